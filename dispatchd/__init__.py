@@ -1,0 +1,1 @@
+"""Emergency call location and dispatch."""

@@ -1,0 +1,1 @@
+"""From captures and taps to calls and their location records. Private."""

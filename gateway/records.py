@@ -1,0 +1,60 @@
+"""What the gateway gives out: location records, and calls as they stand."""
+
+from dataclasses import asdict, dataclass
+from datetime import datetime
+from typing import Any, Literal
+
+Protocol = Literal["isup", "dss1"]
+CallingKind = Literal["national", "international", "imei", "unknown"]
+LocationProblem = Literal["absent", "not_a_location", "unknown_format", "bad_coordinates"]
+
+
+@dataclass(frozen=True, slots=True)
+class Location:
+    """A circle on WGS 84 within which the caller should be."""
+
+    source: Literal["cell"]
+    network: str
+    latitude: float
+    longitude: float
+    radius_m: int | None
+    radius_is_minimum: bool
+
+
+@dataclass(frozen=True, slots=True)
+class LocationRecord:
+    """Who called which number, when, and from where. `time` and `frame` are those of the IAM or SETUP."""
+
+    time: datetime
+    frame: int
+    protocol: Protocol
+    calling: str | None
+    calling_kind: CallingKind | None
+    presentation_restricted: bool
+    called: str | None
+    original_called: str | None
+    redirecting: str | None
+    location: Location | None
+    location_problem: LocationProblem | None
+    field_problems: tuple[str, ...] = ()
+    """The fields that were there but could not be read, each with its cause."""
+
+    def as_dict(self) -> dict[str, Any]:
+        """The record as `dispatchd decode --format jsonl` prints it."""
+        return asdict(self) | {
+            "time": self.time.isoformat(timespec="microseconds").replace("+00:00", "Z"),
+            "field_problems": list(self.field_problems),
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Call:
+    """One call on one link, as far as it has been seen. Each change gives a new value with the same key."""
+
+    key: str
+    """A digest of the circuit and of the first message's time and bytes: the same whenever that message is read."""
+    circuit: str
+    """Where the call runs, in words that name no caller, such as `4101-4202 CIC 7`."""
+    record: LocationRecord
+    answered_at: datetime | None = None
+    released_at: datetime | None = None
