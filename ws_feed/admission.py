@@ -1,0 +1,26 @@
+"""The question that the server asks its owner about each new connection (SINESP-CAD §3.1.2.1)."""
+
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass
+
+from cryptography import x509
+
+from ws_feed.notices import Notice
+
+
+@dataclass(frozen=True)
+class Applicant:
+    certificate: x509.Certificate | None  # The peer has its key. Issuer, dates and names are unchecked.
+    address: str
+    path: str  # Without the query.
+    headers: Mapping[str, str]  # Names in lower case.
+
+
+class Refusal(Exception):
+    def __init__(self, notice: Notice) -> None:
+        super().__init__(notice)
+        self.notice = notice
+
+
+# Gives the applicant's queue id, or raises Refusal. It may be asked again about the same applicant.
+Admit = Callable[[Applicant], Awaitable[int]]

@@ -1,0 +1,73 @@
+"""Each consumer's durable queue, in PostgreSQL (SINESP-CAD §3.1.2.3.2)."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from psycopg import AsyncConnection
+
+CHANNEL = "feed_packets"
+
+_CREATE = "INSERT INTO feed_queues DEFAULT VALUES RETURNING id"
+
+# Queues are locked in order of id, so that two publishers cannot deadlock here.
+_ENQUEUE = """
+    WITH locked AS (
+        SELECT id FROM feed_queues WHERE id = ANY(%(queues)s::bigint[]) ORDER BY id FOR NO KEY UPDATE
+    ), numbered AS (
+        UPDATE feed_queues SET last_number = last_number + 1 FROM locked WHERE feed_queues.id = locked.id
+        RETURNING feed_queues.id, last_number
+    ), stored AS (
+        INSERT INTO feed_packets (queue_id, number, body)
+        SELECT id, last_number, %(head)s::text || last_number || %(tail)s::text FROM numbered
+        RETURNING queue_id
+    )
+    SELECT pg_notify(%(channel)s, queue_id::text) FROM stored
+"""
+
+_ACKNOWLEDGE = """
+    UPDATE feed_packets SET acknowledged_at = now()
+    WHERE queue_id = %(queue)s AND number = %(acknowledged)s AND acknowledged_at IS NULL
+"""
+
+# `number >` skips the packet that this very statement acknowledges, and the index entries that await vacuum.
+_ADVANCE = f"""
+    WITH acknowledged AS ({_ACKNOWLEDGE})
+    UPDATE feed_packets SET sends = sends + 1, first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now()
+    WHERE queue_id = %(queue)s AND number = (
+        SELECT number FROM feed_packets
+        WHERE queue_id = %(queue)s AND number > %(acknowledged)s AND acknowledged_at IS NULL
+        ORDER BY number LIMIT 1
+    )
+    RETURNING number, body
+"""
+
+_RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE queue_id = %s AND number = %s"
+
+
+class Packet(NamedTuple):
+    number: int
+    body: str
+
+
+async def create_queue(connection: AsyncConnection[Any]) -> int:
+    [(queue_id,)] = await (await connection.execute(_CREATE)).fetchall()
+    return int(queue_id)
+
+
+async def enqueue(connection: AsyncConnection[Any], queue_ids: Sequence[int], head: str, tail: str) -> None:
+    """Store `head`, the queue's next number and `tail` in each queue. CHANNEL hears each queue's id at commit."""
+    await connection.execute(_ENQUEUE, {"queues": list(queue_ids), "head": head, "tail": tail, "channel": CHANNEL})
+
+
+async def advance(connection: AsyncConnection[Any], queue_id: int, acknowledged: int) -> Packet | None:
+    """Record an acknowledgement (0 for none), and take the next unacknowledged packet, logged as sent."""
+    row = await (await connection.execute(_ADVANCE, {"queue": queue_id, "acknowledged": acknowledged})).fetchone()
+    return Packet(*row) if row else None
+
+
+async def acknowledge(connection: AsyncConnection[Any], queue_id: int, number: int) -> None:
+    await connection.execute(_ACKNOWLEDGE, {"queue": queue_id, "acknowledged": number})
+
+
+async def log_resend(connection: AsyncConnection[Any], queue_id: int, number: int) -> None:
+    await connection.execute(_RESENT, [queue_id, number])
