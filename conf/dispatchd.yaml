@@ -1,0 +1,22 @@
+# A dispatchd site. Every key is optional, and the values shown here are the defaults.
+# docs/configuration.md lists them all.
+
+time_zone: Europe/Lisbon
+
+signalling:
+  # Numbers that reach this control room besides 112, 115, 112XY(Z) and 1122XY(Z).
+  access_numbers: []
+
+dispatch:
+  # recommend: rank the units and wait for an operator. automatic: send the best compliant one.
+  mode: recommend
+  # What a call is taken to be until someone has triaged it: high, medium or low.
+  provisional_severity: medium
+
+feed:
+  host: 127.0.0.1
+  port: 8112
+
+replay:
+  # An old capture must not send a real ambulance.
+  allowed: false
