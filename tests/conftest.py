@@ -1,12 +1,17 @@
+import asyncio
 import itertools
+from concurrent.futures import ThreadPoolExecutor
 
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 from psycopg.conninfo import make_conninfo
 
+from dispatchd.site.creation import create_site
 from dispatchd.store.embedded import embedded_server
 from dispatchd.store.migrate import migrate
+from dispatchd.wiring import open_room
+from tests.support import Clock
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
@@ -41,3 +46,19 @@ def new_database(tmp_path_factory):
 @pytest.fixture
 def database_url(new_database):
     return new_database()
+
+
+@pytest.fixture
+def site(tmp_path, database_url):
+    """A sample site. It uses the tests' server by URL, which is quicker than making a server of its own."""
+    with ThreadPoolExecutor() as elsewhere:  # An async test's loop may be running here.
+        making = create_site(tmp_path / "site", sample=True, database_url=database_url)
+        return elsewhere.submit(asyncio.run, making).result()
+
+
+@pytest.fixture
+async def room(site):
+    """The sample site's control room, on a clock that the test moves."""
+    async with open_room(site) as room:
+        room.clock = Clock()
+        yield room

@@ -8,8 +8,11 @@ from typing import Any, TypeVar
 
 import psycopg
 from psycopg import sql
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from psycopg.rows import class_row
 from psycopg_pool import AsyncConnectionPool
+
+from dispatchd.errors import Failure
 
 T = TypeVar("T")
 Connection = psycopg.AsyncConnection[Any]
@@ -18,8 +21,23 @@ Parameters = Sequence[Any] | Mapping[str, Any]
 
 _MOST_CONNECTIONS = 12
 _RECONNECT_PAUSE_S = 0.2
+_PATIENCE: dict[str, Any] = {
+    "connect_timeout": 5,
+    "keepalives_idle": 10,
+    "keepalives_interval": 2,
+    "keepalives_count": 3,
+}
 
 log = logging.getLogger(__name__)
+
+
+def external_server(url: str, source: str) -> str:
+    """The URL as a connection string, which gives up on a silent server unless the URL says otherwise."""
+    try:
+        return make_conninfo("", **_PATIENCE | conninfo_to_dict(url))
+    except psycopg.ProgrammingError:
+        # libpq's message may quote the password.
+        raise Failure(f"{source}: not a PostgreSQL URL such as postgresql://user:password@host/database") from None
 
 
 async def _configure(connection: Connection) -> None:
@@ -57,11 +75,11 @@ async def fetch_value(connection: Connection, query: str, parameters: Parameters
     return row[0] if row else None
 
 
-async def follow_notifications(conninfo: str, handlers: Mapping[str, Callable[[str | None], None]]) -> None:
+async def follow_notifications(pool: Pool, handlers: Mapping[str, Callable[[str | None], None]]) -> None:
     """Pass each NOTIFY's payload to its channel's handler, for ever. None means that some may have been missed."""
     while True:
         try:
-            async with await psycopg.AsyncConnection.connect(conninfo, autocommit=True) as connection:
+            async with await psycopg.AsyncConnection.connect(str(pool.conninfo), autocommit=True) as connection:
                 for channel in handlers:
                     await connection.execute(sql.SQL("LISTEN {}").format(sql.Identifier(channel)))
                 for handler in handlers.values():

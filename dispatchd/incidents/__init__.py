@@ -1,0 +1,1 @@
+"""Incidents and their history. Every source opens and changes them through this package."""

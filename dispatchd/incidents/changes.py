@@ -1,0 +1,64 @@
+"""The one way in: every source opens and changes incidents with these functions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from dispatchd.incidents.model import Event, HistoryEntry, Incident, Report, WaitingReason
+from dispatchd.room import Change
+from dispatchd.store.rows import insert, update
+
+
+async def open_incident(change: Change, report: Report) -> int:
+    """Open an incident, located or not. Finding it a unit is a later change, which cannot undo this one."""
+    values = dict(report) | {"opened_at": change.now} | await _whereabouts(change, report)
+    incident_id: int = await insert(change.connection, "incidents", values)
+    await record(change, incident_id, Event.OPENED, after=values)
+    return incident_id
+
+
+async def amend(
+    change: Change, incident: Incident, event: Event, note: Mapping[str, Any] | None = None, /, **values: Any
+) -> Incident:
+    """Give fields new values, and keep the old ones in the history, with `note`. No news leaves no trace."""
+    amended = incident.model_copy(update=values)
+    if amended.place != incident.place:
+        values |= await _whereabouts(change, amended)
+        if amended.status != "open":
+            del values["waiting_reason"]
+    after = {name: value for name, value in values.items() if value != getattr(incident, name)}
+    if after:
+        await update(change.connection, "incidents", incident.id, after)
+    if after or note:
+        before = {name: getattr(incident, name) for name in after}
+        await record(change, incident.id, event, before, {**after, **(note or {})})
+    return incident.model_copy(update=after)
+
+
+async def record(
+    change: Change,
+    incident_id: int,
+    event: Event,
+    before: Mapping[str, Any] | None = None,
+    after: Mapping[str, Any] | None = None,
+) -> None:
+    """Add an entry to the history, which also tells the observers that the incident changed."""
+    entry = HistoryEntry(
+        incident_id=incident_id,
+        at=change.now,
+        event=event,
+        author=change.author,
+        before=to_jsonable_python(before),
+        after=to_jsonable_python(after),
+    )
+    await insert(change.connection, "history", dict(entry))
+    change.entries.append(entry)
+
+
+async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
+    """What follows from a new place. With no waiting reason, an open incident is due to be assessed."""
+    if report.place is None:
+        return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
+    neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
+    return {"neighbourhood": neighbourhood, "waiting_reason": None}

@@ -1,0 +1,29 @@
+"""Reading incidents."""
+
+from dispatchd.errors import NotFound
+from dispatchd.incidents.model import HistoryEntry, Incident
+from dispatchd.store.database import Connection, fetch_all, fetch_one
+
+_INCIDENTS = """
+SELECT incidents.*, coalesce((
+    SELECT jsonb_agg(to_jsonb(dispatches) - '{incident_id, unit_id, ended_at}'::text[] ORDER BY id)
+    FROM dispatches WHERE incident_id = incidents.id
+), '[]') AS dispatches
+FROM incidents
+"""
+_HISTORY = "SELECT incident_id, at, event, author, before, after FROM history WHERE incident_id = %s ORDER BY id"
+
+
+async def get_incident(connection: Connection, incident_id: int) -> Incident:
+    if incident := await fetch_one(connection, Incident, _INCIDENTS + "WHERE id = %s", [incident_id]):
+        return incident
+    raise NotFound(f"there is no incident {incident_id}")
+
+
+async def active_incidents(connection: Connection) -> list[Incident]:
+    query = _INCIDENTS + "WHERE status NOT IN ('finished', 'cancelled') ORDER BY id"
+    return await fetch_all(connection, Incident, query)
+
+
+async def history_of(connection: Connection, incident_id: int) -> list[HistoryEntry]:
+    return await fetch_all(connection, HistoryEntry, _HISTORY, [incident_id])

@@ -1,0 +1,121 @@
+"""The site's own certificate authority."""
+
+import ipaddress
+import secrets
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
+from typing import Self
+
+from cryptography import x509
+from cryptography.hazmat.primitives import hashes, serialization
+from cryptography.hazmat.primitives.asymmetric import ec
+from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
+
+from dispatchd.errors import Failure
+from dispatchd.files.writing import write_atomically
+
+_AUTHORITY_LIFE = timedelta(days=20 * 365)
+_LEAF_LIFE = timedelta(days=825)  # The most that Apple's clients accept.
+_CLOCK_SKEW = timedelta(hours=1)
+_LONGEST_COMMON_NAME = 64  # RFC 5280, ub-common-name
+
+
+@dataclass(frozen=True)
+class Identity:
+    certificate: x509.Certificate
+    key: ec.EllipticCurvePrivateKey
+
+    @classmethod
+    def load(cls, certificate: Path, key: Path) -> Self:
+        try:
+            private = serialization.load_pem_private_key(key.read_bytes(), None)
+        except (ValueError, TypeError):
+            private = None
+        if not isinstance(private, ec.EllipticCurvePrivateKey):
+            raise Failure(f"{key}: not an unencrypted elliptic-curve key in PEM")
+        return cls(read_certificate(certificate), private)
+
+    def save(self, certificate: Path, key: Path) -> None:
+        pem = serialization.Encoding.PEM
+        private = self.key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
+        write_atomically(key, private, secret=True)
+        write_atomically(certificate, self.certificate.public_bytes(pem))
+
+
+def read_certificate(path: Path) -> x509.Certificate:
+    try:
+        return x509.load_pem_x509_certificate(path.read_bytes())
+    except ValueError:
+        raise Failure(f"{path}: not a certificate in PEM") from None
+
+
+def new_authority() -> Identity:
+    key = ec.generate_private_key(ec.SECP256R1())
+    name = _name(f"dispatchd site {secrets.token_hex(4)}")
+    draft = _draft(name, key, _AUTHORITY_LIFE, is_authority=True).issuer_name(name)
+    return Identity(draft.sign(key, hashes.SHA256()), key)
+
+
+def issue_for_server(authority: Identity, hosts: Sequence[str] = ()) -> Identity:
+    names = list(dict.fromkeys([*hosts, "localhost", "127.0.0.1", "::1"]))
+    return _issue(authority, names, ExtendedKeyUsageOID.SERVER_AUTH)
+
+
+def issue_for_client(authority: Identity, host: str) -> Identity:
+    return _issue(authority, [host], ExtendedKeyUsageOID.CLIENT_AUTH)
+
+
+def _issue(authority: Identity, hosts: Sequence[str], purpose: x509.ObjectIdentifier) -> Identity:
+    key = ec.generate_private_key(ec.SECP256R1())
+    names = x509.SubjectAlternativeName(map(_host_name, hosts))
+    draft = (
+        _draft(_name(hosts[0]), key, _LEAF_LIFE, is_authority=False)
+        .issuer_name(authority.certificate.subject)
+        .add_extension(x509.AuthorityKeyIdentifier.from_issuer_public_key(authority.key.public_key()), critical=False)
+        .add_extension(x509.ExtendedKeyUsage([purpose]), critical=False)
+        .add_extension(names, critical=False)
+    )
+    return Identity(draft.sign(authority.key, hashes.SHA256()), key)
+
+
+def _draft(
+    subject: x509.Name, key: ec.EllipticCurvePrivateKey, life: timedelta, *, is_authority: bool
+) -> x509.CertificateBuilder:
+    now = datetime.now(UTC) - _CLOCK_SKEW
+    usage = x509.KeyUsage(
+        digital_signature=True,
+        key_cert_sign=is_authority,
+        crl_sign=is_authority,
+        content_commitment=False,
+        key_encipherment=False,
+        data_encipherment=False,
+        key_agreement=False,
+        encipher_only=False,
+        decipher_only=False,
+    )
+    return (
+        x509.CertificateBuilder()
+        .subject_name(subject)
+        .public_key(key.public_key())
+        .serial_number(x509.random_serial_number())
+        .not_valid_before(now)
+        .not_valid_after(now + life)
+        .add_extension(x509.BasicConstraints(ca=is_authority, path_length=0 if is_authority else None), critical=True)
+        .add_extension(usage, critical=True)
+        .add_extension(x509.SubjectKeyIdentifier.from_public_key(key.public_key()), critical=False)
+    )
+
+
+def _name(common_name: str) -> x509.Name:
+    return x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, common_name[:_LONGEST_COMMON_NAME])])
+
+
+def _host_name(host: str) -> x509.GeneralName:
+    try:
+        return x509.IPAddress(ipaddress.ip_address(host))
+    except ValueError:
+        if not host or not host.isascii() or not all(letter.isalnum() or letter in "-._*" for letter in host):
+            raise Failure(f"{host!r} is neither an IP address nor a host name in ASCII") from None
+        return x509.DNSName(host)

@@ -1,0 +1,79 @@
+"""Making a site."""
+
+import contextlib
+import json
+import shutil
+import tempfile
+from collections.abc import AsyncIterator, Iterator, Sequence
+from importlib.resources import files
+from pathlib import Path
+
+from dispatchd.errors import Failure
+from dispatchd.files.writing import write_atomically
+from dispatchd.fleet.roster import load_roster
+from dispatchd.room import ControlRoom
+from dispatchd.routing.city_files import read_city
+from dispatchd.routing.router import store_city
+from dispatchd.sinesp.consumers import register_consumer
+from dispatchd.site.certificates import Identity, issue_for_client, issue_for_server, new_authority
+from dispatchd.site.layout import CONFIG_NAME, Site
+from dispatchd.wiring import open_room
+
+SAMPLE_CONSUMER = "sample"
+
+_CONF = Path(str(files("dispatchd.conf")))
+
+
+async def create_site(
+    folder: Path, *, sample: bool = False, hosts: Sequence[str] = (), database_url: str | None = None
+) -> Site:
+    with _new_folder(folder):
+        _write_config(folder, sample, database_url)
+        site = Site.load(folder)
+        authority = new_authority()
+        authority.save(site.authority_certificate, site.authority_key)
+        issue_for_server(authority, hosts).save(site.server_certificate, site.server_key)
+        async with open_room(site) as room:
+            if sample:
+                await _furnish_sample(site, room, authority)
+    return site
+
+
+@contextlib.asynccontextmanager
+async def throw_away_site() -> AsyncIterator[Site]:
+    with tempfile.TemporaryDirectory(prefix="dispatchd-") as folder:
+        yield await create_site(Path(folder), sample=True)
+
+
+@contextlib.contextmanager
+def _new_folder(folder: Path) -> Iterator[None]:
+    """An empty folder. A failure leaves things as they were."""
+    existed = folder.exists()
+    if existed and (not folder.is_dir() or any(folder.iterdir())):
+        raise Failure(f"{folder} already exists and is not an empty folder")
+    folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    try:
+        yield
+    except BaseException:
+        for path in folder.iterdir() if existed else [folder]:
+            shutil.rmtree(path) if path.is_dir() else path.unlink()
+        raise
+
+
+def _write_config(folder: Path, sample: bool, database_url: str | None) -> None:
+    text = (_CONF / "sample" / CONFIG_NAME if sample else _CONF / CONFIG_NAME).read_text("utf-8")
+    if database_url:
+        text += f"\ndatabase:\n  url: {json.dumps(database_url, ensure_ascii=False)}\n"
+    write_atomically(folder / CONFIG_NAME, text.encode(), secret=True)  # It may come to hold passwords.
+
+
+async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) -> None:
+    consumer = issue_for_client(authority, SAMPLE_CONSUMER)
+    consumer.save(site.consumer_certificate(SAMPLE_CONSUMER), site.consumer_key(SAMPLE_CONSUMER))
+    sample = _CONF / "sample"
+    async with room.change() as change:
+        if await change.router.has_network(change.connection):
+            raise Failure("that database already holds a site; the sample needs an empty one")
+        await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
+        await load_roster(change.connection, sample / "fleet.csv")
+        await register_consumer(change.connection, SAMPLE_CONSUMER, consumer.certificate)

@@ -1,0 +1,58 @@
+"""Where a site keeps what."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from dispatchd.config import Config
+from dispatchd.errors import Failure
+from dispatchd.files.yaml_document import YamlDocument
+
+CONFIG_NAME = "dispatchd.yaml"
+
+
+@dataclass(frozen=True)
+class Site:
+    folder: Path
+    config: Config
+
+    @classmethod
+    def load(cls, folder: Path, settings: Iterable[tuple[str, str]] = ()) -> Self:
+        """Read the configuration, with (key, value) `settings` over it."""
+        if not (folder / CONFIG_NAME).exists():
+            raise Failure(f"{folder} is not a site: it has no {CONFIG_NAME}. `dispatchd init` makes one")
+        document = YamlDocument.read(folder / CONFIG_NAME)
+        for key, value in settings:
+            document.override(key, value, "--set")
+        return cls(folder, document.validate(Config))
+
+    @property
+    def database(self) -> Path:
+        return self.folder / "database"
+
+    @property
+    def endpoints(self) -> Path:
+        return self.folder / "run" / "endpoints.json"
+
+    @property
+    def authority_certificate(self) -> Path:
+        return self.folder / "tls" / "ca.pem"
+
+    @property
+    def authority_key(self) -> Path:
+        return self.folder / "tls" / "ca-key.pem"
+
+    @property
+    def server_certificate(self) -> Path:
+        return self.folder / "tls" / "server.pem"
+
+    @property
+    def server_key(self) -> Path:
+        return self.folder / "tls" / "server-key.pem"
+
+    def consumer_certificate(self, name: str) -> Path:
+        return self.folder / "consumers" / name / "cert.pem"
+
+    def consumer_key(self, name: str) -> Path:
+        return self.folder / "consumers" / name / "key.pem"

@@ -1,0 +1,34 @@
+"""Inserts and updates whose columns are a mapping's keys."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from psycopg import sql
+from psycopg.types.json import Jsonb
+from pydantic import BaseModel
+from pydantic_core import to_json
+
+from dispatchd.store.database import Connection, fetch_value
+
+
+def as_json(value: Any) -> Jsonb | None:
+    return None if value is None else Jsonb(value, dumps=to_json)
+
+
+def _parameters(values: Mapping[str, Any]) -> list[Any]:
+    """Models, dicts and tuples go to jsonb columns; lists go to arrays."""
+    return [as_json(value) if isinstance(value, BaseModel | dict | tuple) else value for value in values.values()]
+
+
+async def insert(connection: Connection, table: str, values: Mapping[str, Any], returning: str = "id") -> Any:
+    columns = sql.SQL(", ").join(map(sql.Identifier, values))
+    places = sql.SQL(", ").join([sql.Placeholder()] * len(values))
+    query = sql.SQL("INSERT INTO {} ({}) VALUES ({}) RETURNING {}")
+    statement = query.format(sql.Identifier(table), columns, places, sql.Identifier(returning))
+    return await fetch_value(connection, statement.as_string(), _parameters(values))
+
+
+async def update(connection: Connection, table: str, row_id: int, values: Mapping[str, Any]) -> None:
+    assignments = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(column)) for column in values)
+    statement = sql.SQL("UPDATE {} SET {} WHERE id = %s").format(sql.Identifier(table), assignments)
+    await connection.execute(statement, [*_parameters(values), row_id])
