@@ -1,0 +1,111 @@
+"""Moves one queue's packets over one connection."""
+
+import asyncio
+import logging
+from collections import deque
+from typing import Any
+
+import psycopg
+from psycopg_pool import AsyncConnectionPool
+
+from ws_feed import queue
+from ws_feed.connection import Connection
+from ws_feed.notices import Notice
+from ws_feed.session import Session, Timers, Unresponsive
+
+_RETRY_PAUSE_S = 0.2
+
+log = logging.getLogger(__name__)
+
+
+class Delivery:
+    """Frames and timers drive the session directly, so they go on while `run` waits for the database."""
+
+    def __init__(self, pool: AsyncConnectionPool[Any], queue_id: int, connection: Connection, timers: Timers) -> None:
+        self._pool = pool
+        self._queue_id = queue_id
+        self._connection = connection
+        self._loop = asyncio.get_running_loop()
+        self._session = Session(timers, self._loop.time())
+        self._timer = self._loop.call_at(self._session.deadline, self._expire)
+        self._stored_acknowledgement = 0
+        self._unlogged_resends: deque[int] = deque()
+        self._work = asyncio.Event()
+        self.finished = asyncio.Event()
+        connection.on_text = self._receive
+        connection.lost.add_done_callback(lambda _: self.wake())
+
+    def wake(self) -> None:
+        self._work.set()
+
+    def dismiss(self, notice: Notice) -> None:
+        if self._connection.is_live:
+            log.warning("queue %d: %s dismissed with %s", self._queue_id, self._connection.address, notice)
+            self._connection.dismiss(notice)
+        self.wake()
+
+    async def run(self, after: asyncio.Event | None) -> None:
+        """Until the connection has closed and its last acknowledgement is stored."""
+        try:
+            if after:  # The connection before may hold an acknowledgement, and we would send that packet again.
+                await after.wait()
+            while self._connection.is_live:
+                self._work.clear()  # Before the fetch, so that a wake-up during it leads to another.
+                if self._session.in_flight is None or self._unlogged_resends:
+                    await self._persevere()
+                if self._connection.is_live:
+                    await self._work.wait()
+            if self._session.acknowledged > self._stored_acknowledgement or self._unlogged_resends:
+                await self._persevere()
+        finally:
+            self._timer.cancel()
+            self.finished.set()
+
+    async def _persevere(self) -> None:
+        has_complained = False
+        while True:
+            try:
+                async with self._pool.connection() as database:
+                    return await self._catch_up(database)
+            except psycopg.Error as error:
+                if not has_complained:  # Only the first line: the others may quote a packet.
+                    log.warning("queue %d: waiting for the database: %s", self._queue_id, str(error).partition("\n")[0])
+                has_complained = True
+            await asyncio.sleep(_RETRY_PAUSE_S)
+
+    async def _catch_up(self, database: psycopg.AsyncConnection[Any]) -> None:
+        """Store what has happened and, if the line is free, send the next packet."""
+        while self._unlogged_resends:
+            await queue.log_resend(database, self._queue_id, self._unlogged_resends[0])
+            self._unlogged_resends.popleft()
+        acknowledged = self._session.acknowledged
+        if not self._connection.is_live:
+            await queue.acknowledge(database, self._queue_id, acknowledged)
+        elif self._session.in_flight is None and (
+            packet := await queue.advance(database, self._queue_id, acknowledged)
+        ):
+            self._connection.send(self._session.send(packet.number, packet.body, self._loop.time()))
+            self._follow_deadline()
+        self._stored_acknowledgement = acknowledged
+
+    def _receive(self, text: str) -> None:
+        if self._session.receive(text, self._loop.time()):
+            self._follow_deadline()
+            self.wake()
+
+    def _expire(self) -> None:
+        if not self._connection.is_live:
+            return
+        try:
+            self._connection.send(self._session.expire(self._loop.time()))
+        except Unresponsive:
+            self.dismiss(Notice.NO_ANSWER)
+            return
+        if self._session.in_flight is not None:
+            self._unlogged_resends.append(self._session.in_flight)
+        self._follow_deadline()
+        self.wake()  # When idle too: a notification that never came then costs one keep-alive period at most.
+
+    def _follow_deadline(self) -> None:
+        self._timer.cancel()
+        self._timer = self._loop.call_at(self._session.deadline, self._expire)

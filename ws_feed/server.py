@@ -1,0 +1,139 @@
+"""The feed's listener: admits connections, and keeps one for each queue (SINESP-CAD §3.1.2)."""
+
+import asyncio
+import logging
+from typing import Any
+
+import psycopg
+from psycopg_pool import AsyncConnectionPool
+
+from ws_feed.admission import Admit, Refusal
+from ws_feed.connection import CLOSE_TIMEOUT_S, CloseCode, Connection, ConnectionFactory
+from ws_feed.delivery import Delivery
+from ws_feed.notices import Notice
+from ws_feed.session import Timers
+from ws_feed.tls import ServerTls
+
+MOST_UNADMITTED = 256
+# `admit` shares the database's connections with call taking, which strangers must not crowd out.
+_MOST_ADMISSIONS_AT_ONCE = 4
+
+log = logging.getLogger(__name__)
+
+
+class FeedServer:
+    """Needs an asyncio reactor on the running loop, and a pool of autocommit connections."""
+
+    def __init__(
+        self,
+        reactor: Any,
+        pool: AsyncConnectionPool[Any],
+        admit: Admit,
+        *,
+        ack_timeout_s: float = Timers.ack_timeout_s,
+        keepalive_s: float = Timers.keepalive_s,
+    ) -> None:
+        self._reactor = reactor
+        self._pool = pool
+        self._admit = admit
+        self._timers = Timers(ack_timeout_s, keepalive_s)
+        self._ports: list[Any] = []
+        self._tasks: dict[Connection, asyncio.Task[None]] = {}
+        self._unadmitted: dict[Connection, None] = {}  # Oldest first.
+        self._deliveries: dict[int, Delivery] = {}
+        self._admissions = asyncio.Semaphore(_MOST_ADMISSIONS_AT_ONCE)
+        self._dismissals = 0
+
+    def listen(self, host: str, port: int, certificate_pem: bytes, key_pem: bytes) -> int:
+        """The bound port. Raises UnusablePem, a ValueError, or Twisted's CannotListenError."""
+        factory = ServerTls(certificate_pem, key_pem).wrap(
+            ConnectionFactory(self._reactor, self._accept), self._reactor
+        )
+        listening = self._reactor.listenTCP(port, factory, backlog=MOST_UNADMITTED, interface=host)
+        self._ports.append(listening)
+        return int(listening.getHost().port)
+
+    def wake(self, queue_id: int | None = None) -> None:
+        """The queue, or any queue, may have a new packet."""
+        if queue_id is None:
+            for each in self._deliveries.values():
+                each.wake()
+        elif delivery := self._deliveries.get(queue_id):
+            delivery.wake()
+
+    def dismiss(self, queue_id: int, notice: Notice) -> None:
+        """Cut the queue's connection, if it has one here. An admission under way is decided afresh."""
+        self._dismissals += 1
+        if delivery := self._deliveries.get(queue_id):
+            delivery.dismiss(notice)
+
+    async def stop(self) -> None:
+        """Close everything, with a short wait for the last acknowledgements to be stored."""
+        while self._ports:
+            await self._ports.pop().stopListening().asFuture(asyncio.get_running_loop())
+        for connection in self._tasks:
+            connection.close(CloseCode.GOING_AWAY, "the server is stopping")
+        if self._tasks:
+            _, stuck = await asyncio.wait(self._tasks.values(), timeout=CLOSE_TIMEOUT_S + 1)
+            for task in stuck:
+                task.cancel()
+            await asyncio.gather(*stuck, return_exceptions=True)
+
+    def _accept(self, connection: Connection) -> None:
+        if len(self._unadmitted) >= MOST_UNADMITTED:
+            # The oldest goes, not the newest: sockets left hanging then cannot lock consumers out.
+            oldest = next(iter(self._unadmitted))
+            del self._unadmitted[oldest]
+            oldest.abort()
+        self._unadmitted[connection] = None
+        self._tasks[connection] = asyncio.create_task(self._serve(connection))
+
+    async def _serve(self, connection: Connection) -> None:
+        try:
+            await self._admit_and_deliver(connection)
+            await asyncio.shield(connection.lost)
+        finally:
+            self._unadmitted.pop(connection, None)
+            del self._tasks[connection]
+
+    async def _admit_and_deliver(self, connection: Connection) -> None:
+        try:
+            if (queue_id := await self._queue_of(connection)) is not None:
+                await self._deliver(queue_id, connection)
+        except Refusal as refusal:
+            log.warning("%s refused with %s", connection.address, refusal.notice)
+            connection.dismiss(refusal.notice)
+        except psycopg.OperationalError:
+            log.warning("%s must try again: the database is not available", connection.address)
+        except Exception:
+            log.exception("%s could not be served", connection.address)
+        connection.close(CloseCode.TRY_AGAIN_LATER, "try again later")  # Unless it is already closed.
+
+    async def _queue_of(self, connection: Connection) -> int | None:
+        """None if the connection ends first."""
+        outcomes: list[asyncio.Future[Any]] = [connection.applicant, connection.lost]
+        await asyncio.wait(outcomes, return_when=asyncio.FIRST_COMPLETED)
+        async with self._admissions:
+            while connection.is_live:
+                dismissals = self._dismissals
+                queue_id = await self._admit(connection.applicant.result())
+                if dismissals == self._dismissals and connection.is_live:
+                    return queue_id
+        return None
+
+    async def _deliver(self, queue_id: int, connection: Connection) -> None:
+        del self._unadmitted[connection]
+        connection.mark_admitted()
+        log.info("queue %d: %s connected", queue_id, connection.address)
+        delivery = Delivery(self._pool, queue_id, connection, self._timers)
+        older_has_finished = None
+        if queue_id in self._deliveries:
+            self._deliveries[queue_id].dismiss(Notice.REPLACED)
+            older_has_finished = self._deliveries[queue_id].finished
+        self._deliveries[queue_id] = delivery
+        try:
+            await delivery.run(after=older_has_finished)
+        finally:
+            if self._deliveries.get(queue_id) is delivery:
+                del self._deliveries[queue_id]
+            log.info("queue %d: %s disconnected", queue_id, connection.address)
