@@ -1,0 +1,55 @@
+"""What the layers of a stack share, and where their messages end up."""
+
+from collections import Counter
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field
+from typing import Protocol
+
+Layer = Callable[[bytes, int, int], None]
+"""Reads `data[start:end]` without copying it, and calls the next layer. `end` is never past the data."""
+
+Circuit = tuple[int, int, int]
+"""The lower point code, the higher one, and the circuit identification code: the same in both directions."""
+
+
+@dataclass(slots=True)
+class Tally:
+    """What gave no message, counted by reason."""
+
+    skipped: Counter[str] = field(default_factory=Counter)
+    """Traffic that holds no new call."""
+    unread: Counter[str] = field(default_factory=Counter)
+    """Traffic that may hold calls, in a form that is not read."""
+    malformed: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(slots=True)
+class Context:
+    """The frame being read."""
+
+    tally: Tally
+    frame: int = 0
+    time_ns: int = 0
+    interface: int = 0
+    swept_ns: int = 0
+    """`time_ns` at the last sweep for expired state."""
+    rewound_ns: int = 0
+    """How far the capture's time has run backwards between sweeps, in all."""
+
+    @property
+    def steady_ns(self) -> int:
+        """The clock for expiry: the capture's time, without its steps backwards."""
+        return max(self.time_ns, self.swept_ns) + self.rewound_ns
+
+
+class Sink(Protocol):
+    """The top of a stack. Its methods may raise DecodeError."""
+
+    def isup(self, circuit: Circuit, ascending: bool, message: bytes) -> None:
+        """`message` starts at its type, and is not empty. `ascending`: it was sent by the lower point code."""
+
+    def q931(self, link: Hashable, from_network: bool, tei: int, message: bytes) -> None:
+        """`message` starts at its protocol discriminator."""
+
+    def expire(self) -> None:
+        """Drop old state. Called now and then, between frames."""

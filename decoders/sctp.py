@@ -1,0 +1,129 @@
+"""SCTP (RFC 9260): each user message once, from bundled, fragmented and retransmitted DATA chunks."""
+
+from collections.abc import Mapping
+from struct import Struct
+
+from decoders.capture import SECOND_NS
+from decoders.context import Context, Layer
+from decoders.errors import DecodeError
+
+M3UA = 3
+# Payload protocol identifiers that can carry calls.
+_SIGNALLING = {0: "SCTP with no payload identifier", 1: "IUA", 2: "M2UA", 5: "M2PA"}
+
+MAX_FRAGMENTS_IN_MESSAGE = 256
+MAX_WAITING_FRAGMENTS = 2048
+_GENERATION_CHUNKS = 100_000
+_GENERATION_NS = 120 * SECOND_NS  # Twice RTO.Max (§16).
+
+# §3.1: the ports and the verification tag, as one number. They hold on every path of an association; addresses do not.
+_ASSOCIATION = Struct(">Q").unpack_from
+# §3.3.1: type, flags, length, TSN, payload protocol identifier.
+_DATA_HEADER = Struct(">BBHI4xI").unpack_from
+_DATA, _I_DATA = 0, 64
+_BEGINNING, _ENDING, _WHOLE = 2, 1, 3
+_TSN_MASK = 0xFFFFFFFF
+
+
+class Sctp:
+    def __init__(self, context: Context, payloads: Mapping[int, Layer]) -> None:
+        self._context = context
+        self._tally = context.tally
+        self._payloads = payloads
+        # Two generations of hashes of association, TSN and content. The TSN alone would not do: it could lose a call.
+        self._seen: set[int] = set()
+        self._seen_before: set[int] = set()
+        self._generation_began_ns = 0
+        # (association, TSN): flags, content, time of arrival.
+        self._fragments: dict[tuple[int, int], tuple[int, bytes, int]] = {}
+
+    def read(self, data: bytes, start: int, end: int) -> None:
+        if end - start < 12:
+            raise DecodeError("SCTP header cut short")
+        (association,) = _ASSOCIATION(data, start)
+        at = start + 12
+        while end - at > 16:
+            kind, flags, length, tsn, protocol = _DATA_HEADER(data, at)
+            if kind != _DATA or length <= 16:
+                at = self._pass_over(data, at, end)
+                continue
+            stop = at + length
+            if stop > end:
+                if flags & _BEGINNING and protocol in self._payloads:
+                    self._payloads[protocol](data, at + 16, end)  # The start of an IAM is better than no call.
+                raise DecodeError("SCTP chunk cut short")
+            if protocol in self._payloads:
+                mark = hash(data[at + 4 : stop]) ^ association
+                if mark in self._seen or mark in self._seen_before:
+                    self._tally.skipped["SCTP retransmission"] += 1
+                else:
+                    try:
+                        if flags & _WHOLE == _WHOLE:
+                            self._payloads[protocol](data, at + 16, stop)
+                        elif message := self._reassemble(association, tsn, flags, data[at + 16 : stop]):
+                            self._payloads[protocol](message, 0, len(message))
+                    except DecodeError as error:
+                        self._tally.malformed[str(error)] += 1
+                self._seen.add(mark)
+            elif protocol in _SIGNALLING:
+                self._tally.unread[_SIGNALLING[protocol]] += 1
+            else:
+                self._tally.skipped["SCTP payload that is not call signalling"] += 1
+            at = stop + (-length & 3)
+        while at < end:  # Too little is left to hold any data.
+            at = self._pass_over(data, at, end)
+
+    def _pass_over(self, data: bytes, at: int, end: int) -> int:
+        """Count a chunk that gives no data, and return where the next one starts."""
+        length = data[at + 2] << 8 | data[at + 3] if end - at >= 4 else 0
+        if length < 4:
+            if any(data[at:end]):  # Zeros may follow the last chunk.
+                raise DecodeError("bad SCTP chunk length")
+            return end
+        if data[at] == _DATA:
+            self._tally.malformed["SCTP DATA chunk with no data"] += 1
+        elif data[at] == _I_DATA:
+            self._tally.unread["SCTP I-DATA"] += 1
+        else:
+            self._tally.skipped["SCTP control chunk"] += 1
+        return at + (length + 3 & ~3)
+
+    def _reassemble(self, association: int, tsn: int, flags: int, content: bytes) -> bytes | None:
+        """§6.9: the fragments of a message have consecutive TSNs, and may arrive in any order."""
+        if len(self._fragments) >= MAX_WAITING_FRAGMENTS:
+            self._abandon([next(iter(self._fragments))])
+        self._fragments[association, tsn] = (flags, content, self._context.steady_ns)
+        before = self._run(association, tsn, -1, _BEGINNING)
+        after = before and self._run(association, tsn, 1, _ENDING)
+        if not after:
+            return None
+        return b"".join(self._fragments.pop(key)[1] for key in before[::-1] + after[1:])
+
+    def _run(self, association: int, tsn: int, step: int, last_flag: int) -> list[tuple[int, int]]:
+        """The fragments from `tsn` to one end of its message, or none if there is a gap."""
+        keys = []
+        for distance in range(MAX_FRAGMENTS_IN_MESSAGE):
+            key = (association, tsn + step * distance & _TSN_MASK)
+            if key not in self._fragments:
+                break
+            flags = self._fragments[key][0]
+            if distance and flags & _WHOLE & ~last_flag:  # It belongs to the neighbouring message.
+                break
+            keys.append(key)
+            if flags & last_flag:
+                return keys
+        return []
+
+    def _abandon(self, keys: list[tuple[int, int]]) -> None:
+        for key in keys:
+            del self._fragments[key]
+            self._tally.malformed["SCTP fragment of a message never completed"] += 1
+
+    def expire(self) -> None:
+        now_ns = self._context.steady_ns
+        if len(self._seen) >= _GENERATION_CHUNKS or now_ns - self._generation_began_ns >= _GENERATION_NS:
+            self._seen_before, self._seen, self._generation_began_ns = self._seen, set(), now_ns
+            self._abandon([key for key, (*_, came_ns) in self._fragments.items() if now_ns - came_ns > _GENERATION_NS])
+
+    def close(self) -> None:
+        self._abandon(list(self._fragments))

@@ -1,0 +1,96 @@
+"""Location records as text. Each format is a head, a piece for each record and a tail, so that all of them stream."""
+
+import csv
+import io
+import json
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from gateway.records import Location, LocationRecord
+
+
+class RecordFormat(NamedTuple):
+    head: str
+    piece: Callable[[LocationRecord], str]
+    separator: str = ""
+    tail: str = ""
+
+
+_TABLE_ROW = "{:<19}  {:>7}  {:<8}  {:<21}  {:<9}  {:<8}  {:<22}  {:>9}  {}"
+
+
+def _table_line(*cells: object) -> str:
+    return _TABLE_ROW.format(*cells).rstrip() + "\n"
+
+
+def _table_row(record: LocationRecord) -> str:
+    place = record.location
+    notes = [
+        *([f"dialled {record.original_called}"] if record.original_called not in (None, record.called) else []),
+        *(["number withheld"] if record.presentation_restricted else []),
+        *record.field_problems,
+    ]
+    return _table_line(
+        f"{record.time:%Y-%m-%d %H:%M:%S}",
+        record.frame,
+        record.protocol.upper(),
+        f"IMEI {record.calling}" if record.calling_kind == "imei" else record.calling or "-",
+        record.called or "-",
+        place.network if place else "-",
+        f"{place.latitude:.6f}, {place.longitude:.6f}" if place else f"({record.location_problem})".replace("_", " "),
+        _radius(place),
+        "; ".join(notes),
+    )
+
+
+def _radius(place: Location | None) -> str:
+    if place is None or place.radius_m is None:
+        return "-"
+    return f"{'> ' if place.radius_is_minimum else ''}{place.radius_m} m"
+
+
+_CSV_COLUMNS = (
+    *("time", "frame", "protocol", "calling", "calling_kind", "presentation_restricted"),
+    *("called", "original_called", "redirecting"),
+    *("source", "network", "latitude", "longitude", "radius_m", "radius_is_minimum"),
+    *("location_problem", "field_problems"),
+)
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(map(_csv_cell, cells))
+    return line.getvalue()
+
+
+def _csv_cell(value: object) -> object:
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):  # A spreadsheet would take it for a formula.
+        return "'" + value
+    return value
+
+
+def _flat(record: LocationRecord) -> dict[str, object]:
+    """Every column, with the location's fields beside the others."""
+    fields = record.as_dict()
+    fields |= (fields["location"] or {}) | {"field_problems": "; ".join(record.field_problems)}
+    return {column: fields.get(column) for column in _CSV_COLUMNS}
+
+
+def _feature(record: LocationRecord) -> str:
+    """RFC 7946 §3.2: longitude comes first, and a feature with no place has a null geometry."""
+    place = record.location
+    geometry = {"type": "Point", "coordinates": [place.longitude, place.latitude]} if place else None
+    return json.dumps({"type": "Feature", "geometry": geometry, "properties": _flat(record)}) + "\n"
+
+
+FORMATS = {
+    "table": RecordFormat(
+        _table_line("TIME (UTC)", "FRAME", "PROTOCOL", "CALLING", "CALLED", "NETWORK", "POSITION", "RADIUS", "NOTES"),
+        _table_row,
+    ),
+    "jsonl": RecordFormat("", lambda record: json.dumps(record.as_dict()) + "\n"),
+    "csv": RecordFormat(_csv_line(_CSV_COLUMNS), lambda record: _csv_line(_flat(record).values())),
+    "geojson": RecordFormat('{"type": "FeatureCollection", "features": [\n', _feature, separator=",", tail="]}\n"),
+}

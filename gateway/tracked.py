@@ -1,0 +1,87 @@
+"""One call while it is followed."""
+
+from dataclasses import replace
+from datetime import UTC, datetime, timedelta
+from hashlib import blake2b
+
+from decoders.capture import SECOND_NS
+from decoders.context import Context
+from decoders.numbers import Numbers
+from gateway.interpreting import is_emergency, make_record
+from gateway.records import Call, Protocol
+from gateway.rules import CallRules
+
+REPEAT_NS = 10 * SECOND_NS
+"""How long after an IAM or SETUP the same one may come again. T303 is 4 s (Q.931 §9.1)."""
+
+_MAX_VALUES = 16
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_LATEST_NS = 253_402_300_799 * SECOND_NS  # The end of the year 9999, where datetime ends.
+
+
+def moment(time_ns: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=min(max(time_ns, 0), _LATEST_NS) // 1000)
+
+
+class TrackedCall:
+    def __init__(
+        self, context: Context, rules: CallRules, protocol: Protocol, circuit: str, message: bytes, numbers: Numbers
+    ) -> None:
+        self._rules = rules
+        self._time_ns = context.time_ns
+        self._numbers = numbers
+        self.began_ns = context.steady_ns
+        self.call = Call(
+            key=blake2b(f"{circuit}@{context.time_ns}:".encode() + message, digest_size=16).hexdigest(),
+            circuit=circuit,
+            record=make_record(moment(context.time_ns), context.frame, protocol, numbers, rules),
+        )
+        self.given: Call | None = None
+        """The call as it was last given out."""
+        self.ascending = False
+        """ISUP: the direction of the IAM."""
+        self.tei: int | None = None
+        """DSS1: the terminal that has the call. A broadcast SETUP has none until one answers."""
+        self.had_facility = False
+        self.is_followed = True
+
+    @property
+    def is_emergency(self) -> bool:
+        record = self.call.record
+        return is_emergency(record.called, self._rules) or is_emergency(record.original_called, self._rules)
+
+    def is_repeated_by(self, numbers: Numbers, time_ns: int) -> bool:
+        if self.call.answered_at or abs(time_ns - self._time_ns) > REPEAT_NS:
+            return False
+        known = self._numbers
+        pairs: list[tuple[set[str | None], set[str | None]]] = [
+            ({known.calling.digits}, {numbers.calling.digits}),
+            ({known.called}, {numbers.called}),
+            ({*known.original_called}, {*numbers.original_called}),
+            ({*known.redirecting}, {*numbers.redirecting}),
+        ]
+        return not any(any(ours) and any(theirs) and ours.isdisjoint(theirs) for ours, theirs in pairs)
+
+    def complete(self, more: Numbers) -> None:
+        """Fill in what was missing."""
+        known, record = self._numbers, self.call.record
+        self._numbers = Numbers(
+            calling=more.calling if more.calling.digits and not known.calling.digits else known.calling,
+            category=known.category,
+            called=known.called or more.called,
+            original_called=_union(known.original_called, more.original_called),
+            redirecting=_union(known.redirecting, more.redirecting),
+            problems=_union(known.problems, more.problems),
+        )
+        completed = make_record(record.time, record.frame, record.protocol, self._numbers, self._rules)
+        self.call = replace(self.call, record=completed)
+
+    def answer(self, time_ns: int) -> None:
+        self.call = replace(self.call, answered_at=self.call.answered_at or moment(time_ns))
+
+    def release(self, time_ns: int) -> None:
+        self.call = replace(self.call, released_at=moment(time_ns))
+
+
+def _union(known: list[str], more: list[str]) -> list[str]:
+    return known if len(known) >= _MAX_VALUES else list(dict.fromkeys(known + more))
