@@ -1,7 +1,7 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
 from datetime import datetime, time
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Literal, Self, get_origin
 from zoneinfo import ZoneInfo
 
 from pydantic import BaseModel, ConfigDict, Field, PositiveInt, StringConstraints, field_validator, model_validator
@@ -19,8 +19,12 @@ class Section(BaseModel):
 
     @model_validator(mode="before")
     @classmethod
-    def _empty_means_defaults(cls, value: Any) -> Any:
-        return {} if value is None else value
+    def _as_people_write_it(cls, value: Any) -> Any:
+        """An empty section means its defaults, and a choice may be in any letter case."""
+        if not isinstance(value, dict):
+            return {} if value is None else value
+        choices = {name for name, field in cls.model_fields.items() if get_origin(field.annotation) is Literal}
+        return {key: each.lower() if key in choices and isinstance(each, str) else each for key, each in value.items()}
 
 
 class Database(Section):

@@ -32,6 +32,10 @@ def test_yaml_does_not_guess_what_a_value_is():
     assert config.fleet.shifts == {"day": time(12, 30)}
 
 
+def test_a_choice_may_be_in_any_letter_case():
+    assert load("dispatch: {mode: Automatic}").dispatch.mode == "automatic"
+
+
 def test_a_setting_overrides_one_key():
     config = load("feed: {port: 1}", **{"feed.keepalive_s": "0.5", "dispatch.severities.high.limit_minutes": "9"})
     assert (config.feed.port, config.feed.keepalive_s) == (1, 0.5)

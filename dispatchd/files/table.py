@@ -62,7 +62,7 @@ def _filled_rows(text: str, source: str, separator: str) -> Iterator[tuple[int, 
     try:
         for row in reader:
             cells = [" ".join(cell.split()) for cell in row]
-            if any(cells) and not cells[0].startswith("#"):
+            if any(cells):
                 yield reader.line_num, cells
     except csv.Error as error:
         raise Failure(f"{source}, line {reader.line_num}: {error}") from None

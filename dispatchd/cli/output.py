@@ -1,0 +1,30 @@
+"""Printing for people and for programs."""
+
+import sys
+from collections.abc import Iterable, Sequence
+
+import click
+from pydantic_core import to_json
+
+format_option = click.option(
+    "--format", "form", type=click.Choice(["table", "jsonl"]), default="table", show_default=True
+)
+
+
+def printable(value: object) -> str:
+    """Text that cannot steer a terminal."""
+    text = "-" if value is None else str(value)
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    lines = [[heading.upper() for heading in headings], *([printable(cell) for cell in row] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    for line in lines:
+        click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def print_json_lines(values: Iterable[object]) -> None:
+    for value in values:
+        sys.stdout.buffer.write(to_json(value) + b"\n")
+    sys.stdout.buffer.flush()

@@ -1,0 +1,52 @@
+"""Incidents in a few words."""
+
+from collections.abc import Iterable
+
+from dispatchd.cli.output import print_json_lines, print_table
+from dispatchd.incidents.model import Incident, Location, WaitingReason
+
+_WAITING = {
+    None: "not yet assessed",
+    WaitingReason.NO_LOCATION: "no location",
+    WaitingReason.OUTSIDE_NETWORK: "outside the road network",
+    WaitingReason.NO_COMPLIANT_UNIT: "no fit unit within the limit",
+    WaitingReason.AWAITING_OPERATOR: "for an operator",
+}
+
+
+def position(location: Location) -> str:
+    point = f"{location.latitude:.5f}, {location.longitude:.5f}"
+    if location.radius_m is None:
+        return point
+    return f"{point} ±{location.radius_m} m{' or more' if location.radius_is_minimum else ''}"
+
+
+def outcome(incident: Incident) -> str:
+    if incident.status == "open":
+        best = "".join(f", {unit.call_sign} recommended" for unit in incident.ranking[:1])
+        return f"waits: {_WAITING[incident.waiting_reason]}{best}"
+    units = (
+        dispatch.unit.call_sign + (f" in {dispatch.route.minutes:.1f} min" if dispatch.route else "")
+        for dispatch in incident.dispatches
+    )
+    return f"{incident.status.replace('_', ' ')}: {', '.join(units)}".removesuffix(": ")
+
+
+def print_incidents(incidents: Iterable[Incident], form: str) -> None:
+    if form == "jsonl":
+        print_json_lines(incidents)
+        return
+    print_table(
+        ["incident", "caller", "severity", "position", "neighbourhood", "outcome"],
+        (
+            [
+                incident.id,
+                incident.caller.number,
+                incident.severity,
+                position(incident.location) if incident.location else incident.location_problem,
+                incident.neighbourhood,
+                outcome(incident),
+            ]
+            for incident in incidents
+        ),
+    )

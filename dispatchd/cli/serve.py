@@ -1,0 +1,40 @@
+import asyncio
+import logging
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dispatchd import reactor
+from dispatchd.cli.common import site_option
+from dispatchd.daemon import serving
+from dispatchd.site.layout import Site
+from dispatchd.wiring import open_room
+
+log = logging.getLogger("dispatchd")
+
+
+def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
+    if bad := [setting for setting in settings if "=" not in setting]:
+        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
+    return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
+
+
+@click.command()
+@site_option
+@click.option("--any-port", is_flag=True, help="Give every listener a free port; see SITE/run/endpoints.json.")
+@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting.")
+def serve(folder: Path, any_port: bool, settings: list[tuple[str, str]]) -> None:
+    """Run the daemon until it is stopped."""
+    site = Site.load(folder, settings)
+    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+
+    async def main(running_reactor: Any) -> None:
+        async with open_room(site) as room, serving(running_reactor, site, room, any_port=any_port) as endpoints:
+            for name, address in endpoints.items():
+                log.info("%s is at %s", name, address)
+            log.info("ready, in %s mode", site.config.dispatch.mode)
+            await asyncio.Event().wait()
+
+    reactor.run(main)
+    log.info("stopped")

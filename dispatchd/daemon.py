@@ -1,0 +1,98 @@
+"""The daemon: the listeners and background jobs of one control room."""
+
+import asyncio
+import contextlib
+import json
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from twisted.internet.error import CannotListenError
+
+from dispatchd.dispatch.intake import sweep
+from dispatchd.errors import Failure
+from dispatchd.files.writing import write_atomically
+from dispatchd.room import ControlRoom
+from dispatchd.sinesp.consumers import admit
+from dispatchd.site.layout import Site
+from dispatchd.store.database import follow_notifications
+from ws_feed import queue
+from ws_feed.server import FeedServer
+from ws_feed.tls import UnusablePem
+
+Job = Callable[[], Coroutine[Any, Any, None]]
+
+_RESTART_PAUSE_S = 1
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool) -> AsyncIterator[dict[str, str]]:
+    """Yield the listeners' addresses once all is ready. On leaving, stop each part in turn, the last started first."""
+    async with contextlib.AsyncExitStack() as stack:
+        settings = site.config.feed
+        feed = FeedServer(
+            reactor,
+            room.pool,
+            partial(admit, room),
+            ack_timeout_s=settings.ack_timeout_s,
+            keepalive_s=settings.keepalive_s,
+        )
+        stack.push_async_callback(feed.stop)
+        port = _listen(feed, site, 0 if any_port else settings.port)
+        endpoints = {"feed": f"wss://{_reachable(settings.host)}:{port}/feed"}
+
+        channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
+        for job in (partial(follow_notifications, room.pool, channels), partial(sweep, room)):
+            await stack.enter_async_context(_in_background(job))
+        stack.enter_context(_announced(site.endpoints, endpoints))
+        yield endpoints
+
+
+def _listen(feed: FeedServer, site: Site, port: int) -> int:
+    host = site.config.feed.host
+    try:
+        return feed.listen(host, port, site.server_certificate.read_bytes(), site.server_key.read_bytes())
+    except CannotListenError as error:
+        raise Failure(f"feed.port: cannot listen on {host}:{port}: {error.socketError.strerror}") from None
+    except UnusablePem as error:
+        raise Failure(f"{site.server_certificate.parent}: {error}") from None
+
+
+def _reachable(host: str) -> str:
+    """The host as it goes into a URL that works on this machine."""
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"[{host}]" if ":" in host else host
+
+
+@contextlib.asynccontextmanager
+async def _in_background(job: Job) -> AsyncIterator[None]:
+    async def keep_running() -> None:
+        while True:
+            try:
+                await job()
+            except Exception:
+                log.exception("a background job failed, and will start again")
+            await asyncio.sleep(_RESTART_PAUSE_S)
+
+    task = asyncio.create_task(keep_running())
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])
+
+
+@contextlib.contextmanager
+def _announced(path: Path, endpoints: dict[str, str]) -> Iterator[None]:
+    text = json.dumps(endpoints, indent=2).encode() + b"\n"
+    write_atomically(path, text)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            if path.read_bytes() == text:  # Another daemon may have announced itself since.
+                path.unlink()
