@@ -1,7 +1,7 @@
 """The calls of a capture, from a file or a pipe."""
 
 from collections.abc import Iterator
-from typing import BinaryIO
+from typing import IO
 
 from decoders.capture import CaptureParser
 from decoders.context import Context
@@ -17,7 +17,7 @@ from gateway.tracker import CallTracker
 _READ_BYTES = 1 << 16
 
 
-def read_calls(stream: BinaryIO, rules: CallRules, summary: Summary, *, all_calls: bool = False) -> Iterator[Call]:
+def read_calls(stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False) -> Iterator[Call]:
     """Each call at its first message, and again whenever it changes.
 
     Raises CaptureError if the stream is no capture or has no known link type, and, after the calls that come before
@@ -33,7 +33,7 @@ def read_calls(stream: BinaryIO, rules: CallRules, summary: Summary, *, all_call
 
 
 def read_records(
-    stream: BinaryIO, rules: CallRules, summary: Summary, *, all_calls: bool = False
+    stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False
 ) -> Iterator[LocationRecord]:
     """One record for each call, in frame order, as soon as it is settled. Raises as `read_calls` does."""
     context = Context(summary)
@@ -55,7 +55,7 @@ def read_records(
     yield from settler.take_all()
 
 
-def _pump(stream: BinaryIO, context: Context, tracker: CallTracker, summary: Summary) -> Iterator[None]:
+def _pump(stream: IO[bytes], context: Context, tracker: CallTracker, summary: Summary) -> Iterator[None]:
     """Push the stream through a stack, pausing after each read."""
     parser, stack = CaptureParser(), Stack(context, tracker)
     read = getattr(stream, "read1", stream.read)  # `read1` does not wait for a pipe to fill the buffer.

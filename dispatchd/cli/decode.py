@@ -3,7 +3,6 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
-from typing import BinaryIO, cast
 
 import click
 
@@ -56,7 +55,7 @@ def _records(name: str, rules: CallRules, all_calls: bool, failed: list[str]) ->
     summary = Summary()
     try:
         with click.open_file(name, "rb") as stream:
-            yield from read_records(cast(BinaryIO, stream), rules, summary, all_calls=all_calls)
+            yield from read_records(stream, rules, summary, all_calls=all_calls)
     except (CaptureError, OSError) as error:
         failed.append(name)
         click.echo(f"Error: {shown}: {getattr(error, 'strerror', None) or error}", err=True)
