@@ -1,6 +1,5 @@
 import contextlib
 from pathlib import Path
-from typing import BinaryIO, cast
 
 import click
 
@@ -54,7 +53,7 @@ async def _replay_file(room: ControlRoom, name: str, speed: float | None, opened
     summary = Summary()
     try:
         with click.open_file(name, "rb") as stream:
-            calls = read_calls(cast(BinaryIO, stream), room.config.signalling.rules(), summary)
+            calls = read_calls(stream, room.config.signalling.rules(), summary)
             async for _, incident_id, is_new in replay_calls(room, calls, speed):
                 opened.setdefault(incident_id, is_new)
     except (CaptureError, OSError) as error:
