@@ -82,6 +82,7 @@ async def follow_notifications(pool: Pool, handlers: Mapping[str, Callable[[str 
             async with await psycopg.AsyncConnection.connect(str(pool.conninfo), autocommit=True) as connection:
                 for channel in handlers:
                     await connection.execute(sql.SQL("LISTEN {}").format(sql.Identifier(channel)))
+                await pool.check()  # If this connection was lost, so were the pool's.
                 for handler in handlers.values():
                     handler(None)
                 async for notification in connection.notifies():

@@ -1,6 +1,7 @@
 """How to run the bundled PostgreSQL programs, which refuse to run as root."""
 
 import os
+import pwd
 import shutil
 import subprocess
 from importlib.util import find_spec
@@ -22,14 +23,14 @@ def program(name: str) -> Path:
 def launcher(data: Path) -> list[str]:
     """The words to put before a PostgreSQL program so that it may work in `data` and ends with its parent."""
     tied_to_parent = ["setpriv", "--pdeathsig=INT"] if shutil.which("setpriv") else []
-    if os.geteuid() != 0:
-        return tied_to_parent
-    owner = data.stat()
-    if owner.st_uid == 0:
-        # In a user namespace root goes by another number, and no file changes hands.
+    us, owner = os.geteuid(), data.stat()
+    if us == owner.st_uid and (us == 0 or not _has_name(us)):
+        # In a user namespace we go by another number, and no file changes hands.
         renamed = ["unshare", "--user", f"--map-user={_NOBODY}", f"--map-group={_NOBODY}"]
         if _can_work(renamed, data):
             return renamed + tied_to_parent
+    if us != 0:
+        return tied_to_parent
     user, group = (owner.st_uid, owner.st_gid) if owner.st_uid else (_NOBODY, _NOBODY)
     plain = ["setpriv", f"--reuid={user}", f"--regid={group}", "--clear-groups"]
     if owner.st_uid == 0:
@@ -44,6 +45,15 @@ def launcher(data: Path) -> list[str]:
         f"{data}: PostgreSQL does not run as root, and neither unshare nor setpriv can run it as another user here; "
         "run as an ordinary user, or set database.url"
     )
+
+
+def _has_name(user: int) -> bool:
+    """initdb needs one, and a container's user may have none."""
+    try:
+        pwd.getpwuid(user)
+    except KeyError:
+        return False
+    return True
 
 
 def _can_work(words: list[str], data: Path) -> bool:
