@@ -19,7 +19,7 @@ from dispatchd.site.layout import Site
 from gateway.records import Call, Location, LocationRecord
 
 ROOT = Path(__file__).parent.parent
-CAPTURES = ROOT / "tests" / "captures"
+CAPTURES = ROOT / "tests" / "captures" / "112l"
 BUNDLED = sorted((ROOT / "captures").glob("*.pcap"))
 COMMAND = [sys.executable, "-m", "dispatchd"]
 MORNING = datetime(2026, 3, 2, 10, tzinfo=UTC)
