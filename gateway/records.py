@@ -48,6 +48,14 @@ class LocationRecord:
 
 
 @dataclass(frozen=True, slots=True)
+class Message:
+    """An ISUP message from its type on, or a Q.931 message from its protocol discriminator on."""
+
+    frame: int
+    data: bytes
+
+
+@dataclass(frozen=True, slots=True)
 class Call:
     """One call on one link, as far as it has been seen. Each change gives a new value with the same key."""
 
@@ -58,3 +66,5 @@ class Call:
     record: LocationRecord
     answered_at: datetime | None = None
     released_at: datetime | None = None
+    messages: tuple[Message, ...] = ()
+    """The IAM or SETUP, and the later messages that added to the record."""

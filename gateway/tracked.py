@@ -8,7 +8,7 @@ from decoders.capture import SECOND_NS
 from decoders.context import Context
 from decoders.numbers import Numbers
 from gateway.interpreting import is_emergency, make_record
-from gateway.records import Call, Protocol
+from gateway.records import Call, Message, Protocol
 from gateway.rules import CallRules
 
 REPEAT_NS = 10 * SECOND_NS
@@ -35,6 +35,7 @@ class TrackedCall:
             key=blake2b(f"{circuit}@{context.time_ns}:".encode() + message, digest_size=16).hexdigest(),
             circuit=circuit,
             record=make_record(moment(context.time_ns), context.frame, protocol, numbers, rules),
+            messages=(Message(context.frame, message),),
         )
         self.given: Call | None = None
         """The call as it was last given out."""
