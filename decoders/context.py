@@ -5,6 +5,8 @@ from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from decoders.assumptions import Assumptions
+
 Layer = Callable[[bytes, int, int], None]
 """Reads `data[start:end]` without copying it, and calls the next layer. `end` is never past the data."""
 
@@ -28,9 +30,12 @@ class Context:
     """The frame being read."""
 
     tally: Tally
+    assumptions: Assumptions = field(default_factory=Assumptions)
     frame: int = 0
     time_ns: int = 0
     interface: int = 0
+    addresses: bytes = b""
+    """Source then destination address of the innermost IP packet, 8 or 32 bytes. Set for TCP and UDP, not for SCTP."""
     swept_ns: int = 0
     """`time_ns` at the last sweep for expired state."""
     rewound_ns: int = 0
