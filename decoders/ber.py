@@ -1,6 +1,7 @@
 """Just enough BER (X.690 §8.1) to split values apart and make their lengths definite, which asn1tools needs."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from decoders.errors import DecodeError
 
@@ -9,12 +10,25 @@ _CONSTRUCTED, _LONG_TAG, _INDEFINITE = 0x20, 0x1F, 0x80
 _END_OF_CONTENTS = b"\0\0"
 
 
-def elements(data: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """The tag and the contents of each value in turn. Those before a fault are given before it is raised."""
-    at = 0
+class Span(NamedTuple):
+    """Where a value lies. `end` is past the end-of-contents octets, if its length is indefinite."""
+
+    tag: bytes
+    contents: slice
+    end: int
+
+
+def spans(data: bytes, at: int = 0) -> Iterator[Span]:
+    """Each value in turn, from `at` on. Those before a fault are given before it is raised."""
     while at < len(data):
-        tag, contents, at = _element(data, at, 0)
-        yield tag, contents
+        span = _span(data, at, 0)
+        yield span
+        at = span.end
+
+
+def elements(data: bytes) -> Iterator[tuple[bytes, bytes]]:
+    """The tag and the contents of each of the `spans`."""
+    return ((span.tag, data[span.contents]) for span in spans(data))
 
 
 def encode(tag: bytes, contents: bytes) -> bytes:
@@ -35,8 +49,7 @@ def _check_depth(depth: int) -> None:
         raise DecodeError("nested too deeply")
 
 
-def _element(data: bytes, start: int, depth: int) -> tuple[bytes, bytes, int]:
-    """The tag, the contents, and where the next value starts."""
+def _span(data: bytes, start: int, depth: int) -> Span:
     _check_depth(depth)
     at = start + 1
     if at < len(data) and data[start] & _LONG_TAG == _LONG_TAG:
@@ -52,12 +65,12 @@ def _element(data: bytes, start: int, depth: int) -> tuple[bytes, bytes, int]:
             raise DecodeError("a primitive value has an indefinite length")
         end = at
         while not data.startswith(_END_OF_CONTENTS, end):
-            end = _element(data, end, depth + 1)[2]
-        return tag, data[at:end], end + len(_END_OF_CONTENTS)
+            end = _span(data, end, depth + 1).end
+        return Span(tag, slice(at, end), end + len(_END_OF_CONTENTS))
     if length > _INDEFINITE:
         octets = length & 0x7F
         length = int.from_bytes(data[at : at + octets])
         at += octets
     if at + length > len(data):
         raise DecodeError("cut short")
-    return tag, data[at : at + length], at + length
+    return Span(tag, slice(at, at + length), at + length)
