@@ -1,0 +1,48 @@
+"""`dispatchd synth`."""
+
+import sys
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import get_args
+
+import click
+
+from dispatchd.errors import Failure
+from dispatchd.files.yaml_document import YamlDocument
+from gateway.synth.calls import CallList, read_instant
+from gateway.synth.capture import Form, TooManyCalls, pcap, timed_frames
+
+
+def _instant(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime:
+    try:
+        return datetime.now(UTC) if text is None else read_instant(text)
+    except ValueError as error:
+        raise click.BadParameter(str(error)) from None
+
+
+@click.command()
+@click.argument("calls", metavar="CALLS.yaml", type=click.Path(path_type=Path))
+@click.option("-o", "--output", metavar="FILE", required=True, help="The pcap to write, or - for standard output.")
+@click.option("--form", type=click.Choice(get_args(Form)), default="isup", show_default=True)
+@click.option("--start", metavar="INSTANT", callback=_instant, help="What the calls' times count from.  [default: now]")
+def synth(calls: Path, output: str, form: Form, start: datetime) -> None:
+    """Write a test capture from a list of calls.
+
+    \b
+    CALLS.yaml is a list such as:
+      - calling: 910000001
+        location: {network: TMN, latitude: 38.7142, longitude: -9.1383, radius_m: 750}
+      - {time: 20, called: 112, release_after_s: 2}
+    """
+    if output == "-" and sys.stdout.isatty():
+        raise Failure("a capture is not text: send it to a file or a pipe")
+    planned = YamlDocument.read(calls).validate(CallList).root
+    if output != "-" and Path(output).exists() and Path(output).samefile(calls):
+        raise Failure(f"{output}: the capture would overwrite its own list of calls")
+    try:
+        capture = pcap(timed_frames(planned, form, start), form)
+    except TooManyCalls as error:
+        raise Failure(f"{calls}: {error}") from None
+    with click.open_file(output, "wb") as stream:
+        stream.write(capture)
+        stream.flush()
