@@ -21,12 +21,34 @@ _PCAP_MAGICS = {
     b"\xa1\xb2\x3c\x4d": (">", 1),
 }
 _PCAP_HEADER_BYTES = 24
+_HAS_FCS_LENGTH = 1 << 26  # Above the link type. The top four bits then count the FCS in words of two octets.
 _MAX_PCAP_FRAME_BYTES = 1 << 20  # Four times libpcap's largest snap length.
 
 _SECTION_MAGIC = b"\x0a\x0d\x0d\x0a"
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE_BLOCK, _OLD_PACKET_BLOCK, _SIMPLE_PACKET_BLOCK, _ENHANCED_PACKET_BLOCK = 1, 2, 3, 6
 _IF_TSRESOL, _IF_TSOFFSET = 9, 14
+
+_CONVERT = "convert it with `editcap -F pcapng`"
+# What else people hand over: the offset and bytes of its magic number, and what to say.
+_OTHER_KINDS = (
+    (0, b"\x1f\x8b", "gzip data; unpack it first"),
+    (0, b"PK\3\4", "a zip archive; unpack it first"),
+    (0, b"\x28\xb5\x2f\xfd", "zstd data; unpack it first"),
+    (0, b"\xfd7zXZ", "xz data; unpack it first"),
+    (0, b"BZh", "bzip2 data; unpack it first"),
+    (0, b"\x04\x22\x4d\x18", "LZ4 data; unpack it first"),
+    (0, b"7z\xbc\xaf", "a 7z archive; unpack it first"),
+    (0, b"Rar!", "a RAR archive; unpack it first"),
+    (257, b"ustar", "a tar archive; unpack it first"),
+    (0, b"snoop", f"a snoop capture; {_CONVERT}"),
+    (0, b"GMBU", f"a Network Monitor capture; {_CONVERT}"),
+    (0, b"XCP\0", f"a NetXray capture; {_CONVERT}"),
+    (0, b"TRSNIFF", f"a Sniffer capture; {_CONVERT}"),
+    (0, b"\0\0\2\0\x12\5\0\x10", f"a Tektronix K12 capture; {_CONVERT}"),
+    (0, b"\x34\xcd\xb2\xa1", f"a modified pcap; {_CONVERT}"),
+)
+_ERF_TYPES = range(1, 30)
 
 
 class _Format:
@@ -42,23 +64,28 @@ class _Format:
 
 
 class _Pcap(_Format):
-    def __init__(self, order: str, tick_ns: int) -> None:
+    def __init__(self, order: str, tick_ns: int, strips_fcs: bool) -> None:
         super().__init__()
+        self._strips_fcs = strips_fcs
+        self._fcs_bytes = 0
         self._order = order
         self._tick_ns = tick_ns
-        self._record = Struct(order + "III")
+        self._record = Struct(order + "IIII")
 
     def parse(self, data: bytes, frames: list[Frame]) -> int:
         at, size = 0, len(data)
         if not self.link_types:
             if size < _PCAP_HEADER_BYTES:
                 return 0
-            self.link_types.add(unpack_from(self._order + "I", data, 20)[0] & 0xFFFF)  # The rest is about the FCS.
+            (link,) = unpack_from(self._order + "I", data, 20)
+            self.link_types.add(link & 0xFFFF)
+            if link & _HAS_FCS_LENGTH and self._strips_fcs:
+                self._fcs_bytes = (link >> 28) * 2
             at = _PCAP_HEADER_BYTES
         (link_type,) = self.link_types
-        record, tick_ns, last = self._record.unpack_from, self._tick_ns, size - 16
+        record, tick_ns, fcs_bytes, last = self._record.unpack_from, self._tick_ns, self._fcs_bytes, size - 16
         while at <= last:
-            seconds, ticks, length = record(data, at)
+            seconds, ticks, length, original_length = record(data, at)
             start = at + 16
             end = start + length
             if length > _MAX_PCAP_FRAME_BYTES:
@@ -66,8 +93,10 @@ class _Pcap(_Format):
                 break
             if end > size:
                 break
-            frames.append((seconds * SECOND_NS + ticks * tick_ns, 0, link_type, data[start:end]))
             at = end
+            if fcs_bytes:  # The snap length may have cut off some or all of it.
+                end = min(end, start + max(length, original_length, fcs_bytes) - fcs_bytes)
+            frames.append((seconds * SECOND_NS + ticks * tick_ns, 0, link_type, data[start:end]))
         return at
 
 
@@ -168,7 +197,9 @@ class _Pcapng(_Format):
 class CaptureParser:
     """Tells the format from the first bytes. Call `check` after using each batch of frames, and `close` at the end."""
 
-    def __init__(self) -> None:
+    def __init__(self, *, strips_fcs: bool = True) -> None:
+        """`strips_fcs`: take off the frame check sequence that a pcap header declares."""
+        self._strips_fcs = strips_fcs
         self._format: _Format | None = None
         self._pending = b""
         self._used = 0
@@ -189,7 +220,7 @@ class CaptureParser:
         if self._format is None:
             if len(self._pending) < 4:
                 return frames
-            self._format = _format_of(self._pending[:4])
+            self._format = _format_of(self._pending, self._strips_fcs)
         used = self._format.parse(self._pending, frames)
         self._pending = self._pending[used:]
         self._used += used
@@ -207,9 +238,22 @@ class CaptureParser:
         return not self._pending
 
 
-def _format_of(magic: bytes) -> _Format:
+def _format_of(head: bytes, strips_fcs: bool) -> _Format:
+    magic = head[:4]
     if magic in _PCAP_MAGICS:
-        return _Pcap(*_PCAP_MAGICS[magic])
+        return _Pcap(*_PCAP_MAGICS[magic], strips_fcs)
     if magic == _SECTION_MAGIC:
         return _Pcapng()
-    raise CaptureError("not a pcap or pcapng capture")
+    kind = next((kind for at, mark, kind in _OTHER_KINDS if head.startswith(mark, at)), None)
+    if not kind and _looks_like_erf(head):
+        kind = f"what seems an ERF capture; {_CONVERT}"
+    raise CaptureError("not a pcap or pcapng capture" + (f", but {kind}" if kind else ""))
+
+
+def _looks_like_erf(head: bytes) -> bool:
+    """It has no magic number. Its first two records must have known types, and times within an hour."""
+    second = int.from_bytes(head[10:12])
+    if not 16 <= second <= len(head) - 16:
+        return False
+    (first_s, first_type), (second_s, second_type) = (unpack_from("<4xIB", head, at) for at in (0, second))
+    return first_type & 0x7F in _ERF_TYPES and second_type & 0x7F in _ERF_TYPES and abs(second_s - first_s) < 3600

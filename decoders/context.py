@@ -1,17 +1,13 @@
 """What the layers of a stack share, and where their messages end up."""
 
 from collections import Counter
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Protocol
 
 from decoders.assumptions import Assumptions
 
 Layer = Callable[[bytes, int, int], None]
 """Reads `data[start:end]` without copying it, and calls the next layer. `end` is never past the data."""
-
-Circuit = tuple[int, int, int]
-"""The lower point code, the higher one, and the circuit identification code: the same in both directions."""
 
 
 @dataclass(slots=True)
@@ -35,7 +31,9 @@ class Context:
     time_ns: int = 0
     interface: int = 0
     addresses: bytes = b""
-    """Source then destination address of the innermost IP packet, 8 or 32 bytes. Set for TCP and UDP, not for SCTP."""
+    """Source then destination address of the innermost IP packet, 8 or 32 bytes."""
+    association: int = 0
+    """The ports and verification tag of the SCTP packet, as one number."""
     swept_ns: int = 0
     """`time_ns` at the last sweep for expired state."""
     rewound_ns: int = 0
@@ -45,16 +43,3 @@ class Context:
     def steady_ns(self) -> int:
         """The clock for expiry: the capture's time, without its steps backwards."""
         return max(self.time_ns, self.swept_ns) + self.rewound_ns
-
-
-class Sink(Protocol):
-    """The top of a stack. Its methods may raise DecodeError."""
-
-    def isup(self, circuit: Circuit, ascending: bool, message: bytes) -> None:
-        """`message` starts at its type, and is not empty. `ascending`: it was sent by the lower point code."""
-
-    def q931(self, link: Hashable, from_network: bool, tei: int, message: bytes) -> None:
-        """`message` starts at its protocol discriminator."""
-
-    def expire(self) -> None:
-        """Drop old state. Called now and then, between frames."""

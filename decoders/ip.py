@@ -5,65 +5,92 @@ from struct import Struct
 
 from decoders.context import Context, Layer
 from decoders.errors import DecodeError
+from decoders.ip_fragments import Fragments
 
-SCTP = 132
+IPV4, TCP, UDP, IPV6, GRE, SCTP = 4, 6, 17, 41, 47, 132
+_UNREAD = {50: "IPsec ESP", 115: "L2TP"}
 
-# Version and header length, total length, flags and fragment offset, protocol.
-_IPV4 = Struct(">BxH2xHxB").unpack_from
-_MORE_FRAGMENTS_AND_OFFSET = 0x3FFF
+# Version and header length, total length, flags and fragment offset, protocol, addresses.
+_IPV4 = Struct(">BxH2xHxB2x8s").unpack_from
+_MORE_FRAGMENTS, _OFFSET = 0x2000, 0x1FFF
+_MORE_FRAGMENTS_AND_OFFSET = _MORE_FRAGMENTS | _OFFSET
 
-# Version, payload length, next header.
-_IPV6 = Struct(">B3xHB").unpack_from
+# Version, payload length, next header, addresses.
+_IPV6 = Struct(">B3xHBx32s").unpack_from
+# Offset and the flag for more fragments, identification.
+_FRAGMENT_HEADER = Struct(">2xHI").unpack_from
 _HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION = 0, 43, 44, 51, 60
 _EXTENSIONS = frozenset({_HOP_BY_HOP, _ROUTING, _FRAGMENT, _AUTHENTICATION, _DESTINATION})
 
 
 class Ip:
-    def __init__(self, context: Context, payloads: Mapping[int, Layer]) -> None:
-        self._tally = context.tally
+    def __init__(self, context: Context, payloads: Mapping[int, Layer], fragments: Fragments) -> None:
+        self._context = context
         self._payloads = payloads
+        self._fragments = fragments
+
+    def read(self, data: bytes, start: int, end: int) -> None:
+        """Either version."""
+        (self.read_v6 if start < end and data[start] >> 4 == 6 else self.read_v4)(data, start, end)
 
     def read_v4(self, data: bytes, start: int, end: int) -> None:
         if end - start < 20:
             raise DecodeError("IPv4 header cut short")
-        first, length, fragment, protocol = _IPV4(data, start)
+        first, length, fragment, protocol, self._context.addresses = _IPV4(data, start)
         if not 0x45 <= first <= 0x4F:
             raise DecodeError("bad IPv4 version or header length")
         # What follows the packet is the link's padding. Segmentation offload leaves the length zero.
         if length and start + length < end:
             end = start + length
-        if fragment & _MORE_FRAGMENTS_AND_OFFSET or protocol not in self._payloads:
-            self._pass_over(protocol)
+        at = start + (first & 15) * 4
+        if fragment & _MORE_FRAGMENTS_AND_OFFSET:
+            identification, offset = int.from_bytes(data[start + 4 : start + 6]), (fragment & _OFFSET) * 8
+            self._read_fragment(protocol, identification, offset, not fragment & _MORE_FRAGMENTS, data[at:end])
+        elif protocol in self._payloads:
+            self._payloads[protocol](data, at, end)
         else:
-            self._payloads[protocol](data, start + (first & 15) * 4, end)
+            self._read_payload(protocol, data, at, end)
 
     def read_v6(self, data: bytes, start: int, end: int) -> None:
         if end - start < 40:
             raise DecodeError("IPv6 header cut short")
-        first, length, protocol = _IPV6(data, start)
+        first, length, protocol, self._context.addresses = _IPV6(data, start)
         if first >> 4 != 6:
             raise DecodeError("bad IPv6 version")
         start += 40
         if length and start + length < end:
             end = start + length
+        self._read_payload(protocol, data, start, end)
+
+    def _read_payload(self, protocol: int, data: bytes, start: int, end: int, *, is_reassembled: bool = False) -> None:
+        """Pass over extension headers, of which IPv4 has one: the authentication header (RFC 4302)."""
         while protocol in _EXTENSIONS:
             if end - start < 8:
-                raise DecodeError("IPv6 extension header cut short")
+                raise DecodeError("IP extension header cut short")
             extension, protocol, size = protocol, data[start], data[start + 1]
-            if extension == _FRAGMENT:
-                if data[start + 2] or data[start + 3] & 0xF9:  # Otherwise it is the only fragment (RFC 6946).
-                    self._pass_over(protocol)
-                    return
-                start += 8
-            else:
+            if extension != _FRAGMENT:
                 start += (size + 2) * 4 if extension == _AUTHENTICATION else (size + 1) * 8
+                continue
+            if is_reassembled:
+                raise DecodeError("IP fragment inside a fragment")
+            place, identification = _FRAGMENT_HEADER(data, start)
+            start += 8
+            if place & 0xFFF9:  # Otherwise it is the only fragment (RFC 6946).
+                self._read_fragment(protocol, identification, place & 0xFFF8, not place & 1, data[start:end])
+                return
         if protocol in self._payloads:
             self._payloads[protocol](data, start, end)
         else:
             self._pass_over(protocol)
 
+    def _read_fragment(self, protocol: int, identification: int, offset: int, is_last: bool, piece: bytes) -> None:
+        if protocol not in self._payloads and protocol not in _EXTENSIONS:
+            self._pass_over(protocol)
+        elif whole := self._fragments.add((self._context.addresses, protocol, identification), offset, is_last, piece):
+            self._read_payload(protocol, whole, 0, len(whole), is_reassembled=True)
+
     def _pass_over(self, protocol: int) -> None:
-        if protocol in self._payloads:
-            self._tally.unread["IP fragment"] += 1
+        if protocol in _UNREAD:
+            self._context.tally.unread[_UNREAD[protocol]] += 1
         else:
-            self._tally.skipped[f"IP protocol {protocol}"] += 1
+            self._context.tally.skipped[f"IP protocol {protocol}"] += 1

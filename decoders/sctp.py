@@ -1,15 +1,13 @@
 """SCTP (RFC 9260): each user message once, from bundled, fragmented and retransmitted DATA chunks."""
 
-from collections.abc import Mapping
+from collections.abc import Callable
 from struct import Struct
+from typing import NamedTuple
 
 from decoders.capture import SECOND_NS
-from decoders.context import Context, Layer
+from decoders.context import Context
 from decoders.errors import DecodeError
-
-M3UA = 3
-# Payload protocol identifiers that can carry calls.
-_SIGNALLING = {0: "SCTP with no payload identifier", 1: "IUA", 2: "M2UA", 5: "M2PA"}
+from decoders.sigtran import Sigtran
 
 MAX_FRAGMENTS_IN_MESSAGE = 256
 MAX_WAITING_FRAGMENTS = 2048
@@ -25,50 +23,67 @@ _BEGINNING, _ENDING, _WHOLE = 2, 1, 3
 _TSN_MASK = 0xFFFFFFFF
 
 
+class _Fragment(NamedTuple):
+    flags: int
+    identifier: int
+    content: bytes
+    came_ns: int
+
+
+def looks_like_sctp(data: bytes, start: int, end: int) -> bool:
+    """Whether chunks, one of them DATA, fill the packet. The checksum is no guide: it is often left to the card."""
+    at, has_data = start + 12, False
+    while end - at >= 4 and (length := data[at + 2] << 8 | data[at + 3]) >= 4:
+        if at + length > end:
+            return False
+        has_data |= data[at] in (_DATA, _I_DATA) and data[at + 1] < 16 and length > 16
+        at += length + 3 & ~3
+    return has_data and not any(data[at:end])
+
+
 class Sctp:
-    def __init__(self, context: Context, payloads: Mapping[int, Layer]) -> None:
+    def __init__(self, context: Context, user: Sigtran, on_control: Callable[[], None]) -> None:
         self._context = context
         self._tally = context.tally
-        self._payloads = payloads
+        self._user = user
+        self._shortcuts = user.shortcuts
+        self._on_control = on_control
         # Two generations of hashes of association, TSN and content. The TSN alone would not do: it could lose a call.
         self._seen: set[int] = set()
         self._seen_before: set[int] = set()
         self._generation_began_ns = 0
-        # (association, TSN): flags, content, time of arrival.
-        self._fragments: dict[tuple[int, int], tuple[int, bytes, int]] = {}
+        self._fragments: dict[tuple[int, int], _Fragment] = {}  # By association and TSN.
 
     def read(self, data: bytes, start: int, end: int) -> None:
         if end - start < 12:
             raise DecodeError("SCTP header cut short")
-        (association,) = _ASSOCIATION(data, start)
+        self._context.association = association = _ASSOCIATION(data, start)[0]
         at = start + 12
         while end - at > 16:
-            kind, flags, length, tsn, protocol = _DATA_HEADER(data, at)
+            kind, flags, length, tsn, identifier = _DATA_HEADER(data, at)
             if kind != _DATA or length <= 16:
                 at = self._pass_over(data, at, end)
                 continue
             stop = at + length
             if stop > end:
-                if flags & _BEGINNING and protocol in self._payloads:
-                    self._payloads[protocol](data, at + 16, end)  # The start of an IAM is better than no call.
+                if flags & _BEGINNING:
+                    self._user.read(identifier, data, at + 16, end)  # The start of an IAM is better than no call.
                 raise DecodeError("SCTP chunk cut short")
-            if protocol in self._payloads:
-                mark = hash(data[at + 4 : stop]) ^ association
-                if mark in self._seen or mark in self._seen_before:
-                    self._tally.skipped["SCTP retransmission"] += 1
-                else:
-                    try:
-                        if flags & _WHOLE == _WHOLE:
-                            self._payloads[protocol](data, at + 16, stop)
-                        elif message := self._reassemble(association, tsn, flags, data[at + 16 : stop]):
-                            self._payloads[protocol](message, 0, len(message))
-                    except DecodeError as error:
-                        self._tally.malformed[str(error)] += 1
-                self._seen.add(mark)
-            elif protocol in _SIGNALLING:
-                self._tally.unread[_SIGNALLING[protocol]] += 1
+            mark = hash(data[at + 4 : stop]) ^ association
+            if mark in self._seen or mark in self._seen_before:
+                self._tally.skipped["SCTP retransmission"] += 1
             else:
-                self._tally.skipped["SCTP payload that is not call signalling"] += 1
+                try:
+                    if flags & _WHOLE != _WHOLE:
+                        if message := self._reassemble(association, tsn, flags, identifier, data[at + 16 : stop]):
+                            self._user.read(identifier, message, 0, len(message))
+                    elif layer := self._shortcuts.get(data[at + 12 : at + 20]):
+                        layer(data, at + 16, stop)
+                    else:
+                        self._user.read(identifier, data, at + 16, stop)
+                except DecodeError as error:
+                    self._tally.malformed[str(error)] += 1
+            self._seen.add(mark)
             at = stop + (-length & 3)
         while at < end:  # Too little is left to hold any data.
             at = self._pass_over(data, at, end)
@@ -86,18 +101,19 @@ class Sctp:
             self._tally.unread["SCTP I-DATA"] += 1
         else:
             self._tally.skipped["SCTP control chunk"] += 1
+            self._on_control()
         return at + (length + 3 & ~3)
 
-    def _reassemble(self, association: int, tsn: int, flags: int, content: bytes) -> bytes | None:
+    def _reassemble(self, association: int, tsn: int, flags: int, identifier: int, content: bytes) -> bytes | None:
         """§6.9: the fragments of a message have consecutive TSNs, and may arrive in any order."""
         if len(self._fragments) >= MAX_WAITING_FRAGMENTS:
             self._abandon([next(iter(self._fragments))])
-        self._fragments[association, tsn] = (flags, content, self._context.steady_ns)
+        self._fragments[association, tsn] = _Fragment(flags, identifier, content, self._context.steady_ns)
         before = self._run(association, tsn, -1, _BEGINNING)
         after = before and self._run(association, tsn, 1, _ENDING)
         if not after:
             return None
-        return b"".join(self._fragments.pop(key)[1] for key in before[::-1] + after[1:])
+        return b"".join(self._fragments.pop(key).content for key in before[::-1] + after[1:])
 
     def _run(self, association: int, tsn: int, step: int, last_flag: int) -> list[tuple[int, int]]:
         """The fragments from `tsn` to one end of its message, or none if there is a gap."""
@@ -106,7 +122,7 @@ class Sctp:
             key = (association, tsn + step * distance & _TSN_MASK)
             if key not in self._fragments:
                 break
-            flags = self._fragments[key][0]
+            flags = self._fragments[key].flags
             if distance and flags & _WHOLE & ~last_flag:  # It belongs to the neighbouring message.
                 break
             keys.append(key)
@@ -116,8 +132,11 @@ class Sctp:
 
     def _abandon(self, keys: list[tuple[int, int]]) -> None:
         for key in keys:
-            del self._fragments[key]
-            self._tally.malformed["SCTP fragment of a message never completed"] += 1
+            fragment = self._fragments.pop(key)
+            if self._user.may_hold_call(fragment.identifier, fragment.content):
+                self._tally.malformed["SCTP fragment of a message never completed"] += 1
+            else:
+                self._tally.skipped["SCTP fragment of an unknown payload"] += 1
 
     def expire(self) -> None:
         now_ns = self._context.steady_ns

@@ -1,14 +1,25 @@
 """The layers, wired together: frames go in, and ISUP and Q.931 messages reach a sink."""
 
 from collections.abc import Iterable
+from functools import partial
 
-from decoders import ethernet, ip, sctp
+from decoders import ethernet, ip
 from decoders.capture import SECOND_NS, Frame
-from decoders.context import Context, Layer, Sink
+from decoders.context import Context, Layer
 from decoders.errors import DecodeError
+from decoders.exported import exported_layer
+from decoders.ip_fragments import Fragments
+from decoders.iua import Iua
 from decoders.lapd import Lapd
-from decoders.m3ua import M3ua
+from decoders.mtp2 import Mtp2
 from decoders.mtp3 import Mtp3
+from decoders.sctp import Sctp
+from decoders.sigtran import Sigtran
+from decoders.sink import Sink
+from decoders.sip import Sip
+from decoders.tcp import Tcp
+from decoders.tunnels import Nesting, Tunnels
+from decoders.udp import Udp
 
 _SWEEP_NS = 10 * SECOND_NS
 _SWEEP_FRAMES = 4096
@@ -18,22 +29,62 @@ class Stack:
     def __init__(self, context: Context, sink: Sink) -> None:
         self._context = context
         self._sink = sink
-        mtp3 = Mtp3(context, sink)
-        self._sctp = sctp.Sctp(context, {sctp.M3UA: M3ua(context, mtp3).read})
-        internet = ip.Ip(context, {ip.SCTP: self._sctp.read})
-        ethertypes = {ethernet.IPV4: internet.read_v4, ethernet.IPV6: internet.read_v6}
+        mtp3, lapd, iua = Mtp3(context, sink), Lapd(context, sink), Iua(context, sink)
+        mtp2, sip = Mtp2(context, mtp3.read), Sip(context, sink).read_datagram
+        sigtran = Sigtran(context, mtp3, iua.read, sip)
+        sctp, tcp, fragments = Sctp(context, sigtran, iua.learn_path), Tcp(context, sink), Fragments(context)
+        self._waiting = (fragments, sctp, tcp)
+
+        # Tunnels lead back to Ethernet and IP, so their two tables are filled in afterwards.
+        ethertypes: dict[int, Layer] = {}
+        protocols: dict[int, Layer] = {}
+        wire = ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes)
+        internet = ip.Ip(context, protocols, fragments)
+        tunnels, nested = Tunnels(context, wire, internet.read, ethertypes), Nesting().limit
+        ethertypes |= {
+            ethernet.IPV4: internet.read_v4,
+            ethernet.IPV6: internet.read_v6,
+            ethernet.MPLS: nested(tunnels.read_mpls),
+        }
+        protocols |= {
+            ip.SCTP: sctp.read,
+            ip.TCP: tcp.read,
+            ip.UDP: Udp(context, sip, sctp.read, nested(wire)).read,
+            ip.GRE: nested(tunnels.read_gre),
+            ip.IPV4: nested(internet.read_v4),
+            ip.IPV6: nested(internet.read_v6),
+        }
+
+        # By the name of Wireshark's dissector.
+        exported: dict[bytes, Layer] = {
+            **dict.fromkeys((b"eth_withoutfcs", b"eth_withfcs", b"eth_maybefcs"), wire),
+            **dict.fromkeys((b"ip", b"ipv6"), internet.read),
+            b"mtp2": mtp2.read,
+            b"mtp3": mtp3.read,
+            b"lapd": lapd.read,
+            b"sip": sip,
+            **dict.fromkeys((b"m2ua", b"m3ua", b"m2pa"), partial(sigtran.read, 0)),
+        }
         # By LINKTYPE_ value (draft-ietf-opsawg-pcaplinktype).
         self.links: dict[int, Layer] = {
-            1: ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes),
+            **dict.fromkeys((0, 108), ethernet.loopback_layer(context, internet.read)),
+            1: wire,
+            **dict.fromkeys((12, 14, 101, 228, 229), internet.read),
             113: ethernet.ethertype_layer(context, ethernet.LINUX_COOKED, ethertypes),
+            139: mtp2.read_with_pseudo_header,
+            140: mtp2.read,
             141: mtp3.read,
-            203: Lapd(context, sink).read,
+            177: lapd.read_linux,
+            203: lapd.read,
+            252: exported_layer(context, exported),
             276: ethernet.ethertype_layer(context, ethernet.LINUX_COOKED_V2, ethertypes),
         }
 
     def push(self, frames: Iterable[Frame]) -> None:
         """Read frames. One that is malformed is counted, and costs nothing else."""
         context, links = self._context, self.links
+        if (assumed := context.assumptions.link_type) is not None:
+            frames = ((time_ns, interface, assumed, data) for time_ns, interface, _, data in frames)
         number, due_ns = context.frame, context.swept_ns + _SWEEP_NS
         for time_ns, context.interface, link_type, data in frames:
             context.frame = number = number + 1
@@ -51,11 +102,13 @@ class Stack:
 
     def close(self) -> None:
         """Count what was still waiting for more frames."""
-        self._sctp.close()
+        for layer in self._waiting:
+            layer.close()
 
     def _sweep(self) -> None:
         context = self._context
         context.rewound_ns += max(0, context.swept_ns - context.time_ns)
         context.swept_ns = context.time_ns
-        self._sctp.expire()
+        for layer in self._waiting:
+            layer.expire()
         self._sink.expire()

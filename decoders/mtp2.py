@@ -1,0 +1,88 @@
+"""MTP2 (Q.703): each message signal unit once, with basic or extended (Annex A) sequence numbers."""
+
+from collections.abc import Hashable
+from struct import Struct
+
+from decoders.bounded import Bounded
+from decoders.capture import SECOND_NS
+from decoders.check_bytes import CheckBytes
+from decoders.context import Context, Layer
+from decoders.errors import DecodeError
+
+# Whether it was sent, whether Annex A is used, link number.
+_PSEUDO_HEADER = Struct(">BBH")
+_ANNEX_A_USED = {0: False, 1: True}
+# Annex A: backward and forward sequence numbers of 12 bits, 3 spare and an indicator; a length indicator of 9 bits.
+_EXTENDED_HEADER = Struct("<HHH")
+_EXTENDED_SPARE_BITS = 0x7000
+_BASIC_HEADER_BYTES = 3
+_LONG = 63  # §2.3.3: the basic length indicator stops here.
+_SHORTEST_MESSAGE = 3  # Below it are fill-in and link status units.
+_RETRANSMISSION_NS = 2 * SECOND_NS  # §12.3, T7: a link fails if an acknowledgement takes longer.
+
+
+class Mtp2:
+    def __init__(self, context: Context, mtp3: Layer) -> None:
+        self._context = context
+        self._mtp3 = mtp3
+        self._check_bytes = CheckBytes(context)
+        self._is_extended: Bounded[Hashable, bool] = Bounded()
+        self._sent: Bounded[Hashable, tuple[int, int]] = Bounded()  # The hash and time of each number's last unit.
+
+    def read(self, data: bytes, start: int, end: int) -> None:
+        self._read_unit(self._context.interface, None, data, start, end)
+
+    def read_with_pseudo_header(self, data: bytes, start: int, end: int) -> None:
+        if end - start < _PSEUDO_HEADER.size:
+            raise DecodeError("MTP2 pseudo-header cut short")
+        sent, annex_a, number = _PSEUDO_HEADER.unpack_from(data, start)
+        link = (self._context.interface, number, sent)
+        self._read_unit(link, _ANNEX_A_USED.get(annex_a), data, start + _PSEUDO_HEADER.size, end)
+
+    def _read_unit(self, link: Hashable, is_extended: bool | None, data: bytes, start: int, end: int) -> None:
+        if is_extended is None:
+            is_extended = self._looks_extended(link, data, start, end)
+        at = start + (_EXTENDED_HEADER.size if is_extended else _BASIC_HEADER_BYTES)
+        if at > end:
+            raise DecodeError("MTP2 header cut short")
+        if is_extended:
+            _, forward, length = _EXTENDED_HEADER.unpack_from(data, start)
+            number, length = forward & 0xFFF, length & 0x1FF
+        else:
+            number, length = data[start + 1] & 0x7F, data[start + 2] & _LONG
+        stop = self._check_bytes.end_without(link, data, start, end)
+        # Where the length indicator fits it has the last word: some probes save check bytes that are no CRC.
+        if end - at - length in (0, 2) and (is_extended or length < _LONG):
+            stop = at + length
+        if length < _SHORTEST_MESSAGE and stop - at < 5:
+            self._context.tally.skipped["MTP2 fill-in or status"] += 1
+        elif self._is_retransmitted(link, number, data[at:stop]):
+            self._context.tally.skipped["MTP2 retransmission"] += 1
+        else:
+            self._mtp3(data, at, stop)
+
+    def _looks_extended(self, link: Hashable, data: bytes, start: int, end: int) -> bool:
+        """By which length indicator fits. If both do or neither, the link is as it was last found to be."""
+        size = end - start
+        if size < _EXTENDED_HEADER.size:
+            return False
+        length, rest = data[start + 2] & _LONG, size - _BASIC_HEADER_BYTES
+        fits_basic = rest - length in (0, 2) or length == _LONG <= rest
+        backward, forward, length = _EXTENDED_HEADER.unpack_from(data, start)
+        fits_extended = size - _EXTENDED_HEADER.size - length in (0, 2)
+        fits_extended &= not (backward | forward) & _EXTENDED_SPARE_BITS
+        was_extended = self._is_extended.get(link, False)
+        if fits_basic == fits_extended:
+            return was_extended
+        if fits_extended != was_extended:
+            self._is_extended[link] = fits_extended
+        return fits_extended
+
+    def _is_retransmitted(self, link: Hashable, number: int, unit: bytes) -> bool:
+        key = (link, number, unit[1:4])  # The label tells the two directions apart where the capture does not.
+        mark, now_ns = hash(unit), self._context.time_ns
+        last = self._sent.get(key)
+        if last and last[0] == mark and abs(now_ns - last[1]) <= _RETRANSMISSION_NS:
+            return True
+        self._sent[key] = (mark, now_ns)
+        return False
