@@ -1,11 +1,24 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
+import re
 from datetime import datetime, time
-from typing import Annotated, Any, Literal, Self, get_origin
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_origin
 from zoneinfo import ZoneInfo
 
-from pydantic import BaseModel, ConfigDict, Field, PositiveInt, StringConstraints, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    IPvAnyNetwork,
+    PositiveInt,
+    StringConstraints,
+    field_validator,
+    model_validator,
+)
 
+from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
 from gateway.rules import ANNEX_I_FORMATS, CallRules, LocationFormat
 
 Severity = Literal["high", "medium", "low"]
@@ -36,17 +49,91 @@ class RadiusTable(Section):
     radii_m: Annotated[tuple[PositiveInt, ...], Field(min_length=1, max_length=100)]
 
 
+class Assume(Section):
+    link_type: Annotated[int, Field(ge=0, le=65535)] | None = None
+    sctp_payload: SctpPayload | None = None
+    check_bytes: bool | None = None
+    isup: IsupVariant | None = None
+
+    @field_validator("sctp_payload", "isup", mode="before")
+    @classmethod
+    def _in_any_case(cls, value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+
 class Signalling(Section):
     access_numbers: frozenset[Annotated[str, StringConstraints(pattern=r"^[0-9]{1,20}$")]] = frozenset()
     latitude: Literal["north", "south"] = "north"
     longitude: Literal["west", "east"] = "west"
     formats: dict[Annotated[str, StringConstraints(pattern=r"^[1-9][0-9]$")], RadiusTable] = {}
+    assume: Assume = Assume()
 
     def rules(self) -> CallRules:
         added = {code: LocationFormat(table.network, table.radii_m) for code, table in self.formats.items()}
         return CallRules(
-            self.access_numbers, ANNEX_I_FORMATS | added, north=self.latitude == "north", west=self.longitude == "west"
+            self.access_numbers,
+            ANNEX_I_FORMATS | added,
+            north=self.latitude == "north",
+            west=self.longitude == "west",
+            assumptions=Assumptions(**self.assume.model_dump()),
         )
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+_ADDRESS = re.compile(
+    r"(?:\[([0-9a-f:.]+)\]:|([a-z0-9_-]{1,63}(?:\.[a-z0-9_-]{1,63})*):|:?)([0-9]{1,5})", re.IGNORECASE
+)
+
+
+def _address(text: Any) -> Address:
+    if not (found := _ADDRESS.fullmatch(str(text))) or int(found[3]) > 65535:
+        raise ValueError("should be HOST:PORT, such as 127.0.0.1:5112 or '[::1]:5112', or a port alone")
+    host = found[1] or found[2] or "localhost"
+    return Address("127.0.0.1" if host == "localhost" else host, int(found[3]))
+
+
+Text = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$")]
+
+# Each source, with the keys that only it has.
+_TAP_SOURCES = {
+    "interface": ("promiscuous",),
+    "fifo": (),
+    "connect": (),
+    "listen": ("allow", "max_senders"),
+    "folder": ("pattern", "max_age_s"),
+}
+
+
+class Tap(Section):
+    interface: Annotated[Text, Field(max_length=15)] | None = None
+    promiscuous: bool = True
+    fifo: Text | None = None
+    connect: Annotated[Address, BeforeValidator(_address)] | None = None
+    listen: Annotated[Address, BeforeValidator(_address)] | None = None
+    allow: tuple[IPvAnyNetwork, ...] = ()
+    max_senders: Annotated[int, Field(ge=1, le=256)] = 16
+    folder: Text | None = None
+    pattern: Text = "*"
+    max_age_s: Positive = 900
+    silence_s: Positive = 300
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(getattr(self, source) is not None for source in _TAP_SOURCES) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(_TAP_SOURCES)}")
+        for source, keys in _TAP_SOURCES.items():
+            if getattr(self, source) is None and (strays := self.model_fields_set.intersection(keys)):
+                raise ValueError(f"has {min(strays)}, which goes only with {source}")
+        if self.listen and not ip_address(self.listen.host).is_loopback and not self.allow:
+            raise ValueError("listens beyond loopback, so it needs allow: the senders' addresses")
+        return self
 
 
 class Response(Section):
@@ -141,11 +228,17 @@ class Config(Section):
     time_zone: ZoneInfo = ZoneInfo("Europe/Lisbon")
     database: Database = Database()
     signalling: Signalling = Signalling()
+    taps: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")], Tap] = {}
     dispatch: Dispatch = Dispatch()
     fleet: Fleet = Fleet()
     roads: Roads = Roads()
     feed: Feed = Feed()
     replay: Replay = Replay()
+
+    @field_validator("taps", mode="before")
+    @classmethod
+    def _may_be_empty(cls, taps: Any) -> Any:
+        return {} if taps is None else taps
 
     @model_validator(mode="after")
     def _unit_types_exist(self) -> Self:

@@ -1,16 +1,15 @@
 """The daemon: the listeners and background jobs of one control room."""
 
-import asyncio
 import contextlib
 import json
-import logging
-from collections.abc import AsyncIterator, Callable, Coroutine, Iterator
+from collections.abc import AsyncIterator, Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from twisted.internet.error import CannotListenError
 
+from dispatchd.background import in_background
 from dispatchd.dispatch.intake import sweep
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
@@ -18,15 +17,10 @@ from dispatchd.room import ControlRoom
 from dispatchd.sinesp.consumers import admit
 from dispatchd.site.layout import Site
 from dispatchd.store.database import follow_notifications
+from dispatchd.taps.running import tapping
 from ws_feed import queue
 from ws_feed.server import FeedServer
 from ws_feed.tls import UnusablePem
-
-Job = Callable[[], Coroutine[Any, Any, None]]
-
-_RESTART_PAUSE_S = 1
-
-log = logging.getLogger(__name__)
 
 
 @contextlib.asynccontextmanager
@@ -47,7 +41,11 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
 
         channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
         for job in (partial(follow_notifications, room.pool, channels), partial(sweep, room)):
-            await stack.enter_async_context(_in_background(job))
+            await stack.enter_async_context(in_background(job))
+        # Started last, and so stopped first: the feed can still carry the calls that were queued.
+        for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():
+            if source.bound:
+                endpoints[f"taps.{name}"] = f"tcp://{_reachable(source.bound[0])}:{source.bound[1]}"
         stack.enter_context(_announced(site.endpoints, endpoints))
         yield endpoints
 
@@ -66,24 +64,6 @@ def _reachable(host: str) -> str:
     """The host as it goes into a URL that works on this machine."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"[{host}]" if ":" in host else host
-
-
-@contextlib.asynccontextmanager
-async def _in_background(job: Job) -> AsyncIterator[None]:
-    async def keep_running() -> None:
-        while True:
-            try:
-                await job()
-            except Exception:
-                log.exception("a background job failed, and will start again")
-            await asyncio.sleep(_RESTART_PAUSE_S)
-
-    task = asyncio.create_task(keep_running())
-    try:
-        yield
-    finally:
-        task.cancel()
-        await asyncio.wait([task])
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ import click
 from dispatchd.errors import Failure
 
 # Each is a module of this package that defines a command of the same name.
-_COMMANDS = ("decode", "demo", "incident", "init", "listen", "replay", "serve")
+_COMMANDS = ("alarm", "decode", "demo", "incident", "init", "listen", "replay", "serve", "synth")
 
 
 class _LazyGroup(click.Group):

@@ -1,0 +1,31 @@
+"""Jobs that run for as long as the daemon does."""
+
+import asyncio
+import contextlib
+import logging
+from collections.abc import AsyncIterator, Callable, Coroutine
+from typing import Any
+
+Job = Callable[[], Coroutine[Any, Any, None]]
+
+_RESTART_PAUSE_S = 1
+
+log = logging.getLogger(__name__)
+
+
+@contextlib.asynccontextmanager
+async def in_background(job: Job) -> AsyncIterator[None]:
+    async def keep_running() -> None:
+        while True:
+            try:
+                await job()
+            except Exception:
+                log.exception("a background job failed, and will start again")
+            await asyncio.sleep(_RESTART_PAUSE_S)
+
+    task = asyncio.create_task(keep_running())
+    try:
+        yield
+    finally:
+        task.cancel()
+        await asyncio.wait([task])

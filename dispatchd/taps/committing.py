@@ -1,0 +1,119 @@
+"""The one place where what the taps have read enters the database."""
+
+import asyncio
+import logging
+from collections import OrderedDict, defaultdict
+from collections.abc import Awaitable, Callable
+from dataclasses import dataclass, field
+from datetime import datetime
+
+import psycopg
+
+from dispatchd.alarms.board import raise_alarm
+from dispatchd.dispatch.intake import handle_call
+from dispatchd.room import ControlRoom
+from dispatchd.store.database import fetch_value, first_line
+from dispatchd.taps.bookmarks import forget_bookmark, save_bookmark
+from gateway.records import Call
+from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
+from gateway.taps.tap import origin_of
+
+_IS_KNOWN = "SELECT true FROM calls WHERE key = %s"
+_RETRY_PAUSE_S = 0.2
+_KEYS_REMEMBERED = 10_000
+_LIMIT_EXCEEDED = "54"  # The class of SQLSTATE that psycopg calls operational, though no retry can cure it.
+
+log = logging.getLogger(__name__)
+
+
+@dataclass
+class StaleCalls:
+    """The calls that a tap has passed over since the daemon started."""
+
+    count: int = 0
+    span: tuple[datetime, ...] = ()
+    _keys: OrderedDict[str, None] = field(default_factory=OrderedDict)
+
+    def add(self, call: Call) -> None:
+        """A call comes again at each change, and counts once."""
+        self.count += call.key not in self._keys
+        self._keys[call.key] = None
+        if len(self._keys) > _KEYS_REMEMBERED:
+            self._keys.popitem(last=False)
+        times = (*self.span, call.record.time)
+        self.span = min(times), max(times)
+
+    def __str__(self) -> str:
+        first, last = (f"{moment:%Y-%m-%d %H:%M:%SZ}" for moment in self.span)
+        return f"calls older than max_age_s, which opened no incident: {self.count}, from {first} to {last}"
+
+
+class Committer:
+    def __init__(self, room: ControlRoom) -> None:
+        self._room = room
+        self.stale: defaultdict[str, StaleCalls] = defaultdict(StaleCalls)
+
+    async def take(self, tap: str, event: Event) -> None:
+        """Returns once the event is committed, or has failed for a reason of its own."""
+        try:
+            await _persevere(lambda: self._commit(tap, event))
+        except Exception as error:  # noqa: BLE001 - No call may stop the rest.
+            text = f"{_describe(event)} failed: {origin_of(error)}"
+            log.error("tap %s: %s", tap, text)
+            try:
+                await _persevere(lambda: self._alarm("tap_call_failed", tap, text))
+            except psycopg.Error as refusal:
+                log.error("cannot raise an alarm: %s", first_line(refusal))
+
+    async def _commit(self, tap: str, event: Event) -> None:
+        match event:
+            case Call():
+                await handle_call(self._room, event)
+            case StaleCall(call) if await self._is_known(call):
+                await handle_call(self._room, call)
+            case StaleCall(call):
+                self.stale[tap].add(call)
+                await self._alarm("tap_old_calls", tap, str(self.stale[tap]))
+            case BadFile(name, cause):
+                await self._alarm("tap_bad_file", tap, f"{name}: {cause}")
+            case Bookmark():
+                async with self._room.view() as view:
+                    await save_bookmark(view.connection, tap, event)
+            case FileGone(file):
+                async with self._room.view() as view:
+                    await forget_bookmark(view.connection, tap, file)
+
+    async def _is_known(self, call: Call) -> bool:
+        async with self._room.view() as view:
+            return bool(await fetch_value(view.connection, _IS_KNOWN, [call.key]))
+
+    async def _alarm(self, kind: str, tap: str, text: str) -> None:
+        async with self._room.view() as view:
+            await raise_alarm(view.connection, kind, tap, text)
+
+
+async def _persevere(work: Callable[[], Awaitable[None]]) -> None:
+    """Try for as long as the database is away. If a commit's answer was lost, doing it again changes nothing."""
+    reported = None
+    while True:
+        try:
+            return await work()
+        except (
+            psycopg.OperationalError,
+            psycopg.errors.IdleInTransactionSessionTimeout,
+            psycopg.errors.ReadOnlySqlTransaction,  # A standby that is not yet promoted
+        ) as error:
+            if (error.sqlstate or "").startswith(_LIMIT_EXCEEDED):
+                raise
+            if reported != (reported := first_line(error)):
+                log.warning("calls are waiting for the database: %s", reported)
+        await asyncio.sleep(_RETRY_PAUSE_S)
+
+
+def _describe(event: Event) -> str:
+    call = event.call if isinstance(event, StaleCall) else event
+    if not isinstance(call, Call):
+        return "storing the tap's progress"
+    number = call.record.calling or ""
+    masked = "*" * len(number[:-3]) + number[-3:] or "no number"
+    return f"the call from {masked} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"

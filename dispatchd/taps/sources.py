@@ -1,0 +1,53 @@
+"""From a tap's settings to the tap."""
+
+import contextlib
+import os
+import socket
+from dataclasses import dataclass
+from ipaddress import ip_network
+
+from dispatchd.errors import Failure
+from dispatchd.room import ControlRoom
+from dispatchd.site.layout import Site
+from dispatchd.taps.bookmarks import load_bookmarks
+from gateway.taps.fifo import FifoTap
+from gateway.taps.folder import FolderTap
+from gateway.taps.interface import InterfaceTap
+from gateway.taps.tap import Tap
+from gateway.taps.tcp import ConnectingTap, ListeningTap
+
+_LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
+
+
+@dataclass(frozen=True)
+class Source:
+    tap: Tap
+    label: str
+    bound: tuple[str, int] | None = None
+
+
+async def open_source(
+    site: Site, room: ControlRoom, name: str, stack: contextlib.AsyncExitStack, any_port: bool
+) -> Source:
+    settings, rules = site.config.taps[name], site.config.signalling.rules()
+    if settings.interface:
+        return Source(InterfaceTap(rules, settings.interface, promiscuous=settings.promiscuous), settings.interface)
+    if settings.fifo:
+        return Source(FifoTap(rules, site.folder / settings.fifo), settings.fifo)
+    if settings.connect:
+        return Source(ConnectingTap(rules, settings.connect), str(settings.connect))
+    if settings.listen:
+        address = settings.listen._replace(port=0) if any_port else settings.listen
+        try:
+            family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+            listener = stack.enter_context(socket.create_server(address, family=family))
+        except OSError as error:
+            raise Failure(f"taps.{name}.listen: cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+        address = address._replace(port=listener.getsockname()[1])
+        tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
+        return Source(tap, str(address), address)
+    assert settings.folder
+    async with room.view() as view:
+        bookmarks = await load_bookmarks(view.connection, name)
+    folder = site.folder / settings.folder
+    return Source(FolderTap(rules, folder, settings.pattern, settings.max_age_s, bookmarks), settings.folder)

@@ -1,0 +1,1 @@
+"""Live sources of calls. Each blocks as it reads, and so runs in a thread of its own."""

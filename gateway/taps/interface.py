@@ -1,0 +1,88 @@
+"""A network interface, through a packet socket: see packet(7)."""
+
+import contextlib
+import select
+import socket
+from struct import Struct
+
+from decoders.capture import SECOND_NS, Frame
+from gateway.rules import CallRules
+from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown
+
+# From <linux/if_ether.h>, <linux/if_packet.h> and <asm-generic/socket.h>; the socket module lacks them.
+_ETH_P_ALL = 3
+_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PACKET_STATISTICS, _PACKET_MR_PROMISC = 263, 1, 6, 1
+_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
+_PACKET_MREQ, _TPACKET_STATS, _TIMESPEC = Struct("iHH8x"), Struct("II"), Struct("ll")
+
+_ARPHRD_ETHER, _ARPHRD_RAWIP, _ARPHRD_LOOPBACK, _ARPHRD_NONE = 1, 519, 772, 0xFFFE
+_ETHERNET, _RAW_IP = 1, 101
+_LINK_TYPES = {_ARPHRD_ETHER: _ETHERNET, _ARPHRD_LOOPBACK: _ETHERNET, _ARPHRD_RAWIP: _RAW_IP, _ARPHRD_NONE: _RAW_IP}
+
+_BUFFER_BYTES = 32 << 20
+_MAX_FRAME_BYTES = 1 << 18
+_BATCH_FRAMES = 256
+
+
+class InterfaceTap(Tap):
+    def __init__(self, rules: CallRules, name: str, *, promiscuous: bool) -> None:
+        super().__init__(rules)
+        self._name = name
+        self._promiscuous = promiscuous
+        self._reader = self._new_reader()
+        self._buffer = memoryview(bytearray(_MAX_FRAME_BYTES))
+
+    def _follow(self) -> Steps:
+        """The kernel fails a read with ENETDOWN when the interface is down or removed."""
+        with _packet_socket() as packets:
+            link_type = self._attach(packets)
+            waiting = select.poll()
+            waiting.register(packets, select.POLLIN)
+            while True:
+                waiting.poll(WAIT_S * 1000)
+                frames: list[Frame] = []
+                try:
+                    self._receive(packets, link_type, frames)
+                finally:
+                    yield from self._reader.push(frames)
+                # Reading the counters resets them.
+                counters = packets.getsockopt(_SOL_PACKET, _PACKET_STATISTICS, _TPACKET_STATS.size)
+                if dropped := _TPACKET_STATS.unpack(counters)[1]:
+                    self.status.drops["frame dropped by the kernel"] += dropped
+                yield None
+
+    def _attach(self, packets: socket.socket) -> int:
+        """Start the capture, and give its link type."""
+        try:
+            packets.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
+        except PermissionError:  # Without CAP_NET_ADMIN, net.core.rmem_max is the limit.
+            packets.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
+        packets.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        packets.bind((self._name, _ETH_P_ALL))
+        if self._promiscuous:
+            request = _PACKET_MREQ.pack(socket.if_nametoindex(self._name), _PACKET_MR_PROMISC, 0)
+            packets.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
+        hardware = packets.getsockname()[3]
+        if hardware not in _LINK_TYPES:
+            raise TapDown(f"hardware type {hardware} is not read; let tcpdump write to a FIFO instead")
+        return _LINK_TYPES[hardware]
+
+    def _receive(self, packets: socket.socket, link_type: int, frames: list[Frame]) -> None:
+        buffer, stamp_bytes = self._buffer, socket.CMSG_SPACE(_TIMESPEC.size)
+        with contextlib.suppress(BlockingIOError):
+            for _ in range(_BATCH_FRAMES):
+                size, ((_, _, stamp),), _, (_, _, direction, hardware, _) = packets.recvmsg_into([buffer], stamp_bytes)
+                if hardware == _ARPHRD_LOOPBACK and direction == socket.PACKET_OUTGOING:
+                    continue  # It is about to come in.
+                seconds, nanoseconds = _TIMESPEC.unpack(stamp)
+                frames.append((seconds * SECOND_NS + nanoseconds, 0, link_type, bytes(buffer[:size])))
+
+
+def _packet_socket() -> socket.socket:
+    try:
+        # With protocol 0 it takes nothing until it is bound, and so no frame of another interface.
+        packets = socket.socket(socket.AF_PACKET, socket.SOCK_RAW, 0)
+    except PermissionError:
+        raise TapDown("capturing needs the capability CAP_NET_RAW") from None
+    packets.setblocking(False)
+    return packets

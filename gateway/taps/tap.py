@@ -1,0 +1,84 @@
+"""What every tap does: read until told to stop, count, and start again after any failure."""
+
+import contextlib
+import logging
+import traceback
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Callable, Generator
+from dataclasses import dataclass, field
+from threading import Event as Flag
+
+from decoders.errors import CaptureError
+from gateway.reading import CallReader
+from gateway.rules import CallRules
+from gateway.summary import Summary
+from gateway.taps.events import Event
+
+READ_BYTES = 1 << 16
+WAIT_S = 0.1
+"""The longest that a tap waits for input before it looks whether it should stop."""
+
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.05, 2.0
+
+Steps = Generator[Event | None, None, None]
+"""Events, and None after each read or wait that went well."""
+
+log = logging.getLogger(__name__)
+
+
+class TapDown(Exception):
+    """The source cannot be read just now."""
+
+
+@dataclass(slots=True)
+class TapStatus(Summary):
+    """Counts since the start. The tap's thread writes them; other threads copy a counter before going through it."""
+
+    drops: Counter[str] = field(default_factory=Counter)
+    """Input that was lost before it could be decoded, by reason."""
+    problem: str | None = None
+    """Why the tap is down, if it is."""
+
+
+class Tap(ABC):
+    def __init__(self, rules: CallRules) -> None:
+        self.status = TapStatus()
+        self._rules = rules
+
+    def run(self, deliver: Callable[[Event], None], stopping: Flag) -> None:
+        pause_s = _FIRST_PAUSE_S
+        while not stopping.is_set():
+            try:
+                with contextlib.closing(self._follow()) as steps:
+                    for event in steps:
+                        if event is not None:
+                            deliver(event)
+                        elif stopping.is_set():
+                            return
+                        else:
+                            self.status.problem, pause_s = None, _FIRST_PAUSE_S
+            except (TapDown, CaptureError, OSError) as error:
+                self.status.problem = cause_of(error)
+            except Exception as error:  # noqa: BLE001 - No fault may end a tap.
+                self.status.problem = f"internal error: {origin_of(error)}"
+                log.error("a tap will start again after an %s", self.status.problem)
+            stopping.wait(pause_s)
+            pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
+
+    @abstractmethod
+    def _follow(self) -> Steps:
+        """Open the source, and read it until it fails."""
+
+    def _new_reader(self) -> CallReader:
+        return CallReader(self._rules, self.status)
+
+
+def cause_of(error: Exception) -> str:
+    return (isinstance(error, OSError) and error.strerror) or str(error)
+
+
+def origin_of(error: Exception) -> str:
+    """An unforeseen error's type and place. Its message is left out, since it may quote a caller's data."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return f"{type(error).__name__} at {place.filename}:{place.lineno}"
