@@ -16,7 +16,7 @@ LOCATION = "the location, as the 16 digits FFGGMMSSggmmssRR"
 def show_digits(sheet: Sheet, part: Part, end: int, digits: str | None) -> None:
     sheet.row(end, f"Digits: {digits or 'none'}")
     if digits is None:
-        if part.purpose:
+        if part.purpose in (CALLER, ORIGINAL_CALLED, LOCATION):  # The called digits may come later.
             sheet.depart(part, "Digits", "none", part.purpose)
     elif part.purpose == LOCATION:
         with sheet.inside():

@@ -21,6 +21,8 @@ _COMPONENTS = {
     b"\xa2": "Return result",
     b"\xa3": "Return error",
     b"\xa4": "Reject",
+}
+_NETWORKING = {
     b"\xaa": "Network facility extension",
     b"\x92": "Network protocol profile",
     b"\x8b": "Interpretation APDU",
@@ -61,9 +63,11 @@ def show_facility(sheet: Sheet, end: int) -> None:
     if _PROFILE.of(sheet.octet(FACILITY, [_PROFILE], end)) not in _PROFILE.meanings:
         return
     for span in ber.spans(sheet.data[:end], sheet.at):
-        with _opened(sheet, FACILITY, span, _name(span, _COMPONENTS)) as fields:
+        with _opened(sheet, FACILITY, span, _name(span, _COMPONENTS | _NETWORKING)) as fields:
             if span.tag == _INVOKE:
                 _show_invoke(sheet, fields)
+            elif span.tag in _NETWORKING:
+                sheet.depart(FACILITY, "Components", _NETWORKING[span.tag], "only invoke components")
 
 
 @contextmanager

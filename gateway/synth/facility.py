@@ -10,7 +10,7 @@ _DIVERTING_LEG_INFORMATION_2, _COUNTER, _UNKNOWN_REASON = 15, 2, 0
 
 def _presented_number(name: str, number: int) -> OptionalNamedType:
     """[number] { presentationAllowedNumber [0] { unknownPartyNumber [0] IMPLICIT NumberDigits } }"""
-    digits = char.NumericString().subtype(implicitTag=Tag(tagClassContext, tagFormatSimple, 0))
+    digits = char.NumericString().subtype(implicitTag=Tag(tagClassContext, tagFormatSimple, 0))  # type: ignore[no-untyped-call]
     allowed = digits.subtype(explicitTag=Tag(tagClassContext, tagFormatConstructed, 0))
     return OptionalNamedType(name, allowed.subtype(explicitTag=Tag(tagClassContext, tagFormatConstructed, number)))
 
@@ -23,7 +23,7 @@ _ARGUMENT = univ.Sequence(
         _presented_number("originalCalledNr", 2),
     )
 )
-_INVOKE = univ.Sequence(
+_INVOKE = univ.Sequence(  # type: ignore[no-untyped-call]
     componentType=NamedTypes(
         NamedType("invokeID", univ.Integer()), NamedType("operation", univ.Integer()), NamedType("argument", _ARGUMENT)
     )
