@@ -4,7 +4,11 @@ from decoders.errors import DecodeError
 from decoders.numbers import CallingParty, Nature, Numbers
 
 # Table 4
-IAM, CON, ANM, REL, RLC = 0x01, 0x07, 0x09, 0x0C, 0x10
+IAM, SAM, ACM, CON, ANM, REL, RLC, RSC, GRS, CGB = 0x01, 0x02, 0x06, 0x07, 0x09, 0x0C, 0x10, 0x12, 0x17, 0x18
+ANSWERS = frozenset({CON, ANM})
+RELEASES = frozenset({REL, RLC, RSC})
+GROUP_RESETS = frozenset({GRS, CGB})
+_HARDWARE_FAILURE = 1  # §3.13
 
 # Table 32: after the type come the nature of connection, two octets of forward call indicators, the calling party's
 # category, the transmission medium, and the pointers to the called party number and to the optional part.
@@ -19,12 +23,13 @@ _FIELDS = {_CALLING: "calling", _REDIRECTING: "redirecting", _ORIGINAL_CALLED: "
 _NATURES: dict[int, Nature] = {3: "national", 4: "international"}
 _RESTRICTED = 0x04  # Set both in "presentation restricted" and in "reserved for restriction by the network".
 
+_ST = "f"  # End of pulsing. It ends calling numbers too.
 _SWAP_NIBBLES = bytes((octet << 4 | octet >> 4) & 0xFF for octet in range(256))
 
 
 def screen_iam(message: bytes) -> tuple[str | None, ...]:
     """Only the called and original called numbers, quickly. Raises if a fault may hide one: `read_iam` gets past it."""
-    called = _digits(_called_parameter(message))
+    called = _digits(_variable_parameter(message, _CALLED_POINTER_AT, _OPTIONAL_POINTER_AT))
     if _ORIGINAL_CALLED not in message:
         return (called,)
     parameters: list[tuple[int, bytes]] = []
@@ -38,7 +43,8 @@ def read_iam(message: bytes) -> Numbers:
         raise DecodeError("IAM cut short")
     numbers = Numbers(category=message[_CATEGORY_AT])
     try:
-        numbers.called = _digits(_called_parameter(message))
+        called = _variable_parameter(message, _CALLED_POINTER_AT, _OPTIONAL_POINTER_AT)
+        numbers.called, numbers.called_is_complete = _digits(called), _ST in _signals(called, 2)
     except DecodeError as error:
         numbers.problems.append(f"called: {error}")
     parameters: list[tuple[int, bytes]] = []
@@ -54,12 +60,30 @@ def read_iam(message: bytes) -> Numbers:
     return numbers
 
 
-def _called_parameter(message: bytes) -> bytes:
+def read_sam(message: bytes) -> Numbers:
+    """Table 35 and §3.51: further digits of the called number."""
+    signals = _signals(_variable_parameter(message, 1, 2), 1)
+    return Numbers(called=signals.partition(_ST)[0].upper(), called_is_complete=_ST in signals)
+
+
+def circuits_reset(message: bytes) -> list[int]:
+    """Whose calls a GRS or a CGB ends, counted from its own circuit (§3.43; Q.764 §2.8.2 and §2.9.3)."""
+    pointer_at = 1 if message[0] == GRS else 2
+    if not (content := _variable_parameter(message, pointer_at, pointer_at)):
+        raise DecodeError("ISUP group message with no range")
+    offsets, status = range(content[0] + 1), int.from_bytes(content[1:], "little")
+    if message[0] == GRS:
+        return list(offsets)
+    return [offset for offset in offsets if status >> offset & 1 and message[1] & 3 == _HARDWARE_FAILURE]
+
+
+def _variable_parameter(message: bytes, pointer_at: int, last_pointer_at: int) -> bytes:
+    """§1.7"""
     size = len(message)
-    if size <= _OPTIONAL_POINTER_AT:
-        raise DecodeError("IAM cut short")
-    at = _CALLED_POINTER_AT + message[_CALLED_POINTER_AT]
-    if not _OPTIONAL_POINTER_AT < at < size:
+    if size <= last_pointer_at:
+        raise DecodeError("ISUP message cut short")
+    at = pointer_at + message[pointer_at]
+    if not last_pointer_at < at < size:
         raise DecodeError("its pointer leads nowhere")
     end = at + 1 + message[at]
     if end > size:
@@ -93,10 +117,12 @@ def _read_parameter(code: int, content: bytes, numbers: Numbers) -> None:
 
 
 def _digits(content: bytes) -> str | None:
-    """§3.9. The filler is also the digit 0, so only the odd/even bit gives the count. ST (15) ends the number."""
-    if len(content) < 2:
+    return _signals(content, 2).partition(_ST)[0].upper() or None
+
+
+def _signals(content: bytes, header_size: int) -> str:
+    """§3.9. The filler is also the digit 0, so only the odd/even bit gives the count."""
+    if len(content) < header_size:
         raise DecodeError("too short for a number")
-    signals = content[2:].translate(_SWAP_NIBBLES).hex()
-    if content[0] & 0x80:
-        signals = signals[:-1]
-    return signals.partition("f")[0].upper() or None
+    signals = content[header_size:].translate(_SWAP_NIBBLES).hex()
+    return signals[:-1] if content[0] & 0x80 else signals

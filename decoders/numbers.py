@@ -22,6 +22,8 @@ class Numbers:
     calling: CallingParty = field(default_factory=CallingParty)
     category: int | None = None
     called: str | None = None
+    called_is_complete: bool = field(default=False, kw_only=True)
+    """The message says that no more digits will follow."""
     original_called: list[str] = field(default_factory=list)
     redirecting: list[str] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)

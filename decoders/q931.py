@@ -8,6 +8,9 @@ from decoders.numbers import CallingParty, Nature, Numbers, ia5_digits
 
 # Table 4-2
 SETUP, CONNECT, DISCONNECT, RELEASE, RELEASE_COMPLETE, SEGMENT, FACILITY = 0x05, 0x07, 0x45, 0x4D, 0x5A, 0x60, 0x62
+ALERTING, CALL_PROCEEDING, RESTART, INFORMATION = 0x01, 0x02, 0x46, 0x7B
+ADDRESS_COMPLETE = frozenset({ALERTING, CALL_PROCEEDING})
+RELEASES = frozenset({DISCONNECT, RELEASE, RELEASE_COMPLETE})
 
 _DISCRIMINATOR = 0x08
 _MAX_REFERENCE_OCTETS = 2
@@ -15,6 +18,7 @@ _MAX_REFERENCE_OCTETS = 2
 # Table 4-3
 _FACILITY, _CALLING, _CALLED, _REDIRECTING = 0x1C, 0x6C, 0x70, 0x74
 _FIELDS = {_FACILITY: "facility", _CALLING: "calling", _CALLED: "called", _REDIRECTING: "redirecting"}
+_CHANNEL, _RESTART_INDICATOR, _USER_USER, _SENDING_COMPLETE = 0x18, 0x79, 0x7E, 0xA1
 _SHIFT, _NON_LOCKING = 0x90, 0x08
 
 # §4.5.10
@@ -40,7 +44,9 @@ def read_header(message: bytes) -> tuple[int, bool, int, bytes]:
 def read_numbers(elements: bytes) -> Numbers:
     """Every number of a SETUP or FACILITY that can be read, and a problem for each that cannot."""
     numbers = Numbers()
-    found = list(_elements(elements, numbers.problems))
+    present = list(_elements(elements, numbers.problems))
+    numbers.called_is_complete = (_SENDING_COMPLETE, b"") in present
+    found = [(code, content) for code, content in present if code in _FIELDS]
     redirections = [index for index, (code, _) in enumerate(found) if code == _REDIRECTING]
     # Annex I §3: of two Redirecting numbers, the first is the original called number.
     original_index = redirections[0] if len(redirections) > 1 else None
@@ -53,8 +59,27 @@ def read_numbers(elements: bytes) -> Numbers:
     return numbers
 
 
+def read_channels(elements: bytes) -> frozenset[int]:
+    """§4.5.13: the B-channels that a message names by number."""
+    content = dict(_elements(elements, [])).get(_CHANNEL)
+    if not content:
+        return frozenset()
+    if not content[0] & 0x20:  # A basic access: B1, B2, or no particular one.
+        return frozenset({content[0] & 3} & {1, 2})
+    rest = content[1:]
+    if content[0] & 0x40:  # An interface identifier, to the octet with its top bit set.
+        rest = rest[next((size for size, octet in enumerate(rest, 1) if octet & 0x80), len(rest)) :]
+    return frozenset(octet & 0x7F for octet in rest[1:] if not rest[0] & 0x10)
+
+
+def channels_restarted(elements: bytes) -> frozenset[int] | None:
+    """§4.5.25. None stands for the whole interface."""
+    indicator = dict(_elements(elements, [])).get(_RESTART_INDICATOR)
+    return None if indicator and indicator[0] & 7 in (6, 7) else read_channels(elements)
+
+
 def _elements(data: bytes, problems: list[str]) -> Iterator[tuple[int, bytes | None]]:
-    """§4.5.1 to §4.5.4: the elements of codeset 0 that hold numbers. One that is cut short has no content."""
+    """§4.5.1 to §4.5.4: the elements of codeset 0. A number that is cut short has None for its content."""
     at = locked = upcoming = 0
     while at < len(data):
         code, codeset, upcoming = data[at], upcoming, locked
@@ -63,10 +88,14 @@ def _elements(data: bytes, problems: list[str]) -> Iterator[tuple[int, bytes | N
                 upcoming = code & 7
                 if not code & _NON_LOCKING:
                     locked = upcoming
+            elif codeset == 0:
+                yield code, b""
             at += 1
             continue
+        if code == _USER_USER and int.from_bytes(data[at + 1 : at + 3]) == len(data) - at - 3:
+            return  # H.225.0 §7.2.2.31 gives it two octets of length. Read as one, its content would pass for elements.
         end = at + 2 + int.from_bytes(data[at + 1 : at + 2])
-        if codeset == 0 and code in _FIELDS:
+        if codeset == 0 and (code in _FIELDS or end <= len(data)):
             yield code, data[at + 2 : end] if end <= len(data) else None
         elif end > len(data):
             problems.append("information element: cut short")

@@ -2,6 +2,7 @@
 
 import re
 from datetime import datetime
+from functools import cache
 
 from decoders.isup import UNKNOWN_CATEGORY
 from decoders.location_digits import read_location_digits
@@ -10,13 +11,24 @@ from gateway.records import CallingKind, Location, LocationProblem, LocationReco
 from gateway.rules import CallRules
 
 # 112, 115, 112XY(Z) and 1122XY(Z).
-_EMERGENCY_NUMBER = re.compile("115|112(?:2?[0-9]{2,3})?").fullmatch
+_AREAS = [f"{area:0{size}}" for size in (2, 3) for area in range(10**size)]
+_EMERGENCY_NUMBERS = frozenset({"112", "115", *(start + area for start in ("112", "1122") for area in _AREAS)})
 # With the serial number alone, with a check digit, and with a software version (3GPP TS 23.003 §6.2).
 _IMEI = re.compile("[0-9]{14,16}").fullmatch
 
 
 def is_emergency(number: str | None, rules: CallRules) -> bool:
-    return number is not None and (number in rules.access_numbers or _EMERGENCY_NUMBER(number) is not None)
+    return number in _EMERGENCY_NUMBERS or number in rules.access_numbers
+
+
+@cache
+def _prefixes(numbers: frozenset[str]) -> frozenset[str | None]:
+    return frozenset(number[:size] or None for number in numbers for size in range(len(number) + 1))
+
+
+def emergency_prefixes(rules: CallRules) -> frozenset[str | None]:
+    """Every number that is an emergency number, or that more digits could make one."""
+    return _prefixes(_EMERGENCY_NUMBERS) | _prefixes(rules.access_numbers)
 
 
 def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:

@@ -1,12 +1,15 @@
 """The calls of a capture, from a file or a pipe."""
 
-from collections.abc import Iterator
+import select
+from collections.abc import Iterator, Sequence
 from typing import IO
 
-from decoders.capture import CaptureParser
+from decoders.capture import SECOND_NS, CaptureParser, Frame
+from decoders.compression import Decompressor
 from decoders.context import Context
 from decoders.errors import CaptureError
 from decoders.stack import Stack
+from gateway.interpreting import emergency_prefixes
 from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
 from gateway.settling import Settler
@@ -17,62 +20,115 @@ from gateway.tracker import CallTracker
 _READ_BYTES = 1 << 16
 
 
+class CallReader:
+    """Bytes or frames in; out, each call at its first message and again whenever it changes. No I/O."""
+
+    def __init__(self, rules: CallRules, summary: Summary, *, all_calls: bool = False) -> None:
+        self._summary = summary
+        self._changes: list[Call] = []
+        self.context = Context(summary, rules.assumptions)
+        self.tracker = CallTracker(self.context, rules, summary, all_calls=all_calls)
+        self.tracker.on_change = lambda tracked, _: self._changes.append(tracked.call)
+        self._stack = Stack(self.context, self.tracker)
+        self._begin_capture()
+
+    def push(self, frames: Sequence[Frame]) -> list[Call]:
+        self._stack.push(frames)
+        self._summary.frames += len(frames)
+        changes, self._changes = self._changes, []
+        return changes
+
+    def feed(self, data: bytes) -> Iterator[Call]:
+        """Raises CaptureError if this is no capture, or, after the calls that come before it, at damage."""
+        for piece in self._decompressor.feed(data):
+            frames = self._parser.feed(piece)
+            if not self._parser.may_add_interfaces:
+                self._check_link_types(self._parser)
+            yield from self.push(frames)
+            self._parser.check()
+
+    def end_capture(self) -> None:
+        """Another capture of the same links may follow. Raises CaptureError if nothing in this one could be read."""
+        decompressor, parser = self._decompressor, self._parser
+        self._begin_capture()
+        self._summary.cut_short |= not (parser.close() and decompressor.close())
+        self._check_link_types(parser)
+
+    def close(self) -> list[Call]:
+        """No more frames will come: read what was waiting for them."""
+        self._stack.close()
+        return self.push([])
+
+    def _begin_capture(self) -> None:
+        self._decompressor = Decompressor()
+        self._parser = CaptureParser(strips_fcs=self.context.assumptions.check_bytes is None)
+
+    def _check_link_types(self, parser: CaptureParser) -> None:
+        assumed = self.context.assumptions.link_type
+        link_types = parser.link_types if assumed is None else {assumed}
+        if link_types and link_types.isdisjoint(self._stack.links):
+            listed = ", ".join(map(str, sorted(link_types)[:8]))
+            raise CaptureError(f"unknown link type {listed}")
+
+
 def read_calls(stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False) -> Iterator[Call]:
-    """Each call at its first message, and again whenever it changes.
-
-    Raises CaptureError if the stream is no capture or has no known link type, and, after the calls that come before
-    it, at damage that hides where the next frame starts.
-    """
-    context = Context(summary)
-    changes: list[Call] = []
-    tracker = CallTracker(context, rules, summary, all_calls=all_calls)
-    tracker.on_change = lambda tracked, _: changes.append(tracked.call)
-    for _ in _pump(stream, context, tracker, summary):
-        yield from changes
-        changes.clear()
+    """Each call at its first message, and again whenever it changes. Raises as CallReader does."""
+    reader = CallReader(rules, summary, all_calls=all_calls)
+    while data := _read(stream):
+        yield from reader.feed(data)
+    yield from reader.close()
+    reader.end_capture()
 
 
-def read_records(
+def read_settled_calls(
     stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False
-) -> Iterator[LocationRecord]:
-    """One record for each call, in frame order, as soon as it is settled. Raises as `read_calls` does."""
-    context = Context(summary)
+) -> Iterator[Call]:
+    """Each call once, in frame order, as soon as its record can gain nothing more. Raises as CallReader does."""
+    reader = CallReader(rules, summary, all_calls=all_calls)
     # Whoever watches a pipe wants each record now; in a file, waiting for a repeated IAM or SETUP costs nothing.
-    settler = Settler(context, waits_for_repeats=stream.seekable())
+    is_file = stream.seekable()
+    wanted = None if all_calls else emergency_prefixes(rules)
+    settler = Settler(reader.context, summary, wanted, waits_for_repeats=is_file)
 
     def hold_if_new(tracked: TrackedCall, is_new: bool) -> None:
         if is_new:  # It is held already, unless a very late FACILITY has made it an emergency call.
             settler.hold(tracked)
 
-    tracker = CallTracker(context, rules, summary, all_calls=all_calls)
-    tracker.on_begin, tracker.on_change = settler.hold, hold_if_new
+    reader.tracker.on_begin, reader.tracker.on_change = settler.hold, hold_if_new
     try:
-        for _ in _pump(stream, context, tracker, summary):
+        while True:
+            for silent_ns in () if is_file else _silences(stream):
+                yield from settler.take_settled(silent_ns)
+            if not (data := _read(stream)):
+                break
+            yield from reader.feed(data)  # It gives nothing here: the settler has the calls.
             yield from settler.take_settled()
+        reader.close()
+        reader.end_capture()
     except (CaptureError, OSError, KeyboardInterrupt):
         yield from settler.take_all()
         raise
     yield from settler.take_all()
 
 
-def _pump(stream: IO[bytes], context: Context, tracker: CallTracker, summary: Summary) -> Iterator[None]:
-    """Push the stream through a stack, pausing after each read."""
-    parser, stack = CaptureParser(), Stack(context, tracker)
-    read = getattr(stream, "read1", stream.read)  # `read1` does not wait for a pipe to fill the buffer.
-    while data := read(_READ_BYTES):
-        frames = parser.feed(data)
-        if not parser.may_add_interfaces:
-            _check_link_types(parser, stack)
-        stack.push(frames)
-        summary.frames += len(frames)
-        yield
-        parser.check()
-    summary.cut_short |= not parser.close()
-    stack.close()
-    _check_link_types(parser, stack)
+def read_records(
+    stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False
+) -> Iterator[LocationRecord]:
+    return (call.record for call in read_settled_calls(stream, rules, summary, all_calls=all_calls))
 
 
-def _check_link_types(parser: CaptureParser, stack: Stack) -> None:
-    if parser.link_types and parser.link_types.isdisjoint(stack.links):
-        listed = ", ".join(map(str, sorted(parser.link_types)[:8]))
-        raise CaptureError(f"unknown link type {listed}")
+def _read(stream: IO[bytes]) -> bytes:
+    data: bytes = getattr(stream, "read1", stream.read)(_READ_BYTES)  # `read1` does not wait for a pipe to fill up.
+    return data
+
+
+def _silences(pipe: IO[bytes]) -> Iterator[int]:
+    """Until the pipe has something to read, tell each second how long it has been silent."""
+    try:
+        descriptor = pipe.fileno()
+    except (AttributeError, OSError):
+        return
+    silent_ns = 0
+    while not select.select([descriptor], [], [], 1)[0]:
+        silent_ns += SECOND_NS
+        yield silent_ns

@@ -3,6 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
+from decoders.assumptions import Assumptions
+
 
 @dataclass(frozen=True)
 class LocationFormat:
@@ -29,3 +31,4 @@ class CallRules:
     formats: Mapping[str, LocationFormat] = field(default_factory=ANNEX_I_FORMATS.copy)
     north: bool = True
     west: bool = True
+    assumptions: Assumptions = field(default_factory=Assumptions)

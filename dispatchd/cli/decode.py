@@ -3,15 +3,23 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
+from typing import Any, get_args
 
 import click
 
-from decoders.errors import CaptureError
+from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
+from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
-from gateway.reading import read_records
-from gateway.records import LocationRecord
+from gateway.reading import read_settled_calls
+from gateway.records import Call
 from gateway.rules import CallRules
-from gateway.summary import Summary
+
+_ASSUMABLE: dict[str, Any] = {
+    "link_type": click.IntRange(0, 0xFFFF),
+    "sctp_payload": click.Choice(get_args(SctpPayload), case_sensitive=False),
+    "check_bytes": click.BOOL,
+    "isup": click.Choice(get_args(IsupVariant), case_sensitive=False),
+}
 
 
 def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tuple[str, ...]) -> frozenset[str]:
@@ -21,10 +29,22 @@ def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tup
     return frozenset(numbers)
 
 
+def _assumptions(context: click.Context, option: click.Parameter, settings: tuple[str, ...]) -> Assumptions:
+    values = {}
+    for key, _, value in (setting.partition("=") for setting in settings):
+        if key not in _ASSUMABLE:
+            raise click.BadParameter(f"{key!r} is not one of {', '.join(_ASSUMABLE)}")
+        values[key] = _ASSUMABLE[key].convert(value, option, context)
+    return Assumptions(**values)
+
+
 @click.command()
-@click.argument("files", metavar="FILE...", nargs=-1, required=True)
+@click.argument("names", metavar="FILE...", nargs=-1, required=True)
 @click.option("--all", "all_calls", is_flag=True, help="Every call, not only emergency calls.")
 @click.option("--format", "form", type=click.Choice(list(FORMATS)), default="table", show_default=True)
+@click.option(
+    "--explain", is_flag=True, help="Show each call's fields against its bytes, and check it against Annex I."
+)
 @click.option(
     "--access-number",
     "access_numbers",
@@ -35,40 +55,57 @@ def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tup
 )
 @click.option("--south", is_flag=True, help="Latitudes are south of the equator.")
 @click.option("--east", is_flag=True, help="Longitudes are east of Greenwich.")
+@click.option(
+    "--assume",
+    "assumptions",
+    metavar="KEY=VALUE",
+    multiple=True,
+    callback=_assumptions,
+    help="Override a guess: link_type=N, sctp_payload=m3ua|m2ua|m2pa|iua, check_bytes=yes|no, isup=itu|ansi.",
+)
 def decode(
-    files: tuple[str, ...], all_calls: bool, form: str, access_numbers: frozenset[str], south: bool, east: bool
+    names: tuple[str, ...],
+    all_calls: bool,
+    form: str,
+    explain: bool,
+    access_numbers: frozenset[str],
+    south: bool,
+    east: bool,
+    assumptions: Assumptions,
 ) -> None:
     """Print the location record of each emergency call in captures.
 
-    FILE is a pcap or pcapng capture of ISUP or DSS1 signalling, or - for standard input.
+    FILE is a pcap or pcapng capture of ISUP or DSS1 signalling, gzipped or not, or - for standard input.
     """
-    rules = CallRules(access_numbers=access_numbers, north=not south, west=not east)
-    failed: list[str] = []
-    records = (record for name in files for record in _records(name, rules, all_calls, failed))
-    _print(records, FORMATS[form], even_if_empty=lambda: len(failed) < len(files))
-    sys.exit(1 if failed else 0)
+    if explain and form != "table":
+        raise click.UsageError("--explain prints text, and takes no --format")
+    rules = CallRules(access_numbers, north=not south, west=not east, assumptions=assumptions)
+    files = CaptureFiles()
 
+    def calls() -> Iterator[Call]:
+        for name in names:
+            with files.reporting(name) as summary, open_capture(name, summary) as stream:
+                yield from read_settled_calls(stream, rules, summary, all_calls=all_calls)
 
-def _records(name: str, rules: CallRules, all_calls: bool, failed: list[str]) -> Iterator[LocationRecord]:
-    """The records of one file. Its warnings and its error go to standard error, and it joins `failed` if it has one."""
-    shown = "standard input" if name == "-" else name if name.isprintable() else ascii(name)
-    summary = Summary()
-    try:
-        with click.open_file(name, "rb") as stream:
-            yield from read_records(stream, rules, summary, all_calls=all_calls)
-    except (CaptureError, OSError) as error:
-        failed.append(name)
-        click.echo(f"Error: {shown}: {getattr(error, 'strerror', None) or error}", err=True)
+    if explain:
+        _print_explanations(calls(), rules)
     else:
-        for warning in summary.warnings():
-            click.echo(f"Warning: {shown}: {warning}", err=True)
+        _print_records(calls(), FORMATS[form], even_if_empty=lambda: files.read > 0)
+    sys.exit(1 if files.failed else 0)
 
 
-def _print(records: Iterator[LocationRecord], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
+def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
+    from gateway.explaining import explain  # Only now: most runs can start without it.
+
+    for call in calls:
+        click.echo(explain(call, rules).rstrip("\n") + "\n")
+
+
+def _print_records(calls: Iterator[Call], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
     begun = False
     try:
-        for record in records:
-            sys.stdout.write((form.separator if begun else form.head) + form.piece(record))
+        for call in calls:
+            sys.stdout.write((form.separator if begun else form.head) + form.piece(call.record))
             sys.stdout.flush()
             begun = True
     finally:  # After Ctrl-C too, what was printed is a whole document.

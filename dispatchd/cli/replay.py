@@ -3,19 +3,17 @@ from pathlib import Path
 
 import click
 
-from decoders.errors import CaptureError
+from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.common import run
 from dispatchd.cli.output import format_option
 from dispatchd.cli.phrases import print_incidents
 from dispatchd.errors import Failure
 from dispatchd.incidents.queries import get_incident
 from dispatchd.replaying import replay_calls
-from dispatchd.room import ControlRoom
 from dispatchd.site.creation import throw_away_site
 from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.wiring import open_room
 from gateway.reading import read_calls
-from gateway.summary import Summary
 
 
 @click.command()
@@ -34,31 +32,20 @@ def replay(files: tuple[str, ...], folder: Path | None, speed: float | None, for
         raise SystemExit(1)
 
 
-async def _replay(files: tuple[str, ...], given: Site | None, speed: float | None, form: str) -> bool:
+async def _replay(names: tuple[str, ...], given: Site | None, speed: float | None, form: str) -> bool:
     """Whether every file could be read."""
+    files = CaptureFiles()
     opened: dict[int, bool] = {}
     async with contextlib.nullcontext(given) if given else throw_away_site() as site, open_room(site) as room:
-        were_read = [await _replay_file(room, name, speed, opened) for name in files]
+        for name in names:
+            with files.reporting(name) as summary, open_capture(name, summary) as stream:
+                calls = read_calls(stream, room.config.signalling.rules(), summary)
+                async for _, incident_id, is_new in replay_calls(room, calls, speed):
+                    opened.setdefault(incident_id, is_new)
         async with room.view() as view:
             incidents = [await get_incident(view.connection, incident_id) for incident_id in opened]
     if incidents:
         print_incidents(incidents, form)
-    if any(were_read):
         new, with_unit = sum(opened.values()), sum(bool(incident.dispatches) for incident in incidents)
         click.echo(f"Incidents: {new} opened, {len(opened) - new} known already; {with_unit} with a unit.", err=True)
-    return all(were_read)
-
-
-async def _replay_file(room: ControlRoom, name: str, speed: float | None, opened: dict[int, bool]) -> bool:
-    summary = Summary()
-    try:
-        with click.open_file(name, "rb") as stream:
-            calls = read_calls(stream, room.config.signalling.rules(), summary)
-            async for _, incident_id, is_new in replay_calls(room, calls, speed):
-                opened.setdefault(incident_id, is_new)
-    except (CaptureError, OSError) as error:
-        click.echo(f"Error: {name}: {getattr(error, 'strerror', None) or error}", err=True)
-        return False
-    for warning in summary.warnings():
-        click.echo(f"Warning: {name}: {warning}", err=True)
-    return True
+    return not files.failed

@@ -103,7 +103,7 @@ def test_a_bad_file_gets_one_line_and_the_others_are_read_afresh(tmp_path, conte
     if content is not None:
         bad.write_bytes(content)
     result = decode(good, bad, good, "--format", "geojson")
-    assert (result.exit_code, result.stderr) == (1, f"Error: {bad}: {cause}\n")
+    assert (result.exit_code, result.stderr.splitlines()[1:-1]) == (1, [f"Error: {bad}: {cause}"])
     assert len(json.loads(result.stdout)["features"]) == 86
     assert decode(bad).stdout == ""
 
@@ -111,7 +111,10 @@ def test_a_bad_file_gets_one_line_and_the_others_are_read_afresh(tmp_path, conte
 def test_a_cut_capture_is_a_warning():
     result = decode("-", "--format", "jsonl", data=CAPTURE[:-5])
     assert (result.exit_code, len(result.stdout.splitlines())) == (0, 1)
-    assert result.stderr == "Warning: standard input: the capture is cut short after frame 2\n"
+    assert result.stderr.splitlines() == [
+        "Warning: standard input: the capture is cut short after frame 2",
+        "standard input: 2 frames, 1 call (1 located, 0 answered, 0 dropped), 1 other call",
+    ]
 
 
 def test_a_record_leaves_while_the_pipe_is_open_and_nothing_heavy_is_imported():

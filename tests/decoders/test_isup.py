@@ -26,7 +26,9 @@ IAM = octets("""
 
 
 def test_iam():
-    assert read_iam(IAM) == Numbers(CallingParty("910000001", "national", True), 10, "112201", ["112201"], [LISBON])
+    assert read_iam(IAM) == Numbers(
+        CallingParty("910000001", "national", True), 10, "112201", ["112201"], [LISBON], called_is_complete=True
+    )
     assert screen_iam(IAM) == ("112201", "112201")
 
 

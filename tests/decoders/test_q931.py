@@ -24,7 +24,7 @@ def test_setup_with_two_redirecting_numbers():
     *header, elements = read_header(SETUP)
     assert header == [261, True, 5]
     assert read_numbers(elements) == Numbers(
-        CallingParty("910000001", "national", True), None, "112", ["112201"], [LISBON]
+        CallingParty("910000001", "national", True), None, "112", ["112201"], [LISBON], called_is_complete=True
     )
 
 

@@ -7,7 +7,6 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoders.errors import CaptureError
-from gateway import tracker
 from gateway.reading import read_calls, read_records
 from gateway.rules import CallRules
 from gateway.summary import Summary
@@ -87,7 +86,7 @@ def test_an_isup_call_is_given_at_each_change(answer, release):
 
 
 def test_a_repeated_iam_fills_in_what_was_missing():
-    (record,) = records(pcap(MTP3, [mtp3(iam(calling=None)), (9, mtp3(iam(redirecting=LISBON)))]))
+    (record,) = records(pcap(MTP3, [mtp3(iam()), (9, mtp3(iam(redirecting=LISBON)))]))
     assert (record.frame, record.calling, record.redirecting) == (1, "910000001", LISBON)
 
 
@@ -139,8 +138,9 @@ def test_a_very_late_facility_adds_no_second_record_but_can_reveal_a_call():
 @pytest.mark.parametrize(
     ("link_type", "frames", "reads"),
     [
-        (MTP3, [mtp3(iam())], 1),
-        (LAPD, [setup("910000001", "112", facility_element())], 1),
+        (MTP3, [mtp3(iam("112f"))], 1),
+        (MTP3, [mtp3(iam("112")), mtp3(wire.ACM)], 2),
+        (LAPD, [setup("910000001", "112", facility_element(), b"\xa1")], 1),
         (LAPD, [setup(), reply(CONNECT), lapd(FACILITY, facility_element())], 3),
         (LAPD, [setup(), lapd(wire.DISCONNECT)], 2),
         (LAPD, [setup(), (59, reply(CONNECT)), (60, b"")], 3),
@@ -167,14 +167,14 @@ def test_a_broadcast_call_ends_only_with_the_terminal_that_answered():
 
 def test_a_facility_stays_on_its_own_link_but_isup_crosses_links():
     links = wire.section() + wire.interface(LAPD) * 2 + wire.interface(MTP3) * 2
-    frames = [setup(), lapd(FACILITY, facility_element()), mtp3(iam()), mtp3(iam())]
+    frames = [setup("910000002"), lapd(FACILITY, facility_element()), mtp3(iam()), mtp3(iam())]
     found = records(links + b"".join(wire.packet(index, 0, frame) for index, frame in enumerate(frames)))
     assert [(record.protocol, record.redirecting) for record in found] == [("dss1", None), ("isup", None)]
 
 
 def test_calls_expire_and_are_bounded(monkeypatch):
     assert calls(MTP3, mtp3(iam()), (5 * 3600, mtp3(wire.REL)))[0].released_at is None
-    monkeypatch.setattr(tracker, "MAX_CALLS", 2)
+    monkeypatch.setattr("gateway.calls.MAX_CALLS", 2)
     found = calls(MTP3, *(mtp3(message, cic) for message in (iam(), wire.REL) for cic in (1, 2, 3)))
     assert [bool(call.released_at) for call in found] == [False, True, True]
 
