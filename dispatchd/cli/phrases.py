@@ -11,6 +11,7 @@ _WAITING = {
     WaitingReason.OUTSIDE_NETWORK: "outside the road network",
     WaitingReason.NO_COMPLIANT_UNIT: "no fit unit within the limit",
     WaitingReason.AWAITING_OPERATOR: "for an operator",
+    WaitingReason.REPEAT_CALL: "linked to an earlier incident",
 }
 
 

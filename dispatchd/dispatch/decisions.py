@@ -5,6 +5,7 @@ from dispatchd.errors import Refused
 from dispatchd.incidents.changes import amend
 from dispatchd.incidents.model import Event, Incident, Recommendation, WaitingReason
 from dispatchd.incidents.queries import get_incident
+from dispatchd.incidents.relations import is_covered
 from dispatchd.room import Change
 from dispatchd.routing.places import OutsideNetwork
 from dispatchd.store.rows import insert
@@ -22,7 +23,9 @@ async def assess(change: Change, incident_id: int) -> None:
     except OutsideNetwork:
         await _wait(change, incident, WaitingReason.OUTSIDE_NETWORK, [])
         return
-    if not compliant:
+    if await is_covered(change, incident):
+        await _wait(change, incident, WaitingReason.REPEAT_CALL, compliant[:_RECOMMENDED_UNITS])
+    elif not compliant:
         await _wait(change, incident, WaitingReason.NO_COMPLIANT_UNIT, [])
     elif change.config.dispatch.mode == "recommend":
         await _wait(change, incident, WaitingReason.AWAITING_OPERATOR, compliant[:_RECOMMENDED_UNITS])

@@ -3,52 +3,71 @@
 from dataclasses import asdict
 from typing import Any
 
+from dispatchd.incidents import legs
 from dispatchd.incidents.changes import amend, open_incident
 from dispatchd.incidents.model import Caller, Event, Location, Report
 from dispatchd.incidents.queries import get_incident
+from dispatchd.incidents.relations import relate
 from dispatchd.room import Change
-from dispatchd.store.database import fetch_value
-from dispatchd.store.rows import as_json, insert
 from gateway.records import Call, LocationRecord
-
-# What is known already is never unlearnt, so reading a capture's first message again changes nothing.
-_UPDATE_CALL = """
-UPDATE calls SET
-    record = record || jsonb_strip_nulls(%(record)s),
-    answered_at = coalesce(answered_at, %(answered_at)s),
-    released_at = coalesce(released_at, %(released_at)s)
-WHERE key = %(key)s RETURNING incident_id
-"""
+from gateway.sightings import is_interworked, is_same_leg, is_transfer
 
 
 async def take_call(change: Change, call: Call) -> tuple[int, bool]:
     """The call's incident, and whether it was opened just now."""
-    record = call.record
-    row: dict[str, Any] = {
-        "key": call.key,
-        "record": as_json(record.as_dict()),
-        "answered_at": call.answered_at,
-        "released_at": call.released_at,
-    }
-    if incident_id := await fetch_value(change.connection, _UPDATE_CALL, row):
-        await _complete(change, incident_id, record)
-        return incident_id, False
-    severity = change.config.dispatch.provisional_severity
-    report = Report(source="call", occurred_at=record.time, severity=severity, caller=_caller(record), **_fix(record))
+    connection = change.connection
+    incident_id = await legs.update_leg(connection, call)
+    if incident_id is None:
+        incident_id = _incident_of(call, await legs.calls_near(connection, call))
+        if incident_id is None:
+            return await _open(change, call), True
+        await legs.add_leg(connection, incident_id, call)
+    await _catch_up(change, incident_id, call.record)
+    return incident_id, False
+
+
+def _incident_of(call: Call, known_calls: list[legs.KnownCall]) -> int | None:
+    """The incident of the call that this is a further leg of, if any."""
+    nearest_first = sorted(known_calls, key=lambda known: abs(known.legs[0].record.time - call.record.time))
+    for known in nearest_first:
+        if any(is_same_leg(leg, call) for leg in known.legs):
+            return known.incident_id
+    for known in nearest_first:
+        # Every leg must fit, so legs pair off one to one: two callers behind one switchboard stay two.
+        if all(is_interworked(leg, call) for leg in known.legs):
+            return known.incident_id
+    return next((known.incident_id for known in nearest_first if is_transfer(known.legs, call)), None)
+
+
+async def _open(change: Change, call: Call) -> int:
+    record, severity = call.record, change.config.dispatch.provisional_severity
+    earlier = await legs.earlier_incident(change.connection, call)
+    report = Report(
+        source="call",
+        occurred_at=record.time,
+        severity=severity,
+        caller=_caller(record),
+        dropped=bool(call.released_at and not call.answered_at),
+        **_fix(record),
+    )
     incident_id = await open_incident(change, report)
-    row |= {"incident_id": incident_id, "circuit": call.circuit, "started_at": record.time}
-    await insert(change.connection, "calls", row, returning="key")
-    return incident_id, True
+    await legs.add_leg(change.connection, incident_id, call)
+    if earlier:
+        await relate(change, incident_id, earlier, "linked")
+    return incident_id
 
 
-async def _complete(change: Change, incident_id: int, record: LocationRecord) -> None:
+async def _catch_up(change: Change, incident_id: int, record: LocationRecord) -> None:
+    """Give the incident what it lacks. What it has, from another leg or from an operator, stays."""
     incident = await get_incident(change.connection, incident_id)
     news: dict[str, Any] = {}
     if record.calling and not incident.caller.number:
-        news["caller"] = _caller(record)
+        news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
     if record.redirecting and not incident.location:
         news |= _fix(record)
-    await amend(change, incident, Event.CALL_UPDATED, **news)
+    dropped = await legs.is_dropped(change.connection, incident_id)
+    event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
+    await amend(change, incident, event, dropped=dropped, **news)
 
 
 def _caller(record: LocationRecord) -> Caller:

@@ -11,6 +11,7 @@ from dispatchd.routing.places import Place, Point, Route
 from dispatchd.values import Value
 
 Source = Literal["call"]
+Relation = Literal["linked", "complementary"]
 Status = Literal["open", "dispatched", "in_service", "finished", "cancelled"]
 
 
@@ -21,11 +22,14 @@ class WaitingReason(StrEnum):
     OUTSIDE_NETWORK = auto()
     NO_COMPLIANT_UNIT = auto()
     AWAITING_OPERATOR = auto()
+    REPEAT_CALL = auto()
 
 
 class Event(StrEnum):
     OPENED = auto()
     CALL_UPDATED = auto()
+    CALL_DROPPED = auto()
+    RELATED = auto()
     WAITING = auto()
     UNIT_DISPATCHED = auto()
 
@@ -83,10 +87,22 @@ class Report(Value):
     location: Location | None = None
     location_problem: str | None = None
     neighbourhood: str | None = None
+    dropped: bool = False
+    """The call was released before anyone answered it."""
+
+    @property
+    def urgency(self) -> int:
+        return ("low", "medium", "high").index(self.severity)
 
     @property
     def place(self) -> Place | None:
         return self.location.point if self.location else self.neighbourhood
+
+
+class Dependant(Value):
+    id: int
+    uuid: UUID
+    relation: Relation
 
 
 class Incident(Report):
@@ -98,6 +114,11 @@ class Incident(Report):
     ranking: tuple[Recommendation, ...]
     """The best compliant units, while the incident waits for an operator to choose."""
     dispatches: tuple[Dispatch, ...] = ()
+    principal_id: int | None
+    principal_uuid: UUID | None
+    relation: Relation | None
+    """What this incident is to its principal."""
+    dependants: tuple[Dependant, ...] = ()
 
 
 class HistoryEntry(Value):

@@ -8,7 +8,12 @@ _INCIDENTS = """
 SELECT incidents.*, coalesce((
     SELECT jsonb_agg(to_jsonb(dispatches) - '{incident_id, unit_id, ended_at}'::text[] ORDER BY id)
     FROM dispatches WHERE incident_id = incidents.id
-), '[]') AS dispatches
+), '[]') AS dispatches, coalesce((
+    SELECT jsonb_agg(jsonb_build_object('id', id, 'uuid', uuid, 'relation', relation) ORDER BY id)
+    FROM incidents AS dependant WHERE principal_id = incidents.id
+), '[]') AS dependants, (
+    SELECT uuid FROM incidents AS principal WHERE id = incidents.principal_id
+) AS principal_uuid
 FROM incidents
 """
 _HISTORY = "SELECT incident_id, at, event, author, before, after FROM history WHERE incident_id = %s ORDER BY id"
@@ -23,6 +28,11 @@ async def get_incident(connection: Connection, incident_id: int) -> Incident:
 async def active_incidents(connection: Connection) -> list[Incident]:
     query = _INCIDENTS + "WHERE status NOT IN ('finished', 'cancelled') ORDER BY id"
     return await fetch_all(connection, Incident, query)
+
+
+async def relatives_in_hand(connection: Connection, incident: Incident) -> list[Incident]:
+    query = _INCIDENTS + "WHERE %s IN (id, principal_id) AND status NOT IN ('finished', 'cancelled')"
+    return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id])
 
 
 async def history_of(connection: Connection, incident_id: int) -> list[HistoryEntry]:

@@ -13,6 +13,8 @@ _STATUSES = {"open": "ND", "dispatched": "DE", "in_service": "DE", "finished": "
 _EVENTS = {
     Event.OPENED: ("INCIDENTE_REGISTRADO", "Incidente registrado"),
     Event.CALL_UPDATED: ("CHAMADA_ATUALIZADA", "Dados da chamada atualizados"),
+    Event.CALL_DROPPED: ("QUEDA_LIGACAO", "Chamada encerrada sem atendimento"),
+    Event.RELATED: ("INCIDENTE_ASSOCIADO", "Incidente associado a outro"),
     Event.WAITING: ("AGUARDANDO_DESPACHO", "Incidente aguardando despacho"),
     Event.UNIT_DISPATCHED: ("EQUIPE_EMPENHADA", "Equipe empenhada"),
 }
@@ -25,19 +27,21 @@ def incident_document(incident: Incident, zone: ZoneInfo) -> Document:
     location = incident.location
     return _without_nulls(
         uuid=str(incident.uuid),
+        uuidIncidentePrincipal=incident.principal_uuid and str(incident.principal_uuid),
         protocolo=f"{''.join(filter(str.isdigit, opened))}{incident.id % 100_000:05}",
         dataRegistro=opened,
         fusoHorarioDataRegistro=zone_code(incident.opened_at, zone),
         dataOcorrencia=day,
         horaOcorrencia=hour,
         telefoneSolicitante=incident.caller.number,
-        classificacao="INC",
+        classificacao="QLO" if incident.dropped else "INC",
         latitude=location and location.latitude,
         longitude=location and location.longitude,
         bairro=incident.neighbourhood,
         prioridade=_PRIORITIES[incident.severity],
         status=_STATUSES[incident.status],
         listaDespachos=[_dispatch(dispatch, zone) for dispatch in incident.dispatches] or None,
+        listaVinculados=[{"uuid": str(each.uuid)} for each in incident.dependants if each.relation == "linked"] or None,
         extensoes=_extensions(incident),
     )
 
