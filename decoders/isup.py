@@ -29,12 +29,12 @@ _SWAP_NIBBLES = bytes((octet << 4 | octet >> 4) & 0xFF for octet in range(256))
 
 def screen_iam(message: bytes) -> tuple[str | None, ...]:
     """Only the called and original called numbers, quickly. Raises if a fault may hide one: `read_iam` gets past it."""
-    called = _digits(_variable_parameter(message, _CALLED_POINTER_AT, _OPTIONAL_POINTER_AT))
+    called = number_digits(_variable_parameter(message, _CALLED_POINTER_AT, _OPTIONAL_POINTER_AT))
     if _ORIGINAL_CALLED not in message:
         return (called,)
     parameters: list[tuple[int, bytes]] = []
     _find_optional(message, parameters)
-    return called, *(_digits(content) for code, content in parameters if code == _ORIGINAL_CALLED)
+    return called, *(number_digits(content) for code, content in parameters if code == _ORIGINAL_CALLED)
 
 
 def read_iam(message: bytes) -> Numbers:
@@ -44,7 +44,7 @@ def read_iam(message: bytes) -> Numbers:
     numbers = Numbers(category=message[_CATEGORY_AT])
     try:
         called = _variable_parameter(message, _CALLED_POINTER_AT, _OPTIONAL_POINTER_AT)
-        numbers.called, numbers.called_is_complete = _digits(called), _ST in _signals(called, 2)
+        numbers.called, numbers.called_is_complete = number_digits(called), _ST in _signals(called, 2)
     except DecodeError as error:
         numbers.problems.append(f"called: {error}")
     parameters: list[tuple[int, bytes]] = []
@@ -107,7 +107,7 @@ def _find_optional(message: bytes, found: list[tuple[int, bytes]]) -> None:
 
 
 def _read_parameter(code: int, content: bytes, numbers: Numbers) -> None:
-    digits = _digits(content)
+    digits = number_digits(content)
     if code == _CALLING:
         if numbers.calling.digits is None:
             nature = _NATURES.get(content[0] & 0x7F, "unknown")
@@ -116,7 +116,7 @@ def _read_parameter(code: int, content: bytes, numbers: Numbers) -> None:
         (numbers.redirecting if code == _REDIRECTING else numbers.original_called).append(digits)
 
 
-def _digits(content: bytes) -> str | None:
+def number_digits(content: bytes) -> str | None:
     return _signals(content, 2).partition(_ST)[0].upper() or None
 
 

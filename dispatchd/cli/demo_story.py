@@ -17,7 +17,7 @@ from gateway.records import LocationRecord
 
 _CAPTURES = {
     "1-isup.pcap": "ISUP over M3UA: the position rides in the IAM's Redirecting number",
-    "2-dss1-redirecting.pcap": "DSS1 on a basic access: it is the SETUP's second Redirecting number",
+    "2-dss1-redirecting.pcap": "DSS1: it is the SETUP's second Redirecting number",
     "3-dss1-facility.pcap": "DSS1 to a PBX: it is in a Facility, as DivertingLegInformation2",
 }
 _STATUSES = {"ND": "not dispatched", "DE": "dispatched"}

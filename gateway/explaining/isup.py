@@ -1,7 +1,7 @@
 """An IAM or SAM (Q.763) against Annex I §3.2.1."""
 
 from decoders.errors import DecodeError
-from decoders.isup import IAM, SAM, UNKNOWN_CATEGORY, _digits
+from decoders.isup import IAM, SAM, UNKNOWN_CATEGORY, number_digits
 from gateway.explaining import digits
 from gateway.explaining.sheet import Code, Part, Sheet
 from gateway.records import LocationRecord
@@ -122,4 +122,4 @@ def _show_number(sheet: Sheet, part: Part, end: int, record: LocationRecord) -> 
         sheet.depart(part, _NATURE.name, f"{_NATURE.say(4)}, with an IMEI", f"{_NATURE.say(_NATIONAL)} (note 4)")
     for codes in others:
         sheet.octet(part, codes, end)
-    digits.show_digits(sheet, part, end, _digits(bytes([octet, 0]) + sheet.data[sheet.at : end]))
+    digits.show_digits(sheet, part, end, number_digits(bytes([octet, 0]) + sheet.data[sheet.at : end]))
