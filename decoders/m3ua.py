@@ -7,7 +7,7 @@ from decoders.mtp3 import Mtp3
 
 # §3.3.1: a parameter's tag and length; then, if it is Protocol Data, the OPC, DPC and service indicator.
 _PARAMETER = Struct(">HHIIB").unpack_from
-_PROTOCOL_DATA, _DRAFT_6_PROTOCOL_DATA = 0x0210, 0x0002
+PROTOCOL_DATA, _DRAFT_6_PROTOCOL_DATA = 0x0210, 0x0002
 
 
 class M3ua:
@@ -20,7 +20,7 @@ class M3ua:
         while end - at >= 13:
             tag, length, origin, destination, service = _PARAMETER(data, at)
             stop = at + length
-            if tag == _PROTOCOL_DATA:
+            if tag == PROTOCOL_DATA:
                 self._mtp3.transfer(origin, destination, service, data, at + 16, stop if stop < end else end)
                 return
             if tag == _DRAFT_6_PROTOCOL_DATA:

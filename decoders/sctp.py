@@ -69,10 +69,7 @@ class Sctp:
                 if flags & _BEGINNING:
                     self._user.read(identifier, data, at + 16, end)  # The start of an IAM is better than no call.
                 raise DecodeError("SCTP chunk cut short")
-            mark = hash(data[at + 4 : stop]) ^ association
-            if mark in self._seen or mark in self._seen_before:
-                self._tally.skipped["SCTP retransmission"] += 1
-            else:
+            if not self.is_retransmitted(association, data[at + 4 : stop]):
                 try:
                     if flags & _WHOLE != _WHOLE:
                         if message := self._reassemble(association, tsn, flags, identifier, data[at + 16 : stop]):
@@ -83,10 +80,18 @@ class Sctp:
                         self._user.read(identifier, data, at + 16, stop)
                 except DecodeError as error:
                     self._tally.malformed[str(error)] += 1
-            self._seen.add(mark)
             at = stop + (-length & 3)
         while at < end:  # Too little is left to hold any data.
             at = self._pass_over(data, at, end)
+
+    def is_retransmitted(self, association: int, chunk: bytes) -> bool:
+        """Remember a DATA chunk, from its TSN on, and count it if it was seen before."""
+        mark = hash(chunk) ^ association
+        is_known = mark in self._seen or mark in self._seen_before
+        self._seen.add(mark)
+        if is_known:
+            self._tally.skipped["SCTP retransmission"] += 1
+        return is_known
 
     def _pass_over(self, data: bytes, at: int, end: int) -> int:
         """Count a chunk that gives no data, and return where the next one starts."""

@@ -8,6 +8,7 @@ from decoders.capture import SECOND_NS, Frame
 from decoders.context import Context, Layer
 from decoders.errors import DecodeError
 from decoders.exported import exported_layer
+from decoders.express import express_layer
 from decoders.ip_fragments import Fragments
 from decoders.iua import Iua
 from decoders.lapd import Lapd
@@ -68,7 +69,7 @@ class Stack:
         # By LINKTYPE_ value (draft-ietf-opsawg-pcaplinktype).
         self.links: dict[int, Layer] = {
             **dict.fromkeys((0, 108), ethernet.loopback_layer(context, internet.read)),
-            1: wire,
+            1: express_layer(sctp, mtp3, wire) if context.assumptions.sctp_payload in (None, "m3ua") else wire,
             **dict.fromkeys((12, 14, 101, 228, 229), internet.read),
             113: ethernet.ethertype_layer(context, ethernet.LINUX_COOKED, ethertypes),
             139: mtp2.read_with_pseudo_header,

@@ -1,3 +1,5 @@
+import bz2
+import lzma
 import struct
 
 import pytest
@@ -65,3 +67,23 @@ def test_damage_is_named_after_the_frames_before_it(good, bad, cause):
     assert [frame[3] for frame in parser.feed(good + bad)] == [b"good"]
     with pytest.raises(CaptureError, match=f"^damaged at byte {len(good)}: {cause}$"):
         parser.check()
+
+
+def test_a_declared_frame_check_sequence_is_taken_off():
+    capture = pcap(2 << 28 | 1 << 26 | 1, [b"frameFCS!", b"ab"])
+    assert [frame[2:] for frame in CaptureParser().feed(capture)] == [(1, b"frame"), (1, b"")]
+    assert CaptureParser(strips_fcs=False).feed(capture)[0][3] == b"frameFCS!"
+
+
+@pytest.mark.parametrize(
+    ("head", "kind"),
+    [
+        (lzma.compress(b""), "xz data"),
+        (bz2.compress(b""), "bzip2 data"),
+        (b"snoop\0\0\0", "a snoop capture"),
+        ((struct.pack("<II", 0, START_S) + struct.pack(">BBHHH", 2, 4, 24, 0, 8) + bytes(8)) * 2, "what seems an ERF"),
+    ],
+)
+def test_other_kinds_of_file_are_named(head, kind):
+    with pytest.raises(CaptureError, match=f"^not a pcap or pcapng capture, but {kind}"):
+        CaptureParser().feed(head)

@@ -3,9 +3,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from decoders import sctp as sctp_layer
-from decoders.context import Context, Tally
-from decoders.stack import Stack
-from tests.decoders.wire import ANM, ETHERNET, LAPD, MTP3, REL, chunk, ethernet, iam, m3ua, mangled, octets, sctp
+from tests.decoders.recorder import Recorder, over_sctp
+from tests.decoders.wire import ANM, ETHERNET, LAPD, MTP3, REL, chunk, iam, m3ua, mangled, octets
 
 SCTP_PACKET = octets("""
     0b59 0b59 00000007 deadbeef     # ports, verification tag, a wrong checksum
@@ -36,31 +35,6 @@ CARRIAGES = {
 }
 MTP3_FRAME = octets("85 6a500114 0700 0900  # national ISUP; DPC 4202, OPC 4101, link 1; CIC 7; ANM")
 LAPD_FRAME = octets("02 81 0000 08018507  # SAPI 0, the network's command, TEI 64; I frame; CONNECT")
-
-
-class Recorder:
-    def __init__(self, link_type, *frames):
-        self.messages, self.tally = [], Tally()
-        stack = Stack(Context(self.tally), self)
-        timed = (frame if isinstance(frame, tuple) else (0, frame) for frame in frames)
-        stack.push((seconds * 10**9, 0, link_type, frame) for seconds, frame in timed)
-        stack.close()
-
-    def isup(self, *arguments):
-        self.messages.append(arguments)
-
-    q931 = isup
-
-    def expire(self):
-        pass
-
-    @property
-    def contents(self):
-        return [message[-1] for message in self.messages]
-
-
-def over_sctp(*chunks, tag=7, host=1):
-    return ethernet(sctp(*chunks, tag=tag), host)
 
 
 @pytest.mark.parametrize("name", CARRIAGES)
@@ -124,9 +98,14 @@ def test_waiting_fragments_are_bounded_and_counted(monkeypatch):
     assert (seen.contents, seen.tally.malformed) == ([], {"SCTP fragment of a message never completed": 4})
 
 
-def test_what_may_hold_calls_and_is_not_read_is_counted():
-    seen = Recorder(ETHERNET, over_sctp(chunk(b"....", protocol=5)), ethernet(sctp(), fragment=0x2000))
-    assert seen.tally.unread == {"M2PA": 1, "IP fragment": 1}
+@settings(max_examples=500)
+@given(st.data())
+def test_the_express_path_reads_what_the_layers_read(data):
+    plain, with_context = over_sctp(chunk(m3ua(iam()))), over_sctp(SCTP_PACKET[28:-4])
+    frames = [data.draw(mangled(plain, with_context)).ljust(14, b"\0") for _ in range(2)] + [plain, with_context]
+    express = Recorder(ETHERNET, *frames)
+    layered = Recorder(113, *(bytes(2) + frame for frame in frames))  # Linux cooked has no express path.
+    assert (express.messages, express.tally) == (layered.messages, layered.tally)
 
 
 @pytest.mark.parametrize(("link_type", "frame"), [*CARRIAGES.values(), (MTP3, MTP3_FRAME), (LAPD, LAPD_FRAME)])
