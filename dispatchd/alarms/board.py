@@ -4,7 +4,7 @@ import logging
 from dataclasses import dataclass
 from datetime import datetime
 
-from dispatchd.cli.output import printable
+from dispatchd.files.text import printable
 from dispatchd.store.database import Connection, fetch_all, fetch_value
 
 _RAISE = """

@@ -8,7 +8,22 @@ import click
 from dispatchd.errors import Failure
 
 # Each is a module of this package that defines a command of the same name.
-_COMMANDS = ("alarm", "decode", "demo", "incident", "init", "listen", "replay", "serve", "synth")
+_COMMANDS = (
+    "alarm",
+    "audit",
+    "decode",
+    "demo",
+    "fleet",
+    "incident",
+    "init",
+    "listen",
+    "replay",
+    "report",
+    "roads",
+    "serve",
+    "synth",
+    "user",
+)
 
 
 class _LazyGroup(click.Group):

@@ -6,15 +6,11 @@ from collections.abc import Iterable, Sequence
 import click
 from pydantic_core import to_json
 
+from dispatchd.files.text import printable
+
 format_option = click.option(
     "--format", "form", type=click.Choice(["table", "jsonl"]), default="table", show_default=True
 )
-
-
-def printable(value: object) -> str:
-    """Text that cannot steer a terminal."""
-    text = "-" if value is None else str(value)
-    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

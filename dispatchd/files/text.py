@@ -51,3 +51,9 @@ def folded(name: str) -> str:
     """A name without its letter case, accents and spacing, for comparing what people type."""
     letters = (letter for letter in unicodedata.normalize("NFKD", name) if not unicodedata.combining(letter))
     return " ".join("".join(letters).casefold().split())
+
+
+def printable(value: object) -> str:
+    """Text that cannot steer a terminal or forge a line of a log."""
+    text = "-" if value is None else str(value)
+    return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)

@@ -5,7 +5,7 @@ from enum import StrEnum, auto
 from typing import Any, Literal
 from uuid import UUID
 
-from dispatchd.config import Severity
+from dispatchd.config.dispatch import Severity
 from dispatchd.fleet.model import CrewedUnit
 from dispatchd.routing.places import Place, Point, Route
 from dispatchd.values import Value

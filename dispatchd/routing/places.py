@@ -39,6 +39,8 @@ def parse_place(text: str) -> Place:
 class Route(Value):
     km: float
     minutes: float
+    worst_minutes: float | None = None
+    """To the slowest point of the destination's circle, where it has one."""
     via: tuple[str, ...] = ()
     """The neighbourhoods or streets on the way, in order."""
     path: tuple[Point, ...] = ()

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from dispatchd.config import Roads
+from dispatchd.config.roads import Roads
 from dispatchd.routing.neighbourhoods import City, NeighbourhoodNetwork
 from dispatchd.routing.places import Place, Route
 from dispatchd.store.database import Connection, fetch_value
@@ -21,16 +21,26 @@ class Router:
         self._version = 0
         self._network = NeighbourhoodNetwork(City(centres={}, streets=[]), 0)
 
-    async def has_network(self, connection: Connection) -> bool:
+    async def version(self, connection: Connection) -> int:
+        """Changes whenever an answer could. Zero while there is no network."""
         await self._current(connection)
-        return self._version > 0
+        return self._version
+
+    async def covers(self, connection: Connection, place: Place) -> bool:
+        return await self.neighbourhood_of(connection, place) is not None
 
     async def neighbourhood_of(self, connection: Connection, place: Place) -> str | None:
         """The network's own spelling of the neighbourhood, or None if it has none there."""
         return (await self._current(connection)).neighbourhood_of(place)
 
     async def routes_to(
-        self, connection: Connection, destination: Place, origins: Sequence[Place]
+        self,
+        connection: Connection,
+        destination: Place,
+        origins: Sequence[Place],
+        *,
+        radius_m: float | None = None,
+        best: int | None = None,
     ) -> list[Route | None]:
         """The route from each origin, or None where there is no way. Raises OutsideNetwork for the destination."""
         return (await self._current(connection)).routes_to(destination, origins)

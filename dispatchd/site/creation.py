@@ -72,7 +72,7 @@ async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) ->
     consumer.save(site.consumer_certificate(SAMPLE_CONSUMER), site.consumer_key(SAMPLE_CONSUMER))
     sample = _CONF / "sample"
     async with room.change() as change:
-        if await change.router.has_network(change.connection):
+        if await change.router.version(change.connection):
             raise Failure("that database already holds a site; the sample needs an empty one")
         await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
         await load_roster(change.connection, sample / "fleet.csv")

@@ -1,0 +1,73 @@
+"""What SITE/dispatchd.yaml may say. Every key has a default."""
+
+import re
+from datetime import datetime, time
+from ipaddress import ip_address
+from typing import Annotated, Any, Literal, NamedTuple, Self, get_origin
+from zoneinfo import ZoneInfo
+
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    IPvAnyNetwork,
+    PositiveInt,
+    StringConstraints,
+    field_validator,
+    model_validator,
+)
+
+from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
+from dispatchd.config.dispatch import Dispatch
+from dispatchd.config.fleet import Fleet
+from dispatchd.config.listeners import Api, Feed
+from dispatchd.config.roads import Roads
+from dispatchd.config.section import Section
+from dispatchd.config.signalling import Signalling
+from dispatchd.config.taps import Tap
+from gateway.rules import ANNEX_I_FORMATS, CallRules, LocationFormat
+
+
+class Database(Section):
+    url: str | None = None
+
+
+class Replay(Section):
+    allowed: bool = False
+
+
+class Config(Section):
+    time_zone: ZoneInfo = ZoneInfo("Europe/Lisbon")
+    database: Database = Database()
+    signalling: Signalling = Signalling()
+    taps: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")], Tap] = {}
+    dispatch: Dispatch = Dispatch()
+    fleet: Fleet = Fleet()
+    roads: Roads = Roads()
+    feed: Feed = Feed()
+    api: Api = Api()
+    replay: Replay = Replay()
+
+    @field_validator("taps", mode="before")
+    @classmethod
+    def _may_be_empty(cls, taps: Any) -> Any:
+        return {} if taps is None else taps
+
+    @model_validator(mode="after")
+    def _unit_types_exist(self) -> Self:
+        uses = [(f"dispatch.severities.{name}.unit_type", rule.unit_type) for name, rule in self.dispatch.severities]
+        for name, kind in self.dispatch.incident_types.items():
+            uses += [(f"dispatch.incident_types.{name}.unit_type", kind.unit_type)] if kind.unit_type else []
+        for name, unit_type in self.fleet.unit_types.items():
+            uses += [(f"fleet.unit_types.{name}.stands_in_for", other) for other in unit_type.stands_in_for]
+        for key, name in uses:
+            if name not in self.fleet.unit_types:
+                raise ValueError(f"{key}: {name!r} is not in fleet.unit_types")
+        return self
+
+    def shift_at(self, moment: datetime) -> str:
+        clock = moment.astimezone(self.time_zone).time()
+        shifts = self.fleet.shifts
+        begun = [name for name, start in shifts.items() if start <= clock]
+        return max(begun or shifts, key=shifts.__getitem__)  # Before the first start, last night's is still on.

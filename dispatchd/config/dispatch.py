@@ -1,0 +1,76 @@
+"""What each kind of incident needs, and who decides."""
+
+from typing import Any, Literal
+
+from pydantic import (
+    field_validator,
+    model_validator,
+)
+
+from dispatchd.config.section import Key, Positive, Section
+
+Severity = Literal["high", "medium", "low"]
+
+
+class Response(Section):
+    """The least unit that will do, and how soon it must arrive (SOS-Rota RD09)."""
+
+    unit_type: Key
+    limit_minutes: Positive
+
+
+class Severities(Section):
+    high: Response = Response(unit_type="intensive_care", limit_minutes=8)
+    medium: Response = Response(unit_type="basic", limit_minutes=15)
+    low: Response = Response(unit_type="basic", limit_minutes=30)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fill_in(cls, value: Any) -> Any:
+        """A site may change one figure and leave the other as it is."""
+        if not isinstance(value, dict):
+            return value
+        return {
+            name: cls.model_fields[name].default.model_dump() | given
+            if name in cls.model_fields and isinstance(given, dict)
+            else given
+            for name, given in value.items()
+        }
+
+    def of(self, severity: Severity) -> Response:
+        response: Response = getattr(self, severity)
+        return response
+
+
+class IncidentType(Section):
+    label: str
+    unit_type: Key | None = None
+    """The least unit for this kind of incident (SOS-Rota RD03). With none, its severity decides alone."""
+
+
+_INCIDENT_TYPES = {
+    "cardiac_arrest": IncidentType(label="Parada cardiorrespiratória", unit_type="intensive_care"),
+    "choking": IncidentType(label="Engasgamento"),
+    "drowning": IncidentType(label="Afogamento"),
+    "sudden_illness": IncidentType(label="Mal súbito"),
+    "traffic_accident": IncidentType(label="Acidente de trânsito"),
+    "trauma": IncidentType(label="Trauma"),
+    "fire": IncidentType(label="Incêndio"),
+    "patient_transport": IncidentType(label="Transporte eletivo"),
+    "other": IncidentType(label="Outra"),
+}
+
+
+class Dispatch(Section):
+    mode: Literal["automatic", "recommend"] = "recommend"
+    provisional_severity: Severity = "medium"
+    severities: Severities = Severities()
+
+    incident_types: dict[Key, IncidentType] = _INCIDENT_TYPES
+    waiting_alarm_s: Positive = 120
+    vague_radius_m: Positive = 1000
+
+    @field_validator("incident_types")
+    @classmethod
+    def _add_to_the_defaults(cls, given: dict[str, IncidentType]) -> dict[str, IncidentType]:
+        return _INCIDENT_TYPES | given

@@ -1,0 +1,48 @@
+"""Unit types and shifts."""
+
+from datetime import time
+from typing import Annotated
+
+from pydantic import (
+    Field,
+    field_validator,
+)
+
+from dispatchd.config.section import Key, Section
+
+
+class UnitType(Section):
+    crew: Annotated[tuple[Key, ...], Field(min_length=1)]
+    stands_in_for: tuple[Key, ...] = ()
+
+
+# SOS-Rota RD08
+_AMBULANCES = {
+    "basic": UnitType(crew=("driver", "nurse")),
+    "intensive_care": UnitType(crew=("driver", "nurse", "doctor"), stands_in_for=("basic",)),
+}
+
+
+class Fleet(Section):
+    unit_types: dict[Key, UnitType] = _AMBULANCES
+    shifts: Annotated[dict[Key, time], Field(min_length=1)] = {
+        "morning": time(6),
+        "afternoon": time(14),
+        "night": time(22),
+    }
+    """When each shift begins. It lasts until the next one does."""
+
+    @field_validator("unit_types")
+    @classmethod
+    def _add_to_the_defaults(cls, given: dict[str, UnitType]) -> dict[str, UnitType]:
+        return _AMBULANCES | given
+
+    @field_validator("shifts")
+    @classmethod
+    def _distinct_local_times(cls, shifts: dict[str, time]) -> dict[str, time]:
+        if len(set(shifts.values())) < len(shifts) or any(start.tzinfo for start in shifts.values()):
+            raise ValueError("each shift needs a start of its own, in local time such as 06:00")
+        return shifts
+
+    def fits(self, unit_type: str, needed: str) -> bool:
+        return unit_type == needed or needed in self.unit_types[unit_type].stands_in_for

@@ -1,0 +1,72 @@
+"""Where live signalling comes from."""
+
+import re
+from ipaddress import ip_address
+from typing import Annotated, Any, NamedTuple, Self
+
+from pydantic import (
+    BeforeValidator,
+    Field,
+    IPvAnyNetwork,
+    StringConstraints,
+    model_validator,
+)
+
+from dispatchd.config.section import Positive, Section
+
+
+class Address(NamedTuple):
+    host: str
+    port: int
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+
+_ADDRESS = re.compile(
+    r"(?:\[([0-9a-f:.]+)\]:|([a-z0-9_-]{1,63}(?:\.[a-z0-9_-]{1,63})*):|:?)([0-9]{1,5})", re.IGNORECASE
+)
+
+
+def _address(text: Any) -> Address:
+    if not (found := _ADDRESS.fullmatch(str(text))) or int(found[3]) > 65535:
+        raise ValueError("should be HOST:PORT, such as 127.0.0.1:5112 or '[::1]:5112', or a port alone")
+    host = found[1] or found[2] or "localhost"
+    return Address("127.0.0.1" if host == "localhost" else host, int(found[3]))
+
+
+Text = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$")]
+
+# Each source, with the keys that only it has.
+_TAP_SOURCES = {
+    "interface": ("promiscuous",),
+    "fifo": (),
+    "connect": (),
+    "listen": ("allow", "max_senders"),
+    "folder": ("pattern", "max_age_s"),
+}
+
+
+class Tap(Section):
+    interface: Annotated[Text, Field(max_length=15)] | None = None
+    promiscuous: bool = True
+    fifo: Text | None = None
+    connect: Annotated[Address, BeforeValidator(_address)] | None = None
+    listen: Annotated[Address, BeforeValidator(_address)] | None = None
+    allow: tuple[IPvAnyNetwork, ...] = ()
+    max_senders: Annotated[int, Field(ge=1, le=256)] = 16
+    folder: Text | None = None
+    pattern: Text = "*"
+    max_age_s: Positive = 900
+    silence_s: Positive = 300
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if sum(getattr(self, source) is not None for source in _TAP_SOURCES) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(_TAP_SOURCES)}")
+        for source, keys in _TAP_SOURCES.items():
+            if getattr(self, source) is None and (strays := self.model_fields_set.intersection(keys)):
+                raise ValueError(f"has {min(strays)}, which goes only with {source}")
+        if self.listen and not ip_address(self.listen.host).is_loopback and not self.allow:
+            raise ValueError("listens beyond loopback, so it needs allow: the senders' addresses")
+        return self
