@@ -23,12 +23,8 @@ _IP_AT, _CHUNK_AT, _TSN_AT, _M3UA_AT, _PARAMETER_AT, _USER_PART_AT = 14, 46, 50,
 
 def express_layer(sctp: Sctp, mtp3: Mtp3, ethernet: Layer) -> Layer:
     """For whole frames only: `start` is 0."""
-    unpack, is_retransmitted, transfer, m3ua = (
-        _HEADERS.unpack_from,
-        sctp.is_retransmitted,
-        mtp3.transfer,
-        M3ua(mtp3).read,
-    )
+    unpack, is_retransmitted = _HEADERS.unpack_from, sctp.is_retransmitted
+    transfer, m3ua = mtp3.transfer, M3ua(mtp3).read
 
     def read(data: bytes, start: int, end: int) -> None:
         if end < _USER_PART_AT:

@@ -63,6 +63,6 @@ class Mtp3:
         if IAM in message[:1] + behind_wide_label[:1]:
             if ansi.is_itu_iam(message):
                 self._wide_routes.pop(route, None)
-            elif reason := ansi.kind_behind_wide_label(behind_wide_label):
+            elif route not in self._wide_routes and (reason := ansi.kind_behind_wide_label(behind_wide_label)):
                 self._wide_routes[route] = self._wide_routes[route[3:] + route[:3]] = reason
         return self._wide_routes.get(route)
