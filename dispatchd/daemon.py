@@ -9,10 +9,13 @@ from typing import Any
 
 from twisted.internet.error import CannotListenError
 
+from dispatchd.api.app import build_api
+from dispatchd.api.server import serving_https
 from dispatchd.background import in_background
 from dispatchd.dispatch.intake import sweep
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
+from dispatchd.listening import bind, origin
 from dispatchd.room import ControlRoom
 from dispatchd.sinesp.consumers import admit
 from dispatchd.site.layout import Site
@@ -37,7 +40,12 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         )
         stack.push_async_callback(feed.stop)
         port = _listen(feed, site, 0 if any_port else settings.port)
-        endpoints = {"feed": f"wss://{_reachable(settings.host)}:{port}/feed"}
+        endpoints = {"feed": origin("wss", settings.host, port) + "/feed"}
+
+        api = site.config.api
+        listener = stack.enter_context(bind("api.port", api.host, 0 if any_port else api.port))
+        await stack.enter_async_context(serving_https(build_api(room), site, listener))
+        endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
         channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
         for job in (partial(follow_notifications, room.pool, channels), partial(sweep, room)):
@@ -45,7 +53,7 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         # Started last, and so stopped first: the feed can still carry the calls that were queued.
         for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():
             if source.bound:
-                endpoints[f"taps.{name}"] = f"tcp://{_reachable(source.bound[0])}:{source.bound[1]}"
+                endpoints[f"taps.{name}"] = origin("tcp", *source.bound)
         stack.enter_context(_announced(site.endpoints, endpoints))
         yield endpoints
 
@@ -58,12 +66,6 @@ def _listen(feed: FeedServer, site: Site, port: int) -> int:
         raise Failure(f"feed.port: cannot listen on {host}:{port}: {error.socketError.strerror}") from None
     except UnusablePem as error:
         raise Failure(f"{site.server_certificate.parent}: {error}") from None
-
-
-def _reachable(host: str) -> str:
-    """The host as it goes into a URL that works on this machine."""
-    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"[{host}]" if ":" in host else host
 
 
 @contextlib.contextmanager

@@ -1,12 +1,15 @@
 """The control room, and the one kind of transaction that changes it."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 
+from dispatchd.audit.trail import append_entry
 from dispatchd.config import Config
+from dispatchd.errors import Refused
 from dispatchd.incidents.model import Author, HistoryEntry
 from dispatchd.routing.router import Router
 from dispatchd.store.database import Connection, Pool
@@ -22,14 +25,26 @@ class View:
     config: Config
     router: Router
     now: datetime
+    author: Author | None
+
+    async def audit(
+        self, action: str, subject: str, before: object = None, after: object = None, refusal: str | None = None
+    ) -> None:
+        """`action` reads like `unit.delete`, and `subject` like `unit AMB-01`."""
+        name = self.author.name if self.author else None
+        await append_entry(self.connection, self.now, name, action, subject, before, after, refusal)
 
 
 @dataclass
 class Change(View):
     """One transaction: what changed, its history entries and its outgoing packets."""
 
-    author: Author | None
     entries: list[HistoryEntry] = field(default_factory=list)
+    attempted: tuple[str, str] | None = None
+
+    def attempt(self, action: str, subject: str) -> None:
+        """Say what is being tried. If a rule refuses it, that is audited, though all else is rolled back."""
+        self.attempted = action, subject
 
 
 Observer = Callable[[Change], Awaitable[None]]
@@ -43,19 +58,27 @@ class ControlRoom:
     router: Router
     observers: Sequence[Observer]
     clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
+    # Changes of this process queue here, so that they do not fill the pool with connections that only wait.
+    _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
     @contextlib.asynccontextmanager
-    async def view(self) -> AsyncIterator[View]:
+    async def view(self, author: Author | None = None) -> AsyncIterator[View]:
         async with self.pool.connection() as connection:
-            yield View(connection, self.config, self.router, self.clock())
+            yield View(connection, self.config, self.router, self.clock(), author)
 
     @contextlib.asynccontextmanager
     async def change(self, author: Author | None = None) -> AsyncIterator[Change]:
         """Changes take turns, across processes too: what one reads stays true until it commits, and none deadlocks."""
-        async with self.pool.connection() as connection, connection.transaction():
-            await connection.execute(_TAKE_TURN)
+        async with self._turn, self.pool.connection() as connection:
             change = Change(connection, self.config, self.router, self.clock(), author)
-            yield change
-            if change.entries:
-                for observer in self.observers:
-                    await observer(change)
+            try:
+                async with connection.transaction():
+                    await connection.execute(_TAKE_TURN)
+                    change.now = self.clock()
+                    yield change
+                    for observer in self.observers if change.entries else ():
+                        await observer(change)
+            except Refused as refusal:
+                if change.attempted:
+                    await change.audit(*change.attempted, refusal=str(refusal))
+                raise

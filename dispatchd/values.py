@@ -1,7 +1,30 @@
-"""The base of the core's values."""
+"""The base of the core's values, and the kinds of text that people may give."""
 
-from pydantic import BaseModel, ConfigDict
+import re
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
 
 
 class Value(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+
+
+def _checked_cpf(text: str) -> str:
+    digits = [int(digit) for digit in re.sub(r"[.\- ]", "", text)]
+    checks = [sum(d * (size + 1 - i) for i, d in enumerate(digits[:size])) * 10 % 11 % 10 for size in (9, 10)]
+    if len(digits) != 11 or len(set(digits)) == 1 or digits[9:] != checks:
+        raise ValueError("is not a CPF: it needs 11 digits, of which the last two check the rest")
+    return "".join(map(str, digits))
+
+
+Id = Annotated[int, Field(ge=1, lt=2**53)]
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=180)]
+Line = Annotated[
+    str, StringConstraints(strip_whitespace=True, min_length=1, max_length=200, pattern=r"^[^\x00-\x1f\x7f]*$")
+]
+"""One line of text, such as a name."""
+Prose = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=20_000, pattern=r"^[^\x00]*$")]
+Cpf = Annotated[str, StringConstraints(pattern=r"^[0-9.\- ]{11,30}$"), AfterValidator(_checked_cpf)]
+"""A Brazilian taxpayer's number, kept as its digits."""

@@ -1,12 +1,15 @@
 import asyncio
 import itertools
+import json
 from concurrent.futures import ThreadPoolExecutor
 
+import httpx
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
 from psycopg.conninfo import make_conninfo
 
+from dispatchd.api.app import build_api
 from dispatchd.site.creation import create_site
 from dispatchd.store.embedded import embedded_server
 from dispatchd.store.migrate import migrate
@@ -62,3 +65,13 @@ async def room(site):
     async with open_room(site) as room:
         room.clock = Clock()
         yield room
+
+
+@pytest.fixture
+async def api(site, room):
+    """A client of the room's API, logged in as the administrator. Paths are under /api/v1."""
+    transport = httpx.ASGITransport(build_api(room))
+    async with httpx.AsyncClient(transport=transport, base_url="https://site/api/v1") as client:
+        session = await client.post("/sessions", json=json.loads(site.credentials.read_text())["admin"])
+        client.headers["Authorization"] = f"Bearer {session.json()['token']}"
+        yield client

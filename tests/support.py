@@ -11,6 +11,7 @@ from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
+import httpx
 from websockets.sync.client import connect
 
 from dispatchd.dispatch.intake import handle_call
@@ -144,6 +145,15 @@ class Daemon:
             context.load_cert_chain(files / "cert.pem", files / "key.pem")
         return context
 
+    def api(self):
+        """A client that is logged in as the administrator. Paths are under /api/v1."""
+        client = httpx.Client(
+            base_url=self.endpoints["api"] + "/api/v1", verify=self.tls(), trust_env=False, timeout=30
+        )
+        session = client.post("/sessions", json=json.loads((self.folder / "credentials.json").read_text())["admin"])
+        client.headers["Authorization"] = f"Bearer {session.json()['token']}"
+        return contextlib.closing(client)
+
     def consumer(self, name="sample", headers=None):
         """A client that is not ours."""
         return connect(self.endpoints["feed"], ssl=self.tls(name), additional_headers=headers, proxy=None)
@@ -156,3 +166,16 @@ def next_packet(socket):
     packet = json.loads(text)
     socket.send(str(packet["idPacote"]))
     return packet
+
+
+def body(response, status=None):
+    """The JSON of a response that has this status, or any of success."""
+    assert response.status_code == status if status else response.is_success, (response.status_code, response.text)
+    return response.json() if response.content else None
+
+
+async def log_in_as(api, role, name=None):
+    """The headers of a new user's session."""
+    credentials = {"name": name or role, "password": "long enough"}
+    body(await api.post("/users", json=credentials | {"role": role}))
+    return {"Authorization": f"Bearer {body(await api.post('/sessions', json=credentials))['token']}"}

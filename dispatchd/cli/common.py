@@ -4,22 +4,43 @@ import asyncio
 import getpass
 import os
 import signal
+import sys
 from collections.abc import Awaitable, Callable, Coroutine
 from pathlib import Path
 from typing import Any, TypeVar
 
 import click
+from pydantic import BaseModel, ValidationError
 
+from dispatchd.errors import Failure
+from dispatchd.files.mistakes import explain
 from dispatchd.incidents.model import Author
 from dispatchd.room import Change, ControlRoom, View
 from dispatchd.site.layout import Site
 from dispatchd.wiring import open_room
 
 T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
 
 site_option = click.option(
     "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
 )
+
+
+def validated(model: type[Model], **values: Any) -> Model:
+    """Options as one of the core's values. Those that were not given are left unset."""
+    try:
+        return model.model_validate({name: value for name, value in values.items() if value is not None})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        raise Failure(f"{'.'.join(map(str, error['loc']))}: {explain(error)}".removeprefix(": ")) from None
+
+
+def ask_password() -> str:
+    """Never an option, which other users of the machine could read."""
+    if sys.stdin.isatty():
+        return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")
 
 
 def run(work: Coroutine[Any, Any, T]) -> T:
@@ -38,7 +59,7 @@ def in_room(folder: Path, work: Callable[[ControlRoom], Awaitable[T]]) -> T:
 
 def look(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:
     async def work(room: ControlRoom) -> T:
-        async with room.view() as view:
+        async with room.view(terminal_author()) as view:
             return await read(view)
 
     return in_room(folder, work)

@@ -1,24 +1,11 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
-import re
-from datetime import datetime, time
-from ipaddress import ip_address
-from typing import Annotated, Any, Literal, NamedTuple, Self, get_origin
+from datetime import datetime
+from typing import Annotated, Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import (
-    BaseModel,
-    BeforeValidator,
-    ConfigDict,
-    Field,
-    IPvAnyNetwork,
-    PositiveInt,
-    StringConstraints,
-    field_validator,
-    model_validator,
-)
+from pydantic import StringConstraints, field_validator, model_validator
 
-from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
 from dispatchd.config.listeners import Api, Feed
@@ -26,7 +13,6 @@ from dispatchd.config.roads import Roads
 from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
 from dispatchd.config.taps import Tap
-from gateway.rules import ANNEX_I_FORMATS, CallRules, LocationFormat
 
 
 class Database(Section):

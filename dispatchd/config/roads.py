@@ -1,8 +1,5 @@
 """How places are put on the road network."""
 
-
-
-
 from dispatchd.config.section import Positive, Section
 
 

@@ -3,6 +3,7 @@
 from pydantic_core import ErrorDetails
 
 _LONGEST_QUOTE = 60
+_SECRETS = ("password", "secret", "senha")
 
 
 def explain(error: ErrorDetails) -> str:
@@ -17,6 +18,8 @@ def explain(error: ErrorDetails) -> str:
             return "should hold keys and values"
     expected = error["msg"].removeprefix("Input ").removeprefix("String ")
     given = error["input"]
+    if any(secret in str(error["loc"]) for secret in _SECRETS):
+        return expected
     if given is None:
         return f"{expected}, but is empty"
     return f"{expected}, not {given[:_LONGEST_QUOTE]!r}" if isinstance(given, str) else expected

@@ -12,7 +12,11 @@ from dispatchd.store.rows import insert, update
 
 async def open_incident(change: Change, report: Report) -> int:
     """Open an incident, located or not. Finding it a unit is a later change, which cannot undo this one."""
-    values = dict(report) | {"opened_at": change.now} | await _whereabouts(change, report)
+    values = (
+        dict(report)
+        | {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
+        | await _whereabouts(change, report)
+    )
     incident_id: int = await insert(change.connection, "incidents", values)
     await record(change, incident_id, Event.OPENED, after=values)
     return incident_id

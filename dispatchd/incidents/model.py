@@ -38,6 +38,10 @@ class Author(Value):
     """The person behind a change. What dispatchd does by itself has none."""
 
     name: str
+    user_id: int | None = None
+    """None for someone at the site's own terminal."""
+    full_name: str | None = None
+    cpf: str | None = None
 
 
 class Caller(Value):

@@ -2,12 +2,15 @@
 
 import contextlib
 import json
+import secrets
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Iterator, Sequence
 from importlib.resources import files
 from pathlib import Path
 
+from dispatchd.accounts.passwords import hash_password
+from dispatchd.accounts.users import NewUser, add_user
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
 from dispatchd.fleet.roster import load_roster
@@ -70,10 +73,15 @@ def _write_config(folder: Path, sample: bool, database_url: str | None) -> None:
 async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) -> None:
     consumer = issue_for_client(authority, SAMPLE_CONSUMER)
     consumer.save(site.consumer_certificate(SAMPLE_CONSUMER), site.consumer_key(SAMPLE_CONSUMER))
+    administrator = NewUser(name="admin", role="administrator", password=secrets.token_urlsafe(18))
+    password_hash = await hash_password(administrator.password)
+    credentials = {"admin": administrator.model_dump(include={"name", "password"})}
+    write_atomically(site.credentials, json.dumps(credentials, indent=2).encode() + b"\n", secret=True)
     sample = _CONF / "sample"
     async with room.change() as change:
         if await change.router.version(change.connection):
             raise Failure("that database already holds a site; the sample needs an empty one")
         await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
         await load_roster(change.connection, sample / "fleet.csv")
+        await add_user(change, administrator, password_hash)
         await register_consumer(change.connection, SAMPLE_CONSUMER, consumer.certificate)

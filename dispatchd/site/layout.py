@@ -32,6 +32,10 @@ class Site:
         return self.folder / "database"
 
     @property
+    def credentials(self) -> Path:
+        return self.folder / "credentials.json"
+
+    @property
     def endpoints(self) -> Path:
         return self.folder / "run" / "endpoints.json"
 

@@ -1,12 +1,10 @@
 """From a tap's settings to the tap."""
 
 import contextlib
-import os
-import socket
 from dataclasses import dataclass
 from ipaddress import ip_network
 
-from dispatchd.errors import Failure
+from dispatchd.listening import bind
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
 from dispatchd.taps.bookmarks import load_bookmarks
@@ -38,11 +36,7 @@ async def open_source(
         return Source(ConnectingTap(rules, settings.connect), str(settings.connect))
     if settings.listen:
         address = settings.listen._replace(port=0) if any_port else settings.listen
-        try:
-            family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
-            listener = stack.enter_context(socket.create_server(address, family=family))
-        except OSError as error:
-            raise Failure(f"taps.{name}.listen: cannot listen on {address}: {os.strerror(error.errno or 0)}") from None
+        listener = stack.enter_context(bind(f"taps.{name}.listen", *address))
         address = address._replace(port=listener.getsockname()[1])
         tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
         return Source(tap, str(address), address)

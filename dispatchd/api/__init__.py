@@ -1,0 +1,1 @@
+"""The HTTP API. Routes translate, and hold no rule."""

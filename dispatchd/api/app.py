@@ -1,0 +1,31 @@
+"""The API's routes, put together."""
+
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from dispatchd.api import accounts, fleet, health, incidents, oversight, reports, roads
+from dispatchd.api.gate import BodyLimit, SessionGate
+from dispatchd.api.problems import RESPONSES, answer_errors
+from dispatchd.room import ControlRoom
+
+_MOST_BODY_BYTES = 4_000_000
+
+
+def build_api(room: ControlRoom) -> FastAPI:
+    app = FastAPI(
+        title="dispatchd",
+        version=version("dispatchd"),
+        docs_url=None,  # Those pages load their scripts from another site.
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        responses=RESPONSES,
+    )
+    app.state.room = room
+    app.include_router(health.router)
+    for part in (accounts, incidents, fleet, roads, reports, oversight):
+        app.include_router(part.router, prefix="/api/v1")
+    answer_errors(app)
+    app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)
+    app.add_middleware(SessionGate, room=room)
+    return app

@@ -1,0 +1,43 @@
+"""The audit trail and the alarms."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from dispatchd.alarms.board import Alarm, active_alarms, clear_alarm
+from dispatchd.api.access import Operator, Reader, Supervisor
+from dispatchd.api.paging import Page, Paging
+from dispatchd.audit.trail import AuditEntry, find_entries
+from dispatchd.errors import NotFound
+from dispatchd.values import Line
+
+router = APIRouter(tags=["oversight"])
+
+
+class AuditFilter(Paging):
+    subject: Line | None = None
+    action: Line | None = None
+    author: Line | None = None
+    refused: bool = False
+
+
+@router.get("/audit")
+async def read_audit(query: Annotated[AuditFilter, Query()], desk: Supervisor) -> Page[AuditEntry]:
+    """Newest first."""
+    async with desk.view() as view:
+        return query.page(await find_entries(view.connection, **dict(query) | {"limit": query.rows_to_fetch}))
+
+
+@router.get("/alarms")
+async def list_alarms(desk: Reader) -> list[Alarm]:
+    async with desk.view() as view:
+        return await active_alarms(view.connection)
+
+
+@router.delete("/alarms/{kind}/{subject}", status_code=204)
+async def dismiss_alarm(kind: Line, subject: Line, desk: Operator) -> None:
+    """An alarm whose cause is still there comes back."""
+    async with desk.change() as change:
+        if not await clear_alarm(change.connection, kind, subject):
+            raise NotFound(f"there is no active alarm {kind} on {subject}")
+        await change.audit("alarm.clear", f"alarm {kind} {subject}")

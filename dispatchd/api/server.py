@@ -1,0 +1,47 @@
+"""An ASGI application over TLS: uvicorn, on the reactor's own loop."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import AsyncIterator, Generator
+
+import uvicorn
+from starlette.types import ASGIApp
+
+from dispatchd.site.layout import Site
+
+_MOST_CONNECTIONS = 1000
+_GRACE_S = 5
+
+
+class _Server(uvicorn.Server):
+    @contextlib.contextmanager
+    def capture_signals(self) -> Generator[None, None, None]:
+        yield  # They are the daemon's.
+
+
+@contextlib.asynccontextmanager
+async def serving_https(app: ASGIApp, site: Site, listener: socket.socket) -> AsyncIterator[None]:
+    config = uvicorn.Config(
+        app,
+        http="h11",
+        ws="none",
+        lifespan="off",
+        log_config=None,
+        log_level="warning",
+        access_log=False,  # Paths and queries may name people.
+        proxy_headers=False,  # Throttles go by address, which a header must not be able to change.
+        server_header=False,
+        limit_concurrency=_MOST_CONNECTIONS,
+        timeout_graceful_shutdown=_GRACE_S,
+        ssl_certfile=site.server_certificate,
+        ssl_keyfile=site.server_key,
+    )
+    config.load()
+    server = _Server(config)
+    task = asyncio.create_task(server.serve([listener]))
+    try:
+        yield
+    finally:
+        server.should_exit = True
+        await task

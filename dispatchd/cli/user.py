@@ -1,0 +1,61 @@
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from dispatchd.accounts import users
+from dispatchd.accounts.passwords import hash_password
+from dispatchd.accounts.users import NewUser, Role, User, UserChanges
+from dispatchd.cli.common import alter, ask_password, look, run, site_option, validated
+from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.room import Change
+
+_ROLE = click.Choice(get_args(Role))
+
+
+@click.group()
+def user() -> None:
+    """Who may use the API. The first administrator is made here."""
+
+
+@user.command()
+@click.argument("name")
+@click.option("--role", type=_ROLE, required=True)
+@click.option("--full-name")
+@click.option("--cpf")
+@click.option("--registration", help="The number that the user has in their agency.")
+@site_option
+def add(folder: Path, **given: Any) -> None:
+    """Add a user. The password is asked for, or read from standard input."""
+    new = validated(NewUser, password=ask_password(), **given)
+    password_hash = run(hash_password(new.password))
+    _print([alter(folder, lambda change: users.add_user(change, new, password_hash))])
+
+
+@user.command("set")
+@click.argument("name")
+@click.option("--role", type=_ROLE)
+@click.option("--active/--inactive", default=None)
+@click.option("--new-password", is_flag=True, help="Ask for one. This ends the user's sessions.")
+@site_option
+def set_(name: str, new_password: bool, folder: Path, **given: Any) -> None:
+    """Change a user's role or password, or deactivate them."""
+    changes = validated(UserChanges, password=ask_password() if new_password else None, **given)
+    password_hash = changes.password and run(hash_password(changes.password))
+
+    async def apply(change: Change) -> User:
+        return await users.change_user(change, await users.user_named(change.connection, name), changes, password_hash)
+
+    _print([alter(folder, apply)])
+
+
+@user.command("list")
+@site_option
+@format_option
+def list_(folder: Path, form: str) -> None:
+    """Every user."""
+    (print_json_lines if form == "jsonl" else _print)(look(folder, lambda view: users.list_users(view.connection)))
+
+
+def _print(found: list[User]) -> None:
+    print_table(["id", "name", "role", "active"], ([each.id, each.name, each.role, each.active] for each in found))
