@@ -1,11 +1,10 @@
 """Location records as text. Each format is a head, a piece for each record and a tail, so that all of them stream."""
 
-import csv
-import io
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import NamedTuple
 
+from dispatchd.files.spreadsheet import csv_line
 from gateway.records import Location, LocationRecord
 
 
@@ -57,20 +56,6 @@ _CSV_COLUMNS = (
 )
 
 
-def _csv_line(cells: Iterable[object]) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow(map(_csv_cell, cells))
-    return line.getvalue()
-
-
-def _csv_cell(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, str) and value.startswith(("=", "+", "-", "@")):  # A spreadsheet would take it for a formula.
-        return "'" + value
-    return value
-
-
 def _flat(record: LocationRecord) -> dict[str, object]:
     """Every column, with the location's fields beside the others."""
     fields = record.as_dict()
@@ -91,6 +76,6 @@ FORMATS = {
         _table_row,
     ),
     "jsonl": RecordFormat("", lambda record: json.dumps(record.as_dict()) + "\n"),
-    "csv": RecordFormat(_csv_line(_CSV_COLUMNS), lambda record: _csv_line(_flat(record).values())),
+    "csv": RecordFormat(csv_line(_CSV_COLUMNS), lambda record: csv_line(_flat(record).values())),
     "geojson": RecordFormat('{"type": "FeatureCollection", "features": [\n', _feature, separator=",", tail="]}\n"),
 }
