@@ -2,12 +2,15 @@
 
 import math
 import re
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from dispatchd.errors import Failure
 from dispatchd.values import Value
 
+REMEMBERED_PLACES = 20_000
 _EARTH_RADIUS_M = 6_371_009
+METRES_PER_DEGREE = math.radians(_EARTH_RADIUS_M)
 _COORDINATES = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*,\s*([-+]?\d+(?:\.\d+)?)\s*")
 
 
@@ -40,7 +43,7 @@ class Route(Value):
     km: float
     minutes: float
     worst_minutes: float | None = None
-    """To the slowest point of the destination's circle, where it has one."""
+    """An upper bound on the time to the slowest point of the destination's circle, where it has one."""
     via: tuple[str, ...] = ()
     """The neighbourhoods or streets on the way, in order."""
     path: tuple[Point, ...] = ()
@@ -49,3 +52,9 @@ class Route(Value):
 
 class OutsideNetwork(Failure):
     """The place is not on the road network, nor near enough to be taken for being on it."""
+
+
+def fastest(times: Mapping[int, float], best: int | None) -> list[int]:
+    """The keys of the `best` least times, and of those that tie with them."""
+    limit = math.inf if best is None else max(sorted(times.values())[:best], default=-1)
+    return [key for key, time in times.items() if time <= limit]

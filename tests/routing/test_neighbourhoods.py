@@ -27,3 +27,11 @@ def test_a_position_pays_for_its_way_to_the_centre():
     (route,) = network.routes_to(Point(38.71, -9.1), ["SAO vicente"])
     assert (route.km, route.via) == (1.112, ("São Vicente",))
     assert network.neighbourhood_of(Point(38.72, -9.1)) is None
+
+
+def test_the_best_keep_their_ties_and_a_circle_reaches_the_next_neighbourhood():
+    centres = {"A": Point(0, 0), "B": Point(0, 0.01), "C": None, "D": None}
+    network = NeighbourhoodNetwork(City(centres=centres, streets=[("A", "B", 5000), ("A", "C", 5000)]), 2000)
+    assert [bool(route) for route in network.routes_to("A", "ABCD", best=2)] == [True, True, True, False]
+    worst = [network.routes_to(Point(0, 0), "A", radius_m=radius)[0].worst_minutes for radius in (100, 700)]
+    assert worst == [0.1, 6.812]
