@@ -1,3 +1,94 @@
-from fastapi import APIRouter
+"""The road network: its neighbourhoods, routes and closures."""
+
+import asyncio
+from typing import Annotated
+
+from fastapi import APIRouter, Query
+
+from dispatchd.api.access import Operator, Reader, Supervisor
+from dispatchd.errors import Failure, Invalid, NotFound, Refused
+from dispatchd.files.text import decode_text
+from dispatchd.room import View
+from dispatchd.routing import requests
+from dispatchd.routing.city_files import parse_city
+from dispatchd.routing.closures import Closure, list_closures
+from dispatchd.routing.importing import Imported, import_network
+from dispatchd.routing.places import Place, Point, Route
+from dispatchd.values import Line, Value
 
 router = APIRouter(tags=["roads"])
+
+
+class Neighbourhood(Value):
+    name: str
+    centre: Point | None
+
+
+class NewClosure(Value):
+    road: Line
+    """`A - B` between two neighbourhoods; on a map, a street's name or `way/ID`."""
+    reason: Line
+
+
+class CityTexts(Value):
+    neighbourhoods: str
+    """The text of a CSV file."""
+    streets: str
+    """The text of a CSV file."""
+
+
+@router.get("/neighbourhoods")
+async def list_neighbourhoods(desk: Reader) -> list[Neighbourhood]:
+    async with desk.view() as view:
+        centres = await view.router.neighbourhoods(view.connection)
+    return [Neighbourhood(name=name, centre=centre) for name, centre in centres.items()]
+
+
+@router.get("/routes")
+async def find_route(origin: Annotated[Line, Query(alias="from")], to: Annotated[Line, Query()], desk: Reader) -> Route:
+    """The fastest route. A place is a neighbourhood's name or `latitude,longitude`. 404 if there is no way."""
+    async with desk.view() as view:
+        start, end = await _covered_place(view, "from", origin), await _covered_place(view, "to", to)
+        [route] = await view.router.routes_to(view.connection, end, [start])
+    if route is None:
+        raise NotFound(f"there is no way from {origin} to {to}")
+    return route
+
+
+async def _covered_place(view: View, field: str, text: str) -> Place:
+    try:
+        place = await requests.typed_place(view, text)
+    except Refused:
+        raise
+    except Failure as failure:
+        raise Invalid(field, str(failure)) from None
+    if not await view.router.covers(view.connection, place):
+        raise Invalid(field, f"{text} is outside the road network")
+    return place
+
+
+@router.get("/road-closures")
+async def list_road_closures(desk: Reader) -> list[Closure]:
+    async with desk.view() as view:
+        return await list_closures(view.connection)
+
+
+@router.post("/road-closures", status_code=201)
+async def close_road(new: NewClosure, desk: Operator) -> Closure:
+    """The next route avoids it."""
+    async with desk.change() as change:
+        return await requests.close(change, new.road, new.reason)
+
+
+@router.delete("/road-closures/{road:path}", status_code=204)
+async def reopen_road(road: Line, desk: Operator) -> None:
+    async with desk.change() as change:
+        await requests.reopen(change, road)
+
+
+@router.put("/road-network")
+async def replace_road_network(texts: CityTexts, desk: Supervisor) -> Imported:
+    """Replace the network with a city of neighbourhoods. A map is imported with `dispatchd roads import`."""
+    cleaned = {name: decode_text(text.encode(errors="replace"), name) for name, text in texts}
+    city, warnings = await asyncio.to_thread(parse_city, **cleaned)
+    return await import_network(desk.room, desk.user.author, city, "API", warnings)

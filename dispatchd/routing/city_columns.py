@@ -81,6 +81,8 @@ class Sheet:
             return
         self._drop_title()
         place = self.at(self.rows[0][0])
+        if all(_role(cell, _NEIGHBOURHOOD_HEADINGS) for cell in self.rows[0][1]):
+            raise Failure(f"{place}: the header has no column called name")
         if not (columns := self._neighbourhood_form()):
             raise Failure(f"{place}: cannot tell the columns apart; add a header, such as id,name,latitude,longitude")
         self.columns = columns

@@ -1,0 +1,127 @@
+import sys
+from pathlib import Path
+
+import click
+from rich.console import Console
+
+from dispatchd.cli.common import alter, in_room, look, site_option, terminal_author
+from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.errors import Failure
+from dispatchd.files.spreadsheet import csv_line
+from dispatchd.files.text import printable
+from dispatchd.room import View
+from dispatchd.routing import requests
+from dispatchd.routing.city_files import read_city_files
+from dispatchd.routing.closures import list_closures
+from dispatchd.routing.importing import Imported, import_network
+from dispatchd.site.layout import Site
+
+_MOST_PLACES = 1000
+_COLUMNS = ("from", "to", "km", "minutes")
+
+
+@click.group()
+def roads() -> None:
+    """The road network: import it, measure it, and close roads."""
+
+
+@roads.command("import")
+@click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
+@site_option
+def import_(files: tuple[Path, ...], folder: Path) -> None:
+    """Replace the network: from one OpenStreetMap file, or from a neighbourhoods file and a streets file."""
+    if len(files) > 2 or (len(files) == 1 and files[0].suffix.lower() == ".csv"):
+        raise Failure("give one OpenStreetMap file, or two CSV files: the neighbourhoods and the streets")
+    Site.load(folder)  # A wrong folder is found before a long read.
+    imported = _import_map(files[0], folder) if len(files) == 1 else _import_city(files, folder)
+    for warning in imported.warnings:
+        _warn(warning)
+    nodes = "junctions" if len(files) == 1 else "neighbourhoods"
+    click.echo(f"Imported {imported.junctions:,} {nodes} and {imported.roads:,} roads.")
+    if imported.uncovered_units:
+        click.echo("The new network does not cover the bases of these units:")
+        print_table(["unit", "base"], imported.uncovered_units.items())
+
+
+def _import_city(files: tuple[Path, ...], folder: Path) -> Imported:
+    city, warnings = read_city_files(*files)
+    source = ", ".join(printable(file.name) for file in files)
+    return in_room(folder, lambda room: import_network(room, terminal_author(), city, source, warnings))
+
+
+def _import_map(file: Path, folder: Path) -> Imported:
+    from dispatchd.routing.osm import read_map  # Only a map needs numpy and osmium.
+
+    with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Reading the map") as status:
+        road_map = read_map(file, lambda ways: status.update(f"Reading the map: {ways:,} ways"))
+        status.update("Storing the map")
+        return in_room(folder, lambda room: import_network(room, terminal_author(), road_map, printable(file.name)))
+
+
+# A southern latitude begins like an option.
+@roads.command(context_settings={"ignore_unknown_options": True})
+@click.argument("places", metavar="PLACE...", nargs=-1, required=True)
+@site_option
+@click.option("--format", "form", type=click.Choice(["table", "jsonl", "csv"]), default="table", show_default=True)
+def table(places: tuple[str, ...], folder: Path, form: str) -> None:
+    """Kilometres and minutes between each ordered pair. A place is a neighbourhood's name or LAT,LON."""
+    texts = list(dict.fromkeys(places))
+    if not 2 <= len(texts) <= _MOST_PLACES:
+        raise Failure(f"give from 2 to {_MOST_PLACES:,} different places")
+    found = look(folder, lambda view: _measure(view, texts))
+    rows = [(one, other, *found.get((one, other), (None, None))) for one in texts for other in texts if one != other]
+    if form == "jsonl":
+        print_json_lines(dict(zip(_COLUMNS, row, strict=True)) for row in rows)
+    elif form == "csv":
+        sys.stdout.writelines(map(csv_line, [_COLUMNS, *rows]))
+    else:
+        print_table(_COLUMNS, ([*row[:2], *(None if n is None else f"{n:.2f}" for n in row[2:])] for row in rows))
+
+
+async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[float, float]]:
+    places = {text: await requests.typed_place(view, text) for text in texts}
+    for text in texts:
+        if not await view.router.covers(view.connection, places[text]):
+            _warn(f"{text} is outside the road network")
+            del places[text]
+    found: dict[tuple[str, str], tuple[float, float]] = {}
+    for end, destination in places.items():
+        routes = await view.router.routes_to(view.connection, destination, list(places.values()))
+        found |= {(start, end): (way.km, way.minutes) for start, way in zip(places, routes, strict=True) if way}
+    return found
+
+
+@roads.command()
+@click.argument("road")
+@click.option("--reason", required=True)
+@site_option
+def close(road: str, reason: str, folder: Path) -> None:
+    """Close a road: "A - B" between two neighbourhoods; on a map, a street's name or way/ID."""
+    closure = alter(folder, lambda change: requests.close(change, printable(road), reason))
+    click.echo(f"Closed {printable(closure.road)}.")
+
+
+@roads.command()
+@click.argument("road")
+@site_option
+def reopen(road: str, folder: Path) -> None:
+    """Reopen a closed road."""
+    closure = alter(folder, lambda change: requests.reopen(change, printable(road)))
+    click.echo(f"Reopened {printable(closure.road)}.")
+
+
+@roads.command()
+@site_option
+@format_option
+def closures(folder: Path, form: str) -> None:
+    """The roads that are closed."""
+    found = look(folder, lambda view: list_closures(view.connection))
+    if form == "jsonl":
+        print_json_lines(found)
+    else:
+        rows = ([each.road, f"{each.closed_at:%Y-%m-%d %H:%M %Z}", each.reason] for each in found)
+        print_table(["road", "since", "reason"], rows)
+
+
+def _warn(text: str) -> None:
+    click.echo(f"Warning: {printable(text)}", err=True)
