@@ -1,3 +1,86 @@
-from fastapi import APIRouter
+"""The queries and reports of SOS-Rota RF04."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+from typing import Annotated
+from weakref import WeakKeyDictionary
+
+from fastapi import APIRouter, Query, Response
+from fastapi.responses import HTMLResponse
+
+from dispatchd.api.access import Desk, Reader
+from dispatchd.api.paging import Page
+from dispatchd.api.tables import JSON_OR_CSV, Tabular, tabular
+from dispatchd.reports import figures, listings
+from dispatchd.reports.overview import CONTENT_POLICY, overview
+from dispatchd.reports.selection import DispatchFilter, IncidentFilter, select
+from dispatchd.room import View
+from dispatchd.store.database import Pool
+from dispatchd.values import Id
 
 router = APIRouter(tags=["reports"])
+
+_MOST_AT_ONCE = 2
+_turns: WeakKeyDictionary[Pool, asyncio.Semaphore] = WeakKeyDictionary()
+
+
+class IncidentQuery(Tabular, IncidentFilter):
+    pass
+
+
+class DispatchQuery(Tabular, DispatchFilter):
+    pass
+
+
+@contextlib.asynccontextmanager
+async def _in_turn(desk: Desk) -> AsyncIterator[View]:
+    """Queries of the past queue without a connection, so that a crowd of them leaves the pool to the calls."""
+    async with _turns.setdefault(desk.room.pool, asyncio.Semaphore(_MOST_AT_ONCE)), desk.view() as view:
+        yield view
+
+
+@router.get("/incidents", response_model=Page[listings.IncidentRow], responses=JSON_OR_CSV)
+async def list_incidents(query: Annotated[IncidentQuery, Query()], desk: Reader) -> Response:
+    """The most severe first, and then the oldest. With no `status`, those in hand."""
+    async with desk.view() if query.only_in_hand else _in_turn(desk) as view:
+        rows = await listings.find_incidents(view, query, query.rows_to_fetch, query.offset)
+    return tabular(query.page(rows), query.format)
+
+
+@router.get("/units/{unit_id}/dispatches", response_model=Page[listings.DispatchRow], responses=JSON_OR_CSV)
+async def list_unit_dispatches(unit_id: Id, query: Annotated[DispatchQuery, Query()], desk: Reader) -> Response:
+    """Newest first. The period is that of the dispatch."""
+    async with _in_turn(desk) as view:
+        rows = await listings.find_dispatches(view, unit_id, query, query.rows_to_fetch, query.offset)
+    return tabular(query.page(rows), query.format)
+
+
+@router.get("/reports/response-times", response_model=Page[figures.ResponseTimes], responses=JSON_OR_CSV)
+async def report_response_times(query: Annotated[IncidentQuery, Query()], desk: Reader) -> Response:
+    """From opening until the first unit was on scene, by severity. Measured times only."""
+    async with _in_turn(desk) as view:
+        rows = await figures.response_times(view, await select(view, query))
+    return tabular(query.page(rows[query.offset :]), query.format)
+
+
+@router.get("/reports/neighbourhoods", response_model=Page[figures.NeighbourhoodCount], responses=JSON_OR_CSV)
+async def report_neighbourhoods(query: Annotated[IncidentQuery, Query()], desk: Reader) -> Response:
+    """The busiest first."""
+    async with _in_turn(desk) as view:
+        rows = await figures.neighbourhood_counts(view, await select(view, query))
+    return tabular(query.page(rows[query.offset :]), query.format)
+
+
+@router.get("/reports/summary")
+async def report_summary(desk: Reader) -> figures.Summary:
+    """What waits and what is free, now."""
+    async with desk.view() as view:
+        return await figures.summary(view)
+
+
+@router.get("/reports/overview", response_class=Response, responses={200: {"content": {"text/html": {}}}})
+async def report_overview(query: Annotated[IncidentFilter, Query()], desk: Reader) -> Response:
+    """The map and the response times, as one self-contained page."""
+    async with _in_turn(desk) as view:
+        return HTMLResponse(await overview(view, query), headers={"Content-Security-Policy": CONTENT_POLICY})

@@ -8,8 +8,12 @@ from dispatchd.cli.common import run
 from dispatchd.cli.output import format_option
 from dispatchd.cli.phrases import print_incidents
 from dispatchd.errors import Failure
+from dispatchd.files.text import printable
+from dispatchd.files.writing import write_atomically
 from dispatchd.incidents.queries import get_incident
 from dispatchd.replaying import replay_calls
+from dispatchd.reports.destination import check_destination
+from dispatchd.reports.overview import replay_overview
 from dispatchd.site.creation import throw_away_site
 from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.wiring import open_room
@@ -20,19 +24,24 @@ from gateway.reading import read_calls
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
 @click.option("--site", "folder", type=click.Path(path_type=Path), metavar="SITE", help="Default: a throw-away sample.")
 @click.option("--speed", type=click.FloatRange(0, min_open=True), metavar="N", help="Pace at N times real time.")
+@click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report with a map.")
 @format_option
-def replay(files: tuple[str, ...], folder: Path | None, speed: float | None, form: str) -> None:
+def replay(files: tuple[str, ...], folder: Path | None, speed: float | None, report: Path | None, form: str) -> None:
     """Run captures through dispatch, and show what became of each call."""
     site = Site.load(folder) if folder else None
     if site and not site.config.replay.allowed:
         raise Failure(
             f"{site.folder / CONFIG_NAME}: replay.allowed is false, so that an old capture cannot send a real unit"
         )
-    if not run(_replay(files, site, speed, form)):
+    if report:
+        check_destination(report)
+    if not run(_replay(files, site, speed, report, form)):
         raise SystemExit(1)
 
 
-async def _replay(names: tuple[str, ...], given: Site | None, speed: float | None, form: str) -> bool:
+async def _replay(
+    names: tuple[str, ...], given: Site | None, speed: float | None, report: Path | None, form: str
+) -> bool:
     """Whether every file could be read."""
     files = CaptureFiles()
     opened: dict[int, bool] = {}
@@ -44,8 +53,11 @@ async def _replay(names: tuple[str, ...], given: Site | None, speed: float | Non
                     opened.setdefault(incident_id, is_new)
         async with room.view() as view:
             incidents = [await get_incident(view.connection, incident_id) for incident_id in opened]
+            page = report and await replay_overview(view, incidents, [printable(Path(name).name) for name in names])
     if incidents:
         print_incidents(incidents, form)
         new, with_unit = sum(opened.values()), sum(bool(incident.dispatches) for incident in incidents)
         click.echo(f"Incidents: {new} opened, {len(opened) - new} known already; {with_unit} with a unit.", err=True)
+    if report and page:
+        write_atomically(report, page.encode())
     return not files.failed

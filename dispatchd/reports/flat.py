@@ -24,8 +24,11 @@ def csv_lines(model: type[BaseModel], rows: Iterable[BaseModel]) -> Iterator[str
     names = columns(model)
     yield csv_line(names)
     for row in rows:
-        fields = row.model_dump(mode="json")
-        yield csv_line(_cell(fields, name) for name in names)
+        yield csv_line(flattened(row.model_dump(mode="json"), names))
+
+
+def flattened(fields: dict[str, Any], names: Iterable[str]) -> list[object]:
+    return [_cell(fields, name) for name in names]
 
 
 def _model_in(kind: Any) -> type[BaseModel] | None:

@@ -1,0 +1,148 @@
+import sys
+from collections.abc import Awaitable, Callable, Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Any, TypeVar, get_args
+
+import click
+from pydantic import BaseModel
+
+from dispatchd.cli.common import look, site_option, validated
+from dispatchd.cli.output import print_json_lines, print_table
+from dispatchd.config.dispatch import Severity
+from dispatchd.files.text import printable
+from dispatchd.files.writing import write_atomically
+from dispatchd.incidents.model import Status
+from dispatchd.reports import figures, listings
+from dispatchd.reports.destination import check_destination
+from dispatchd.reports.flat import columns, csv_lines, flattened
+from dispatchd.reports.overview import overview
+from dispatchd.reports.selection import DispatchFilter, IncidentFilter, Selection, select
+from dispatchd.room import View
+
+Command = TypeVar("Command", bound=Callable[..., None])
+Rows = Sequence[BaseModel]
+
+_FORMAT = click.option(
+    "--format", "form", type=click.Choice(["table", "jsonl", "csv"]), default="table", show_default=True
+)
+_DISPATCH_FILTER = (
+    site_option,
+    click.option("--since", metavar="TIME", help="Such as 2026-03-02 or 2026-03-02T10:00, in the site's time zone."),
+    click.option("--until", metavar="TIME", help="Exclusive."),
+    click.option("--severity", type=click.Choice(get_args(Severity)), multiple=True),
+)
+_INCIDENT_FILTER = (
+    *_DISPATCH_FILTER,
+    click.option("--status", type=click.Choice(get_args(Status)), multiple=True),
+    click.option("--neighbourhood"),
+    click.option("--shift"),
+    click.option("--type"),
+)
+_PAGING = (
+    click.option("--limit", type=click.IntRange(1, 1_000_000), default=100, show_default=True),
+    click.option("--offset", type=click.IntRange(0, 100_000_000), default=0),
+)
+# What a terminal has no room for.
+_NOT_IN_TABLES = {"source", "latitude", "longitude", "radius_m", "closed_at", "arrived_at", "ended_at", "team"}
+
+
+def _options(*options: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def decorate(command: Command) -> Command:
+        for option in reversed(options):
+            option(command)
+        return command
+
+    return decorate
+
+
+@click.group()
+def report() -> None:
+    """Queries on incidents and units, and the HTML report."""
+
+
+@report.command()
+@_options(*_INCIDENT_FILTER, *_PAGING, _FORMAT)
+def incidents(folder: Path, form: str, limit: int, offset: int, **filters: Any) -> None:
+    """Incidents, most severe and then oldest first. With no --status, those in hand."""
+    wanted = validated(IncidentFilter, **filters)
+    rows = look(folder, lambda view: listings.find_incidents(view, wanted, limit + 1, offset))
+    _print_page(listings.IncidentRow, rows, form, limit, offset)
+
+
+@report.command()
+@click.argument("call_sign")
+@_options(*_DISPATCH_FILTER, *_PAGING, _FORMAT)
+def dispatches(call_sign: str, folder: Path, form: str, limit: int, offset: int, **filters: Any) -> None:
+    """A unit's dispatches, newest first."""
+    wanted = validated(DispatchFilter, **filters)
+
+    async def read(view: View) -> Rows:
+        unit_id = await listings.unit_called(view, printable(call_sign))
+        return await listings.find_dispatches(view, unit_id, wanted, limit + 1, offset)
+
+    _print_page(listings.DispatchRow, look(folder, read), form, limit, offset)
+
+
+@report.command("response-times")
+@_options(*_INCIDENT_FILTER, _FORMAT)
+def response_times(folder: Path, form: str, **filters: Any) -> None:
+    """From opening until the first unit was on scene, by severity."""
+    _print(figures.ResponseTimes, _counted(folder, figures.response_times, filters), form)
+
+
+@report.command()
+@_options(*_INCIDENT_FILTER, _FORMAT)
+def neighbourhoods(folder: Path, form: str, **filters: Any) -> None:
+    """Incidents by neighbourhood, busiest first."""
+    _print(figures.NeighbourhoodCount, _counted(folder, figures.neighbourhood_counts, filters), form)
+
+
+@report.command()
+@_options(site_option, _FORMAT)
+def summary(folder: Path, form: str) -> None:
+    """What waits and what is free, now."""
+    _print(figures.Summary, [look(folder, figures.summary)], form)
+
+
+@report.command("overview")
+@click.option("--output", required=True, type=click.Path(path_type=Path), metavar="FILE")
+@_options(*_INCIDENT_FILTER)
+def write_overview(folder: Path, output: Path, **filters: Any) -> None:
+    """Write the map and the response times as one HTML file."""
+    wanted = validated(IncidentFilter, **filters)
+    check_destination(output)
+    write_atomically(output, look(folder, lambda view: overview(view, wanted)).encode())
+
+
+def _counted(folder: Path, count: Callable[[View, Selection], Awaitable[Rows]], filters: dict[str, Any]) -> Rows:
+    wanted = validated(IncidentFilter, **filters)
+
+    async def read(view: View) -> Rows:
+        return await count(view, await select(view, wanted))
+
+    return look(folder, read)
+
+
+def _print_page(model: type[BaseModel], rows: Rows, form: str, limit: int, offset: int) -> None:
+    _print(model, rows[:limit], form)
+    if len(rows) > limit:
+        click.echo(f"More follow: use --offset {offset + limit}, or a greater --limit.", err=True)
+
+
+def _print(model: type[BaseModel], rows: Rows, form: str) -> None:
+    if form == "jsonl":
+        print_json_lines(rows)
+    elif form == "csv":
+        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(model, rows))
+        sys.stdout.buffer.flush()
+    else:
+        names = [name for name in columns(model) if name not in _NOT_IN_TABLES]
+        headings = [name.replace("_", " ").replace(".", " ").replace("minutes", "min") for name in names]
+        print_table(headings, ([*map(_brief, flattened(row.model_dump(), names))] for row in rows))
+
+
+def _brief(cell: object) -> object:
+    if isinstance(cell, datetime):
+        return f"{cell:%Y-%m-%d %H:%M:%SZ}"
+    return round(cell, 4) if isinstance(cell, float) else None if cell == "" else cell
