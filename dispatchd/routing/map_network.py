@@ -1,21 +1,22 @@
 """Routes on a road map, from and to any point of a road."""
 
-import itertools
 import json
-from bisect import bisect_left, bisect_right
 from collections.abc import Collection, Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from heapq import nsmallest
+from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from dispatchd.config.roads import Roads
 from dispatchd.files.text import folded
+from dispatchd.routing.core_graph import CoreGraph
 from dispatchd.routing.grid import segments_near
 from dispatchd.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route, fastest
 from dispatchd.routing.road_map import RoadMap
 from dispatchd.routing.search import NEVER, Graph, Times
+from dispatchd.routing.tracing import Stretch, trace
 
 # Up to these sizes, a whole search takes some milliseconds.
 _JUNCTIONS_FOR_PYTHON = 10_000
@@ -99,13 +100,13 @@ class MapNetwork:
             worst = None
             if radius_m is not None:
                 worst = (time + max(end.off_road_ms, self._spread(destination, radius_m))) / _MS_PER_MINUTE
-            metres, via, path = self._trace(self._stretches(start, time - start.off_road_ms, search))
+            metres, via, path = trace(self._map, self._stretches(start, time - start.off_road_ms, search))
             routes[index] = Route.model_construct(
                 km=round(start.off_road_m + metres + end.off_road_m) / 1000,
                 minutes=(time + end.off_road_ms) / _MS_PER_MINUTE,
                 worst_minutes=worst,
                 via=via,
-                path=(start.point, *path, end.point),
+                path=tuple(point for point, _ in groupby((start.point, *path, end.point))),
             )
         return routes
 
@@ -131,7 +132,7 @@ class MapNetwork:
                     times[index] = before + time
 
         if best is None and self._map.junctions <= _JUNCTIONS_FOR_RUSTWORKX:
-            time_of = self._graph.all_times_to(end.entries)
+            time_of = self._core.times_to(end.entries)
             for junction in waiting:
                 arrive(junction, time_of(junction))
         else:
@@ -151,6 +152,10 @@ class MapNetwork:
                 return known[junction] + NEVER
 
         return Search(end, starts, {index: times[index] for index in fastest(times, best)}, time_of)
+
+    @cached_property
+    def _core(self) -> CoreGraph:
+        return CoreGraph(self._graph)
 
     def _end(self, place: Place, radius_m: float) -> Spot | None:
         """A cell's centre may be at sea while its circle covers roads."""
@@ -200,8 +205,7 @@ class MapNetwork:
         time = self._graph.times[2 * start.road + (end.share < start.share)]
         return round(abs(end.share - start.share) * time) if time else NEVER
 
-    def _stretches(self, start: Spot, time: float, search: Search) -> list[tuple[int, float, float]]:
-        """Each road of the route, and the shares of it at which the route joins and leaves it."""
+    def _stretches(self, start: Spot, time: float, search: Search) -> list[Stretch]:
         end, tails = search.end, self._graph.tails
         if start.road == end.road and self._along(start, end) == time:
             return [(start.road, start.share, end.share)]
@@ -223,35 +227,6 @@ class MapNetwork:
             return part * (times[arc ^ leaving] or NEVER) if tails[arc] == junction else float("inf")
 
         return min((0, 1), key=time)
-
-    def _trace(self, stretches: list[tuple[int, float, float]]) -> tuple[float, tuple[str, ...], list[Point]]:
-        road_map = self._map
-        along, firsts, lasts = road_map.along.data, road_map.first_points.data, road_map.last_points.data
-        latitudes, longitudes = road_map.latitudes.data, road_map.longitudes.data
-        metres, streets = 0.0, []
-        path: list[Point] = []
-        for road, joins, leaves in stretches:
-            first, last = firsts[road], lasts[road]
-            length = along[last] - along[first]
-            one, other = along[first] + joins * length, along[first] + leaves * length
-            if abs(other - one) > 0.01:
-                metres += abs(other - one)
-                streets.append(road_map.streets.data[road])
-            low = bisect_right(along, min(one, other), first, last)
-            between = range(low, bisect_left(along, max(one, other), first, last))
-            if not path:
-                path.append(self._point_at(one, first, last))
-            path += [Point(latitudes[point], longitudes[point]) for point in between[:: 1 if one < other else -1]]
-            path.append(self._point_at(other, first, last))
-        names = filter(None, (road_map.street_name(street) for street, _ in itertools.groupby(streets)))
-        return metres, tuple(name for name, _ in itertools.groupby(names)), path
-
-    def _point_at(self, metres: float, first: int, last: int) -> Point:
-        along, north, east = self._map.along.data, self._map.latitudes.data, self._map.longitudes.data
-        high = bisect_left(along, metres, first + 1, last)
-        back = (along[high] - metres) / (along[high] - along[high - 1] or 1)
-        latitude = north[high] + back * (north[high - 1] - north[high])
-        return Point(round(latitude, 7), round(east[high] + back * (east[high - 1] - east[high]), 7))
 
     def _find_spread(self, centre: Place, radius_m: float) -> int:
         """The longest drive from a circle's centre to a point of a road in it, among those that can be reached."""

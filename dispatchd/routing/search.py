@@ -1,11 +1,9 @@
 """Dijkstra's search on a road map, in whole milliseconds."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import cached_property
 from heapq import heappop, heappush
 
 import numpy as np
-import rustworkx
 
 from dispatchd.routing.road_map import Array, RoadMap
 
@@ -17,14 +15,14 @@ Times = Callable[[int], float]
 
 class Graph:
     def __init__(self, road_map: RoadMap, times: Array) -> None:
-        self._junctions = road_map.junctions
+        self.junctions = road_map.junctions
         # One element is read several times faster from a memoryview than from its array.
         self.times, self.tails = times.data, road_map.tails.data
         self._arcs, self._starts = road_map.arcs.data, road_map.arc_starts.data
 
     def blank(self) -> Array:
         """For `settle` to fill. It holds each time less NEVER, so that zeroed memory, which is free, means NEVER."""
-        return np.zeros(self._junctions, np.int64)
+        return np.zeros(self.junctions, np.int64)
 
     def settle(self, seeds: Mapping[int, int], found: Array, *, backwards: bool) -> Iterator[tuple[int, int]]:
         """Times and junctions, nearest first, for as long as the caller asks.
@@ -44,24 +42,6 @@ class Graph:
                 if (step := times[arc ^ backwards]) and here + step < known[other := tails[arc ^ 1]]:
                     known[other] = here + step
                     heappush(queue, (time + step, other))
-
-    def all_times_to(self, seeds: Mapping[int, int]) -> Times:
-        """A whole search, which holds the GIL: for small maps, and for one thread at a time."""
-        graph, source = self._reversed, self._junctions
-        edges = graph.add_edges_from([(source, junction, float(time)) for junction, time in seeds.items()])
-        lengths = rustworkx.digraph_dijkstra_shortest_path_lengths(graph, source, float.conjugate)
-        for edge in edges:
-            graph.remove_edge_from_index(edge)
-        return lambda junction: lengths[junction] if junction in lengths else NEVER  # noqa: SIM401 - it has no get()
-
-    @cached_property
-    def _reversed(self) -> "rustworkx.PyDiGraph[None, float]":
-        graph: rustworkx.PyDiGraph[None, float] = rustworkx.PyDiGraph()
-        graph.add_nodes_from([None] * (self._junctions + 1))
-        for arc in self._arcs:
-            if time := self.times[arc ^ 1]:
-                graph.add_edge(self.tails[arc], self.tails[arc ^ 1], float(time))
-        return graph
 
     def way_down(self, junction: int, time_of: Times, seeds: Mapping[int, int]) -> Sequence[int]:
         """The arcs from a junction to the seed of a backward search."""

@@ -1,0 +1,163 @@
+"""Travel times to an incident, beside scipy's Dijkstra on the uncontracted graph.
+
+python benchmarks/routing.py FILE.osm.pbf     all of 50 units on that map
+python benchmarks/routing.py --generated      the best five of 500 on a million junctions
+"""
+
+import argparse
+import asyncio
+import gc
+import multiprocessing
+import resource
+import statistics
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import psycopg
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
+
+from dispatchd.config.roads import Roads
+from dispatchd.routing.building import Ways, build_map
+from dispatchd.routing.map_network import MapNetwork
+from dispatchd.routing.osm import read_ways
+from dispatchd.routing.places import Point
+from dispatchd.routing.road_map import Array, RoadMap
+from dispatchd.routing.router import Router, store_map
+from dispatchd.store.embedded import embedded_server
+from dispatchd.store.migrate import migrate
+
+SIDE = 1010
+TOLERANCE_MS = 50  # Each road's time is rounded to a millisecond; scipy's segments are not.
+Query = tuple[Point, list[Point]]
+
+
+def generated_ways() -> Ways:
+    """A jittered lattice of 110 m blocks, with gaps, one-way streets, a bend in every other street, and arterials."""
+    random, ways, count = np.random.default_rng(1), Ways(), SIDE * SIDE
+    north, east = (np.indices((SIDE, SIDE)).reshape(2, -1) + random.uniform(-0.3, 0.3, (2, count))) / 1000
+    north, east = (north + 39).data, (east - 8).data
+    for one in range(count):
+        row, column = divmod(one, SIDE)
+        for other, line, place in ((one + 1, row, column), (one + SIDE, column, row)):
+            gap, oneway, bend = random.random(3)
+            kmh = 90 if line % 100 == 0 else 50 if line % 10 == 0 else 25
+            if place < SIDE - 1 and (kmh > 25 or gap > 0.28):
+                nodes = [(end, north[end], east[end]) for end in (one, other)]
+                if bend < 0.5:
+                    middle = (north[one] + north[other]) / 2 + 1e-4, (east[one] + east[other]) / 2 + 1e-4
+                    nodes.insert(1, (count + len(ways.ids), *middle))
+                speeds = (kmh, kmh) if kmh > 25 or oneway > 0.2 else (kmh, 0) if oneway > 0.1 else (0, kmh)
+                ways.add(len(ways.ids), f"Street {line}", speeds, nodes)
+    return ways
+
+
+def uncontracted(ways: Ways, road_map: RoadMap) -> tuple[csr_array, Array]:
+    """The reversed graph of every segment, and each point's node in it."""
+    nodes = np.unique(ways.node_ids, return_inverse=True)[1].astype(np.int32)
+    way = np.repeat(np.arange(len(ways.ids), dtype=np.int32), np.diff(ways.starts, append=len(nodes)))
+    segments = np.flatnonzero(way[1:] == way[:-1])
+    kmh = np.asarray(ways.speeds).reshape(-1, 2)[way[segments]].T.ravel()
+    ends = np.array((nodes[segments], nodes[segments + 1]))
+    tails, heads = ends.ravel()[kmh > 0], ends[::-1].ravel()[kmh > 0]
+    times = np.tile(np.diff(road_map.along)[segments], 2)[kmh > 0] * 3600 / kmh[kmh > 0] + 1e-9
+    order = times.argsort()  # A sparse matrix would add parallel segments up: keep the quickest.
+    kept = order[np.unique((tails.astype(np.int64) << 32 | heads)[order], return_index=True)[1]]
+    return csr_array((times[kept], (heads[kept], tails[kept])), shape=(nodes.max() + 1,) * 2), nodes
+
+
+def timed(costs: list[float], function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    start = time.process_time()
+    result = function(*arguments, **options)
+    costs.append((time.process_time() - start) * 1000)
+    return result
+
+
+def peak_mb() -> int:
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss // 1024
+
+
+def compare(file: Path | None, conninfo: str) -> list[Query]:
+    units, best, incidents = (50, None, 200) if file else (500, 5, 30)
+    ways = read_ways(file)[0] if file else generated_ways()
+    road_map = build_map(ways, {})
+    print(f"{road_map.junctions:,} junctions, {road_map.roads:,} roads; peak memory of the import {peak_mb()} MB")
+    asyncio.run(store(conninfo, road_map))
+    graph, nodes = uncontracted(ways, road_map)
+    network = MapNetwork(road_map, Roads())
+    chosen = np.random.default_rng(2).choice(np.unique(road_map.cell_segments), units + incidents, replace=False)
+    points = [Point(ways.latitudes[point], ways.longitudes[point]) for point in chosen]
+    origins, ends = points[:units], points[units:]
+    network.search(origins[0], origins, best=best)  # The units are snapped once, as in the daemon.
+    theirs, ours, whole = list[float](), list[float](), list[float]()
+    for node, end in zip(nodes[chosen[units:]], ends, strict=True):
+        expected = timed(theirs, dijkstra, graph, indices=node)[nodes[chosen[:units]]]
+        found = timed(ours, network.search, end, origins, best=best).times
+        timed(whole, network.routes_to, end, origins, best=best)
+        wanted = np.sort(expected[np.isfinite(expected)])[:best]
+        np.testing.assert_allclose(sorted(found.values())[:best], wanted, rtol=0, atol=TOLERANCE_MS)
+        np.testing.assert_allclose(list(found.values()), expected[list(found)], rtol=0, atol=TOLERANCE_MS)
+    scipy_ms, our_ms, whole_ms = map(statistics.median, (theirs, ours, whole))
+    print(f"{best or 'all'} of {units} units, {incidents} incidents, equal answers; median CPU time:")
+    print(f"  scipy on {graph.shape[0]:,} nodes {scipy_ms:.2f} ms")
+    print(f"  travel times {our_ms:.2f} ms, {scipy_ms / our_ms:.1f} times as fast")
+    print(f"  with kilometres, streets and geometry {whole_ms:.2f} ms")
+    return [(end, origins) for end in ends]
+
+
+async def store(conninfo: str, road_map: RoadMap) -> None:
+    async with await psycopg.AsyncConnection.connect(conninfo, autocommit=True) as connection:
+        await store_map(connection, road_map)
+
+
+async def serve(conninfo: str, queries: list[Query]) -> None:
+    """Load and answer as the daemon does, while a timer that is due every millisecond notes how late it runs."""
+    stalls, busy, waits = list[float](), list[float](), list[float]()
+
+    async def watch() -> None:
+        while True:
+            due, used = time.perf_counter() + 0.001, time.process_time()
+            await asyncio.sleep(0.001)
+            stalls.append(time.perf_counter() - due)
+            busy.append(time.process_time() - used)
+
+    router = Router(Roads())
+    async with await psycopg.AsyncConnection.connect(conninfo, autocommit=True) as connection:
+        gc.freeze()  # Or a full collection walks every imported module, which alone takes over 20 ms.
+        watcher, start = asyncio.create_task(watch()), time.perf_counter()
+        await router.prepare(connection)
+        print(f"loaded from PostgreSQL in {time.perf_counter() - start:.2f} s")
+        for end, origins in queries:
+            start = time.perf_counter()
+            await router.routes_to(connection, end, origins, best=5, radius_m=500)
+            waits.append(time.perf_counter() - start)
+        start = time.perf_counter()
+        await router.routes_to(connection, end, origins[:50])
+        print(f"whole routes for all of 50 units in {time.perf_counter() - start:.2f} s")
+        watcher.cancel()
+    print(f"whole routes for the best five, to a new circle of 500 m: median {statistics.median(waits) * 1000:.1f} ms")
+    print(f"longest stall of the event loop {max(stalls) * 1000:.1f} ms by the clock, which other processes add to")
+    print(f"most CPU time between two turns of the loop {max(busy) * 1000:.1f} ms; peak memory {peak_mb()} MB")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("file", nargs="?", type=Path)
+    source.add_argument("--generated", action="store_true")
+    file = parser.parse_args().file
+    with tempfile.TemporaryDirectory() as folder, embedded_server(Path(folder)) as conninfo:
+        migrate(conninfo)
+        # The import has a process of its own, as it has at a site.
+        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as importer:
+            queries = importer.submit(compare, file, conninfo).result()
+        asyncio.run(serve(conninfo, queries))
+
+
+if __name__ == "__main__":
+    main()
