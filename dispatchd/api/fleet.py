@@ -1,3 +1,191 @@
-from fastapi import APIRouter
+"""Units, teams and professionals."""
+
+import asyncio
+from collections.abc import Sequence
+from datetime import time
+from typing import Annotated, TypeVar
+
+from fastapi import APIRouter, Query, Request, Response
+
+from dispatchd.api.access import Operator, Reader, Supervisor
+from dispatchd.api.paging import Page, Paging
+from dispatchd.api.tables import JSON_OR_CSV, Tabular, tabular
+from dispatchd.files.text import decode_text
+from dispatchd.fleet import positions, professionals, queries, teams, units
+from dispatchd.fleet.draft import editing
+from dispatchd.fleet.queries import Team, Unit, UnitFilter
+from dispatchd.fleet.records import Professional, Status
+from dispatchd.fleet.roster import Imported, import_roster
+from dispatchd.fleet.roster_files import parse_roster
+from dispatchd.fleet.storage import read_register
+from dispatchd.values import Id, Value
 
 router = APIRouter(tags=["fleet"])
+
+T = TypeVar("T")
+
+_TEXT = {"schema": {"type": "string"}}
+_ROSTER_BODY = {"requestBody": {"required": True, "content": {"text/csv": _TEXT, "text/plain": _TEXT}}}
+
+
+class UnitQuery(UnitFilter, Tabular):
+    pass
+
+
+class TeamQuery(Paging):
+    unit_id: Id | None = None
+
+
+class NewStatus(Value):
+    status: Status
+
+
+class UnitKind(Value):
+    name: str
+    crew: tuple[str, ...]
+    stands_in_for: tuple[str, ...]
+
+
+class Shift(Value):
+    name: str
+    starts_at: time
+    current: bool
+
+
+def _page(paging: Paging, everything: Sequence[T]) -> Page[T]:
+    return paging.page(everything[paging.offset : paging.offset + paging.rows_to_fetch])
+
+
+@router.get("/unit-types")
+async def list_unit_types(desk: Reader) -> list[UnitKind]:
+    return [UnitKind(name=name, **dict(kind)) for name, kind in desk.room.config.fleet.unit_types.items()]
+
+
+@router.get("/shifts")
+async def list_shifts(desk: Reader) -> list[Shift]:
+    config = desk.room.config
+    current = config.shift_at(desk.room.clock())
+    return [Shift(name=name, starts_at=start, current=name == current) for name, start in config.fleet.shifts.items()]
+
+
+@router.post("/fleet/imports", openapi_extra=_ROSTER_BODY)
+async def import_fleet(request: Request, desk: Supervisor) -> Imported:
+    """The body is a CSV or YAML file. All of it is taken, or none."""
+    data = await request.body()
+    roster = await asyncio.to_thread(lambda: parse_roster(decode_text(data, "body"), "body"))
+    async with desk.change() as change:
+        return await import_roster(change, roster)
+
+
+@router.get("/units", response_model=Page[Unit], responses=JSON_OR_CSV)
+async def list_units(query: Annotated[UnitQuery, Query()], desk: Reader) -> Response:
+    async with desk.view() as view:
+        return tabular(_page(query, await queries.find_units(view, query)), query.format)
+
+
+@router.post("/units", status_code=201)
+async def add_unit(new: units.NewUnit, desk: Supervisor) -> Unit:
+    """It is inactive until it has a team."""
+    async with desk.change() as change:
+        async with editing(change) as draft:
+            unit_id = await units.add_unit(draft, new)
+        return await queries.get_unit(change, unit_id)
+
+
+@router.get("/units/{unit_id}")
+async def get_unit(unit_id: Id, desk: Reader) -> Unit:
+    async with desk.view() as view:
+        return await queries.get_unit(view, unit_id)
+
+
+@router.patch("/units/{unit_id}")
+async def change_unit(unit_id: Id, changes: units.UnitChanges, desk: Supervisor) -> Unit:
+    async with desk.change() as change:
+        async with editing(change) as draft:
+            await units.change_unit(draft, unit_id, changes)
+        return await queries.get_unit(change, unit_id)
+
+
+@router.put("/units/{unit_id}/status")
+async def set_unit_status(unit_id: Id, body: NewStatus, desk: Operator) -> Unit:
+    """A unit that is in service takes this status when that ends."""
+    return await change_unit(unit_id, units.UnitChanges(status=body.status), desk)
+
+
+@router.put("/units/{unit_id}/position")
+async def report_position(unit_id: Id, position: positions.Position, desk: Operator) -> positions.PositionReport:
+    async with desk.view() as view:
+        return await positions.report_position(view, unit_id, position)
+
+
+@router.delete("/units/{unit_id}", status_code=204)
+async def delete_unit(unit_id: Id, desk: Supervisor) -> None:
+    async with desk.change() as change, editing(change) as draft:
+        await units.delete_unit(draft, unit_id)
+
+
+@router.get("/teams")
+async def list_teams(query: Annotated[TeamQuery, Query()], desk: Reader) -> Page[Team]:
+    async with desk.view() as view:
+        return _page(query, await queries.find_teams(view, query.unit_id))
+
+
+@router.post("/teams", status_code=201)
+async def add_team(new: teams.NewTeam, desk: Supervisor) -> Team:
+    async with desk.change() as change:
+        async with editing(change) as draft:
+            team_id = teams.add_team(draft, new)
+        return await queries.get_team(change, team_id)
+
+
+@router.get("/teams/{team_id}")
+async def get_team(team_id: Id, desk: Reader) -> Team:
+    async with desk.view() as view:
+        return await queries.get_team(view, team_id)
+
+
+@router.patch("/teams/{team_id}")
+async def change_team(team_id: Id, changes: teams.TeamChanges, desk: Supervisor) -> Team:
+    async with desk.change() as change:
+        async with editing(change) as draft:
+            teams.change_team(draft, team_id, changes)
+        return await queries.get_team(change, team_id)
+
+
+@router.delete("/teams/{team_id}", status_code=204)
+async def delete_team(team_id: Id, desk: Supervisor) -> None:
+    async with desk.change() as change, editing(change) as draft:
+        teams.delete_team(draft, team_id)
+
+
+@router.get("/professionals")
+async def list_professionals(query: Annotated[Paging, Query()], desk: Reader) -> Page[Professional]:
+    async with desk.view() as view:
+        return _page(query, list((await read_register(view.connection)).professionals.values()))
+
+
+@router.post("/professionals", status_code=201)
+async def add_professional(new: professionals.NewProfessional, desk: Supervisor) -> Professional:
+    async with desk.change() as change, editing(change) as draft:
+        return draft.fleet.professional(professionals.add_professional(draft, new))
+
+
+@router.get("/professionals/{professional_id}")
+async def get_professional(professional_id: Id, desk: Reader) -> Professional:
+    async with desk.view() as view:
+        return (await read_register(view.connection)).professional(professional_id)
+
+
+@router.patch("/professionals/{professional_id}")
+async def change_professional(
+    professional_id: Id, changes: professionals.ProfessionalChanges, desk: Supervisor
+) -> Professional:
+    async with desk.change() as change, editing(change) as draft:
+        professionals.change_professional(draft, professional_id, changes)
+        return draft.fleet.professional(professional_id)
+
+
+@router.delete("/professionals/{professional_id}", status_code=204)
+async def delete_professional(professional_id: Id, desk: Supervisor) -> None:
+    async with desk.change() as change, editing(change) as draft:
+        professionals.delete_professional(draft, professional_id)

@@ -8,7 +8,7 @@ from pydantic import (
     field_validator,
 )
 
-from dispatchd.config.section import Key, Section
+from dispatchd.config.section import Key, Positive, Section
 
 
 class UnitType(Section):
@@ -31,6 +31,8 @@ class Fleet(Section):
         "night": time(22),
     }
     """When each shift begins. It lasts until the next one does."""
+    position_fresh_s: Positive = 300
+    """For how long a unit's reported position replaces its base."""
 
     @field_validator("unit_types")
     @classmethod
@@ -43,6 +45,10 @@ class Fleet(Section):
         if len(set(shifts.values())) < len(shifts) or any(start.tzinfo for start in shifts.values()):
             raise ValueError("each shift needs a start of its own, in local time such as 06:00")
         return shifts
+
+    @property
+    def roles(self) -> list[str]:
+        return list(dict.fromkeys(role for unit_type in self.unit_types.values() for role in unit_type.crew))
 
     def fits(self, unit_type: str, needed: str) -> bool:
         return unit_type == needed or needed in self.unit_types[unit_type].stands_in_for

@@ -1,28 +1,71 @@
 """Which units can be sent now."""
 
-from collections import Counter
 from datetime import datetime
+from typing import NamedTuple
+from uuid import UUID
 
 from dispatchd.config import Config
-from dispatchd.fleet.model import CrewedUnit
+from dispatchd.config.fleet import UnitType
+from dispatchd.fleet.model import CrewedUnit, CrewMember
+from dispatchd.fleet.positions import fresh_positions
+from dispatchd.fleet.records import Register
+from dispatchd.fleet.storage import read_register
 from dispatchd.store.database import Connection, fetch_all
 
-_FREE_UNITS = """
-SELECT units.id, call_sign, plate, type, base, teams.name AS team,
-       json_agg(json_build_object('name', professionals.name, 'role', role) ORDER BY professionals.id) AS crew
-FROM units
-JOIN teams ON teams.unit_id = units.id AND shift = %s
-JOIN professionals ON team_id = teams.id
-WHERE NOT EXISTS (SELECT FROM dispatches WHERE dispatches.unit_id = units.id AND ended_at IS NULL)
-GROUP BY units.id, teams.id
+_STATE = """
+SELECT revision, ARRAY(SELECT unit_id FROM dispatches WHERE ended_at IS NULL) AS busy,
+       EXISTS (SELECT FROM unit_positions) AS any_position
+FROM fleet_revision
 """
+
+
+class _State(NamedTuple):
+    revision: UUID
+    busy: list[int]
+    any_position: bool
+
+
+class _Crewed(NamedTuple):
+    fleet: Register
+    unit_types: dict[str, UnitType]
+    units: list[CrewedUnit]
+
+
+_last_crewed: dict[str, _Crewed] = {}
 
 
 async def available_units(connection: Connection, config: Config, now: datetime) -> list[CrewedUnit]:
     """The free units whose team on shift has everyone that their type needs (SOS-Rota RD06)."""
-    types = config.fleet.unit_types
+    [state] = await fetch_all(connection, _State, _STATE)
+    fleet, busy = await read_register(connection, state.revision), set(state.busy)
+    positions = await fresh_positions(connection, config, now) if state.any_position else {}
     return [
-        unit
-        for unit in await fetch_all(connection, CrewedUnit, _FREE_UNITS, [config.shift_at(now)])
-        if unit.type in types and Counter(types[unit.type].crew) <= Counter(member.role for member in unit.crew)
+        unit.model_copy(update={"position": positions[unit.id]}) if unit.id in positions else unit
+        for unit in crewed_units(fleet, config.fleet.unit_types, config.shift_at(now))
+        if unit.id not in busy
     ]
+
+
+def crewed_units(fleet: Register, unit_types: dict[str, UnitType], shift: str) -> list[CrewedUnit]:
+    """Those that could be sent during the shift if they were free. Every call asks, so the answer is kept."""
+    last = _last_crewed.get(shift)
+    if last and last.fleet is fleet and last.unit_types is unit_types:
+        return last.units
+    teams = fleet.on_shift(shift)
+    units = [
+        CrewedUnit(
+            **unit.model_dump(include=set(CrewedUnit.model_fields)),
+            team=team.name,
+            team_id=team.id,
+            team_telephone=team.telephone,
+            crew=tuple(
+                CrewMember(name=each.name, role=each.role, cpf=each.cpf, registration=each.registration)
+                for each in fleet.members(team)
+            ),
+        )
+        for unit in fleet.units.values()
+        # The configured crews may have grown since the team was activated.
+        if unit.status == "available" and (team := teams.get(unit.id)) and not fleet.shortfall(team, unit_types)
+    ]
+    _last_crewed[shift] = _Crewed(fleet, unit_types, units)
+    return units

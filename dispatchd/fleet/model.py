@@ -7,6 +7,8 @@ from dispatchd.values import Value
 class CrewMember(Value):
     name: str
     role: str
+    cpf: str | None = None
+    registration: str | None = None
 
 
 class CrewedUnit(Value):
@@ -16,7 +18,12 @@ class CrewedUnit(Value):
     type: str
     base: str
     team: str
+    team_id: int
     crew: tuple[CrewMember, ...]
+    team_telephone: str | None = None
+    make: str | None = None
+    model: str | None = None
+    odometer_km: int | None = None
     position: Point | None = None
     """Where it reported that it was, if that is fresh."""
 

@@ -13,7 +13,7 @@ from dispatchd.accounts.passwords import hash_password
 from dispatchd.accounts.users import NewUser, add_user
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
-from dispatchd.fleet.roster import load_roster
+from dispatchd.fleet.roster import import_roster, read_roster
 from dispatchd.room import ControlRoom
 from dispatchd.routing.city_files import read_city
 from dispatchd.routing.router import store_city
@@ -82,6 +82,6 @@ async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) ->
         if await change.router.version(change.connection):
             raise Failure("that database already holds a site; the sample needs an empty one")
         await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
-        await load_roster(change.connection, sample / "fleet.csv")
+        await import_roster(change, read_roster(sample / "fleet.csv"))
         await add_user(change, administrator, password_hash)
         await register_consumer(change.connection, SAMPLE_CONSUMER, consumer.certificate)

@@ -1,0 +1,91 @@
+from pathlib import Path
+from typing import Any, get_args
+
+import click
+
+from dispatchd.cli.common import alter, look, site_option, validated
+from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.errors import Failure
+from dispatchd.files.text import printable
+from dispatchd.fleet.draft import editing
+from dispatchd.fleet.positions import Position, PositionReport, report_position
+from dispatchd.fleet.queries import Unit, UnitFilter, find_units, get_unit
+from dispatchd.fleet.records import Status
+from dispatchd.fleet.roster import import_roster, read_roster
+from dispatchd.fleet.storage import read_register
+from dispatchd.fleet.units import UnitChanges, change_unit, unit_named
+from dispatchd.room import Change, View
+from dispatchd.routing.places import parse_place
+
+
+@click.group()
+def fleet() -> None:
+    """Units, and the teams that crew them. UNIT is a call sign or a plate."""
+
+
+@fleet.command("import")
+@click.argument("file", type=click.Path(path_type=Path))
+@site_option
+def import_(file: Path, folder: Path) -> None:
+    """Add or update units, teams and professionals from CSV or YAML: all of them, or none."""
+    roster = read_roster(file)
+    done = alter(folder, lambda change: import_roster(change, roster))
+    click.echo(f"{done.units} units, {done.teams} teams, {done.professionals} professionals: {done.changes} changes")
+    for name in done.inactive_teams:
+        click.echo(f"the team {printable(name)} is inactive", err=True)
+
+
+@fleet.command("list")
+@click.option("--available", is_flag=True, default=None, help="Only those that can be sent.")
+@click.option("--type")
+@click.option("--base")
+@click.option("--shift")
+@site_option
+@format_option
+def list_(folder: Path, form: str, **given: Any) -> None:
+    """Units, each with its team on shift."""
+    wanted = validated(UnitFilter, **given)
+    (print_json_lines if form == "jsonl" else _print)(look(folder, lambda view: find_units(view, wanted)))
+
+
+@fleet.command("set")
+@click.argument("unit")
+@click.option("--status", type=click.Choice(get_args(Status)))
+@click.option("--base", help="A neighbourhood, or LAT,LON.")
+@click.option("--active/--inactive", default=None)
+@click.option("--reason", help="Why it is made inactive.")
+@site_option
+def set_(unit: str, folder: Path, **given: Any) -> None:
+    """Change a unit's status or base, or deactivate it."""
+    changes = validated(UnitChanges, **given)
+
+    async def apply(change: Change) -> Unit:
+        async with editing(change) as draft:
+            unit_id = unit_named(draft.fleet, unit).id
+            await change_unit(draft, unit_id, changes)
+        return await get_unit(change, unit_id)
+
+    _print([alter(folder, apply)])
+
+
+@fleet.command(context_settings={"ignore_unknown_options": True})  # A southern latitude starts with a minus.
+@click.argument("unit")
+@click.argument("place", metavar="LAT,LON")
+@site_option
+def position(unit: str, place: str, folder: Path) -> None:
+    """Report where a unit is."""
+    point = parse_place(place)
+    if isinstance(point, str):
+        raise Failure(f"{place!r} is not a position such as 38.728,-9.138")
+
+    async def report(view: View) -> PositionReport:
+        unit_id = unit_named(await read_register(view.connection), unit).id
+        return await report_position(view, unit_id, Position(**point._asdict()))
+
+    on_network = look(folder, report).on_network
+    click.echo("its routes start there" if on_network else "that is off the road network: its routes start at its base")
+
+
+def _print(units: list[Unit]) -> None:
+    columns = ["call_sign", "plate", "type", "base", "active", "status", "team"]
+    print_table(columns, ([getattr(unit, column) for column in columns] for unit in units))
