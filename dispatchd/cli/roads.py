@@ -73,7 +73,7 @@ def table(places: tuple[str, ...], folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(dict(zip(_COLUMNS, row, strict=True)) for row in rows)
     elif form == "csv":
-        sys.stdout.writelines(map(csv_line, [_COLUMNS, *rows]))
+        sys.stdout.buffer.writelines(csv_line(row).encode() for row in [_COLUMNS, *rows])
     else:
         print_table(_COLUMNS, ([*row[:2], *(None if n is None else f"{n:.2f}" for n in row[2:])] for row in rows))
 
