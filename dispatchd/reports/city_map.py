@@ -14,7 +14,7 @@ _MOST_CELLS = 150
 _SHADES = 5
 _ONE_CITY_M = 40_000
 _ON_THE_NETWORK = (WaitingReason.AWAITING_OPERATOR, WaitingReason.NO_COMPLIANT_UNIT)
-_LETTER_WIDTH, _LINE_HEIGHT, _MARK_SIZE = 6.6, 15, 22
+_LETTER_WIDTH, _LINE_HEIGHT, _MARK_SIZE = 6.6, 15, 26
 
 
 @dataclass
@@ -81,14 +81,16 @@ def lay_out(counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], rea
     drawn = CityMap(frame, [(least, min(most, least + step - 1)) for least in range(1, most + 1, step)])
     drawn.areas_left_out = sum(bool(count.incidents) for count in {*counts} - {*shown} if count.neighbourhood)
 
-    labels = _Labels([frame.spot(call.location.point) for call in calls[:_MOST_CELLS] if call.location])
+    marked = [call.location.point for call in calls if call.location and frame.holds(call.location.point)]
+    starts = [path[0] for call in calls for path in _paths(call)]
+    labels = _Labels([frame.spot(point) for point in marked[:_MOST_CELLS] + starts[:_MOST_CELLS]])
     for call in calls:
         _mark(drawn, labels, call)
     spots = [frame.spot(centres[count]) for count in shown]
     for count, spot in zip(shown, spots, strict=True):
         label = _shortened(count.neighbourhood or "")
         size = len(label) * _LETTER_WIDTH, _LINE_HEIGHT * (2 if count.incidents else 1)
-        label_at = labels.place(spot, *size, (0, 12j, -12j, 22j, -22j, 32j, -32j))
+        label_at = labels.place(spot, *size, (0, -14j, 14j, -22j, 22j, -32j, 32j))
         outline = cell(spot, spots, reach_m * frame.per_metre)
         drawn.areas.append(Area(count, outline, math.ceil(count.incidents / step), label, label_at))
     return drawn
@@ -103,7 +105,7 @@ def _mark(drawn: CityMap, labels: _Labels, call: Incident) -> None:
         return
     spot, radius = frame.spot(call.location.point), (call.location.radius_m or 0) * frame.per_metre
     routes = [[*map(frame.spot, path), spot] for path in _paths(call)]
-    around = [_MARK_SIZE * 0.8 * turn for turn in (1 - 1j, -1 - 1j, 1 + 1j, -1 + 1j)]
+    around = [_MARK_SIZE * 0.6 * turn for turn in (1 - 1j, -1 - 1j, 1 + 1j, -1 + 1j)]
     label_at = labels.place(spot, _MARK_SIZE, _LINE_HEIGHT, around) if len(drawn.marks) < _MOST_CELLS else None
     drawn.marks.append(Mark(call, spot, radius, routes, label_at))
 
