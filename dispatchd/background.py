@@ -6,6 +6,10 @@ import logging
 from collections.abc import AsyncIterator, Callable, Coroutine
 from typing import Any
 
+import psycopg
+
+from dispatchd.store.database import first_line
+
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 _RESTART_PAUSE_S = 1
@@ -29,3 +33,17 @@ async def in_background(job: Job) -> AsyncIterator[None]:
     finally:
         task.cancel()
         await asyncio.wait([task])
+
+
+def every(seconds: float, chore: Job) -> Job:
+    """A job that does a chore over and over, and waits out the database's absences."""
+
+    async def repeat() -> None:
+        while True:
+            try:
+                await chore()
+            except psycopg.OperationalError as error:
+                log.warning("a background job is waiting for the database: %s", first_line(error))
+            await asyncio.sleep(seconds)
+
+    return repeat

@@ -12,7 +12,7 @@ from twisted.internet.error import CannotListenError
 from dispatchd.api.app import build_api
 from dispatchd.api.server import serving_https
 from dispatchd.background import in_background
-from dispatchd.dispatch.intake import sweep
+from dispatchd.chores import chores
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
 from dispatchd.listening import bind, origin
@@ -48,7 +48,7 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
         channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
-        for job in (partial(follow_notifications, room.pool, channels), partial(sweep, room)):
+        for job in (partial(follow_notifications, room.pool, channels), *chores(room)):
             await stack.enter_async_context(in_background(job))
         # Started last, and so stopped first: the feed can still carry the calls that were queued.
         for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():

@@ -9,8 +9,10 @@ from fastapi import Depends, Request, Security
 from fastapi.security import HTTPBearer
 
 from dispatchd.accounts.users import Role, User
+from dispatchd.dispatch.operating import Work, operate
 from dispatchd.errors import Forbidden
 from dispatchd.files.text import printable
+from dispatchd.incidents.model import Incident
 from dispatchd.room import Change, ControlRoom, View
 
 # The gate has checked the token already; this only puts it into the OpenAPI document.
@@ -29,6 +31,9 @@ class Desk:
 
     def change(self) -> contextlib.AbstractAsyncContextManager[Change]:
         return self.room.change(self.user.author)
+
+    async def operate(self, incident_id: int | None, work: Work) -> Incident:
+        return await operate(self.room, self.user.author, incident_id, work)
 
 
 async def _room(request: Request) -> ControlRoom:

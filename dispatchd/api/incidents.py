@@ -1,3 +1,108 @@
+"""Working on incidents. There is no route that deletes one."""
+
 from fastapi import APIRouter
 
+from dispatchd.api.access import Operator, Reader
+from dispatchd.config.dispatch import IncidentType, Severities
+from dispatchd.dispatch import progress
+from dispatchd.dispatch.candidates import Candidate, all_candidates
+from dispatchd.dispatch.decisions import send_chosen_unit
+from dispatchd.incidents import desk_work
+from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident
+from dispatchd.incidents.queries import get_incident, history_of
+from dispatchd.values import Id, Line, Prose, Value
+
 router = APIRouter(tags=["incidents"])
+
+
+class DispatchOrder(Value):
+    unit: Line | None = None
+    """A call sign. With none, the best compliant unit is sent."""
+    reason: Prose | None = None
+    """Needed for a unit of the wrong type or beyond the limit."""
+
+
+class Progress(Value):
+    state: DispatchState
+    place: Line | None = None
+    """The intermediate place, such as Hospital."""
+
+
+class Finish(Value):
+    reason: Prose | None = None
+
+
+class Cancellation(Value):
+    reason: Prose
+
+
+@router.get("/incident-types")
+async def list_incident_types(desk: Reader) -> dict[str, IncidentType]:
+    return desk.room.config.dispatch.incident_types
+
+
+@router.get("/severities")
+async def list_severities(desk: Reader) -> Severities:
+    return desk.room.config.dispatch.severities
+
+
+@router.post("/incidents", status_code=201)
+async def open_incident(new: desk_work.NewIncident, desk: Operator) -> Incident:
+    return await desk.operate(None, lambda change: desk_work.register(change, new))
+
+
+@router.get("/incidents/{incident_id}")
+async def read_incident(incident_id: Id, desk: Reader) -> Incident:
+    async with desk.view() as view:
+        return await get_incident(view.connection, incident_id)
+
+
+@router.get("/incidents/{incident_id}/history")
+async def read_history(incident_id: Id, desk: Reader) -> list[HistoryEntry]:
+    async with desk.view() as view:
+        return await history_of(view.connection, (await get_incident(view.connection, incident_id)).id)
+
+
+@router.post("/incidents/{incident_id}/triage")
+async def triage(incident_id: Id, verdict: desk_work.Triage, desk: Operator) -> Incident:
+    return await desk.operate(incident_id, lambda change: desk_work.triage(change, incident_id, verdict))
+
+
+@router.post("/incidents/{incident_id}/corrections")
+async def correct(incident_id: Id, correction: desk_work.Correction, desk: Operator) -> Incident:
+    """The history keeps what was there before."""
+    return await desk.operate(incident_id, lambda change: desk_work.correct(change, incident_id, correction))
+
+
+@router.get("/incidents/{incident_id}/candidates")
+async def list_candidates(incident_id: Id, desk: Reader) -> list[Candidate]:
+    """Every available unit: the compliant ones first, and the fastest first among them."""
+    async with desk.view() as view:
+        return await all_candidates(view, await get_incident(view.connection, incident_id))
+
+
+@router.post("/incidents/{incident_id}/dispatches", status_code=201)
+async def dispatch_unit(incident_id: Id, order: DispatchOrder, desk: Operator) -> Incident:
+    return await desk.operate(
+        incident_id, lambda change: send_chosen_unit(change, incident_id, order.unit, order.reason)
+    )
+
+
+@router.put("/incidents/{incident_id}/dispatches/{dispatch_id}/state")
+async def report_progress(incident_id: Id, dispatch_id: Id, step: Progress, desk: Operator) -> Incident:
+    """`finished` frees the unit."""
+    return await desk.operate(
+        incident_id, lambda change: progress.advance_unit(change, incident_id, dispatch_id, step.state, step.place)
+    )
+
+
+@router.post("/incidents/{incident_id}/finish")
+async def finish(incident_id: Id, desk: Operator, ending: Finish | None = None) -> Incident:
+    return await desk.operate(
+        incident_id, lambda change: progress.finish(change, incident_id, (ending or Finish()).reason)
+    )
+
+
+@router.post("/incidents/{incident_id}/cancel")
+async def cancel(incident_id: Id, ending: Cancellation, desk: Operator) -> Incident:
+    return await desk.operate(incident_id, lambda change: progress.cancel(change, incident_id, ending.reason))

@@ -4,8 +4,9 @@ import click
 
 from dispatchd.alarms.board import active_alarms, clear_alarm
 from dispatchd.cli.common import look, site_option
-from dispatchd.cli.output import format_option, print_json_lines, print_table, printable
+from dispatchd.cli.output import format_option, print_json_lines, print_table
 from dispatchd.errors import Failure
+from dispatchd.files.text import printable
 
 
 @click.group()
@@ -32,6 +33,6 @@ def list_(folder: Path, form: str) -> None:
 @site_option
 def clear(kind: str, subject: str, folder: Path) -> None:
     """Clear an alarm. It comes back if its cause remains."""
-    kind, subject = printable(kind), printable(subject)
+    kind, subject = printable(kind)(subject)
     if not look(folder, lambda view: clear_alarm(view.connection, kind, subject)):
         raise Failure(f"no alarm {kind} is active for {subject}; see `dispatchd alarm list`")

@@ -1,14 +1,34 @@
 from pathlib import Path
+from typing import Any, get_args
 
 import click
+from pydantic_core import to_json
 
-from dispatchd.cli.common import alter, look, site_option
-from dispatchd.cli.output import format_option
+from dispatchd.cli.common import in_room, look, site_option, terminal_author, validated
+from dispatchd.cli.output import format_option, print_json_lines, print_table
 from dispatchd.cli.phrases import print_incidents
+from dispatchd.config.dispatch import Severity
+from dispatchd.dispatch import progress
+from dispatchd.dispatch.candidates import Candidate, all_candidates
 from dispatchd.dispatch.decisions import send_chosen_unit
-from dispatchd.incidents.model import Incident
-from dispatchd.incidents.queries import active_incidents, get_incident
-from dispatchd.room import Change
+from dispatchd.dispatch.operating import Work, operate
+from dispatchd.errors import NotFound
+from dispatchd.files.text import folded
+from dispatchd.incidents import desk_work
+from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident
+from dispatchd.incidents.queries import active_incidents, get_incident, history_of
+from dispatchd.room import Change, View
+from dispatchd.routing.places import Point, parse_place
+
+incident_argument = click.argument("incident_id", metavar="INCIDENT", type=click.IntRange(1, 2**53))
+_SEVERITY = click.Choice(get_args(Severity), case_sensitive=False)
+_PLACE_HELP = "A neighbourhood's name, or LAT,LON."
+
+
+def _not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not text.strip():
+        raise click.BadParameter("is empty")
+    return text
 
 
 @click.group()
@@ -20,20 +40,155 @@ def incident() -> None:
 @site_option
 @format_option
 def list_(folder: Path, form: str) -> None:
-    """The incidents in hand, each with its unit or the reason why it waits."""
+    """The incidents in hand, each with its units or the reason why it waits."""
     print_incidents(look(folder, lambda view: active_incidents(view.connection)), form)
 
 
 @incident.command()
-@click.argument("incident_id", metavar="INCIDENT", type=int)
-@click.argument("unit")
+@incident_argument
 @site_option
 @format_option
-def dispatch(incident_id: int, unit: str, folder: Path, form: str) -> None:
-    """Send a unit, named by its call sign."""
+def show(incident_id: int, folder: Path, form: str) -> None:
+    """One incident, and its history."""
 
-    async def send(change: Change) -> Incident:
-        await send_chosen_unit(change, incident_id, unit)
-        return await get_incident(change.connection, incident_id)
+    async def read(view: View) -> tuple[Incident, list[HistoryEntry]]:
+        return await get_incident(view.connection, incident_id), await history_of(view.connection, incident_id)
 
-    print_incidents([alter(folder, send)], form)
+    found, history = look(folder, read)
+    if form == "jsonl":
+        print_json_lines([dict(found) | {"history": history}])
+        return
+    print_incidents([found], form)
+    click.echo()
+    print_table(["time (utc)", "event", "author", "news"], map(_history_row, history))
+
+
+@incident.command("open")
+@click.option("--place", required=True, help=_PLACE_HELP)
+@click.option("--address", required=True, help="The street and number, or a landmark.")
+@click.option("--type", required=True, help="One of dispatch.incident_types.")
+@click.option("--severity", type=_SEVERITY, required=True)
+@click.option("--caller-number")
+@click.option("--narrative")
+@site_option
+@format_option
+def open_(place: str, address: str, folder: Path, form: str, **given: Any) -> None:
+    """Open an incident."""
+    new = validated(desk_work.NewIncident, **_where(place, address), **given)
+    work_on(folder, None, form, lambda change: desk_work.register(change, new))
+
+
+@incident.command()
+@incident_argument
+@click.option("--severity", type=_SEVERITY)
+@click.option("--type", help="One of dispatch.incident_types.")
+@site_option
+@format_option
+def triage(incident_id: int, folder: Path, form: str, **given: Any) -> None:
+    """Set an incident's severity and type."""
+    verdict = validated(desk_work.Triage, **given)
+    work_on(folder, incident_id, form, lambda change: desk_work.triage(change, incident_id, verdict))
+
+
+@incident.command()
+@incident_argument
+@click.option("--place", help=_PLACE_HELP)
+@click.option("--address")
+@click.option("--caller-number")
+@click.option("--narrative")
+@site_option
+@format_option
+def correct(incident_id: int, place: str | None, address: str | None, folder: Path, form: str, **given: Any) -> None:
+    """Give an incident a place, or correct its facts."""
+    correction = validated(desk_work.Correction, **_where(place, address), **given)
+    work_on(folder, incident_id, form, lambda change: desk_work.correct(change, incident_id, correction))
+
+
+@incident.command()
+@incident_argument
+@site_option
+@format_option
+def candidates(incident_id: int, folder: Path, form: str) -> None:
+    """Every available unit, the best first."""
+
+    async def rank(view: View) -> list[Candidate]:
+        return await all_candidates(view, await get_incident(view.connection, incident_id))
+
+    ranked = look(folder, rank)
+    if form == "jsonl":
+        print_json_lines(ranked)
+    else:
+        print_table(["unit", "type", "km", "minutes", "at worst", "verdict", "via"], map(_candidate_row, ranked))
+
+
+@incident.command()
+@incident_argument
+@click.argument("unit", required=False)
+@click.option("--reason", callback=_not_blank, help="Needed for a unit of the wrong type or beyond the limit.")
+@site_option
+@format_option
+def dispatch(incident_id: int, unit: str | None, reason: str | None, folder: Path, form: str) -> None:
+    """Send the unit with this call sign, or else the best compliant one."""
+    work_on(folder, incident_id, form, lambda change: send_chosen_unit(change, incident_id, unit, reason))
+
+
+@incident.command("progress")
+@incident_argument
+@click.argument("unit")
+@click.argument("state", type=click.Choice(get_args(DispatchState)[1:]))
+@click.option("--place", help="The intermediate place, such as Hospital.")
+@site_option
+@format_option
+def progress_(incident_id: int, unit: str, state: DispatchState, place: str | None, folder: Path, form: str) -> None:
+    """Say how far a unit has got. `finished` frees it."""
+
+    async def advance(change: Change) -> None:
+        for sent in (await get_incident(change.connection, incident_id)).active_dispatches:
+            if folded(sent.unit.call_sign) == folded(unit):
+                return await progress.advance_unit(change, incident_id, sent.id, state, place)
+        raise NotFound(f"{unit} is not on incident {incident_id}")
+
+    work_on(folder, incident_id, form, advance)
+
+
+@incident.command()
+@incident_argument
+@click.option("--reason", callback=_not_blank)
+@site_option
+@format_option
+def finish(incident_id: int, reason: str | None, folder: Path, form: str) -> None:
+    """Close an incident that was attended. Its units come free."""
+    work_on(folder, incident_id, form, lambda change: progress.finish(change, incident_id, reason))
+
+
+@incident.command()
+@incident_argument
+@click.option("--reason", required=True, callback=_not_blank)
+@site_option
+@format_option
+def cancel(incident_id: int, reason: str, folder: Path, form: str) -> None:
+    """Close an incident that needs no unit. Those that it has come free."""
+    work_on(folder, incident_id, form, lambda change: progress.cancel(change, incident_id, reason))
+
+
+def work_on(folder: Path, incident_id: int | None, form: str, work: Work) -> None:
+    print_incidents([in_room(folder, lambda room: operate(room, terminal_author(), incident_id, work))], form)
+
+
+def _where(place: str | None, address: str | None) -> dict[str, Any]:
+    parsed = place and parse_place(place)
+    where = {"position": parsed._asdict()} if isinstance(parsed, Point) else {"neighbourhood": parsed}
+    return {**where, "address": address and {"street": address}}
+
+
+def _history_row(entry: HistoryEntry) -> list[object]:
+    news = ", ".join(f"{name}: {to_json(value).decode()}" for name, value in (entry.after or {}).items() if value)
+    return [f"{entry.at:%Y-%m-%d %H:%M:%S}", entry.event, entry.author and entry.author.name, news[:100]]
+
+
+def _candidate_row(candidate: Candidate) -> list[object]:
+    unit, route = candidate.unit, candidate.route
+    figures = (route.km, route.minutes, route.worst_minutes) if route else (None, None, None)
+    verdict = "compliant" if candidate.compliant else "beyond the limit" if candidate.type_matches else "wrong type"
+    shown = (None if figure is None else f"{figure:.1f}" for figure in figures)
+    return [unit.call_sign, unit.type, *shown, verdict, route and " > ".join(route.via)[:80]]

@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from dispatchd.cli.output import print_json_lines, print_table
-from dispatchd.incidents.model import Incident, Location, WaitingReason
+from dispatchd.incidents.model import Dispatch, Incident, Location, WaitingReason
 
 _WAITING = {
     None: "not yet assessed",
@@ -26,11 +26,15 @@ def outcome(incident: Incident) -> str:
     if incident.status == "open":
         best = "".join(f", {unit.call_sign} recommended" for unit in incident.ranking[:1])
         return f"waits: {_WAITING[incident.waiting_reason]}{best}"
-    units = (
-        dispatch.unit.call_sign + (f" in {dispatch.route.minutes:.1f} min" if dispatch.route else "")
-        for dispatch in incident.dispatches
-    )
+    units = (_whereabouts(dispatch) for dispatch in incident.active_dispatches)
     return f"{incident.status.replace('_', ' ')}: {', '.join(units)}".removesuffix(": ")
+
+
+def _whereabouts(dispatch: Dispatch) -> str:
+    if dispatch.state != "dispatched":
+        return f"{dispatch.unit.call_sign} {dispatch.state.replace('_', ' ')}"
+    time = f" in {dispatch.route.minutes:.1f} min" if dispatch.route else ""
+    return f"{dispatch.unit.call_sign}{time}{' (vague position)' * dispatch.vague_position}"
 
 
 def print_incidents(incidents: Iterable[Incident], form: str) -> None:

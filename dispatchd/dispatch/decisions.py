@@ -1,10 +1,12 @@
 """Sending a unit, or saying why none is sent."""
 
-from dispatchd.dispatch.candidates import Candidate, rank_units
+from dispatchd.dispatch.candidates import Candidate, all_candidates, best_candidates
 from dispatchd.errors import Refused
+from dispatchd.files.text import folded
+from dispatchd.fleet.model import CrewedUnit
 from dispatchd.incidents.changes import amend
-from dispatchd.incidents.model import Event, Incident, Recommendation, WaitingReason
-from dispatchd.incidents.queries import get_incident
+from dispatchd.incidents.model import Event, Incident, Recommendation, Step, WaitingReason
+from dispatchd.incidents.queries import incident_in_hand
 from dispatchd.incidents.relations import is_covered
 from dispatchd.room import Change
 from dispatchd.routing.places import OutsideNetwork
@@ -13,38 +15,55 @@ from dispatchd.store.rows import insert
 _RECOMMENDED_UNITS = 5
 
 
-async def assess(change: Change, incident_id: int) -> None:
+async def assess(change: Change, incident: Incident, available: list[CrewedUnit]) -> None:
     """Leave an open incident with a unit, or with the reason why it waits."""
-    incident = await get_incident(change.connection, incident_id)
-    if incident.status != "open" or incident.place is None:
-        return
+    # An operator has called these back, and only an operator sends them again.
+    recalled = {dispatch.unit.id for dispatch in incident.dispatches}
+    units = [unit for unit in available if unit.id not in recalled]
+    is_repeat = await is_covered(change, incident)
+    is_automatic = change.config.dispatch.mode == "automatic" and not is_repeat
     try:
-        compliant = [each for each in await rank_units(change, incident, incident.place) if each.compliant]
+        best = await best_candidates(change, incident, units, 1 if is_automatic else _RECOMMENDED_UNITS)
     except OutsideNetwork:
-        await _wait(change, incident, WaitingReason.OUTSIDE_NETWORK, [])
+        reason = WaitingReason.NO_LOCATION if incident.place is None else WaitingReason.OUTSIDE_NETWORK
+        await _wait(change, incident, reason, [])
         return
-    if await is_covered(change, incident):
-        await _wait(change, incident, WaitingReason.REPEAT_CALL, compliant[:_RECOMMENDED_UNITS])
-    elif not compliant:
+    if is_repeat:
+        await _wait(change, incident, WaitingReason.REPEAT_CALL, best)
+    elif not best:
         await _wait(change, incident, WaitingReason.NO_COMPLIANT_UNIT, [])
-    elif change.config.dispatch.mode == "recommend":
-        await _wait(change, incident, WaitingReason.AWAITING_OPERATOR, compliant[:_RECOMMENDED_UNITS])
+    elif is_automatic:
+        await _send(change, incident, best[0], None)
     else:
-        await _send(change, incident, compliant[0])
+        await _wait(change, incident, WaitingReason.AWAITING_OPERATOR, best)
 
 
-async def send_chosen_unit(change: Change, incident_id: int, call_sign: str) -> None:
-    incident = await get_incident(change.connection, incident_id)
-    if incident.place is None:
-        raise Refused(f"incident {incident_id} has no location")
-    for candidate in await rank_units(change, incident, incident.place):
-        if candidate.unit.call_sign == call_sign and candidate.compliant:
-            await _send(change, incident, candidate)
-            return
-    raise Refused(f"{call_sign} is not an available, compliant unit for incident {incident_id}")
+async def send_chosen_unit(change: Change, incident_id: int, call_sign: str | None, reason: str | None = None) -> None:
+    """An operator's choice. With no call sign, the best compliant unit."""
+    change.attempt("incident.dispatch", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    candidates = await all_candidates(change, incident)
+    compliant = [each for each in candidates if each.compliant]
+    named = (
+        [each for each in candidates if folded(each.unit.call_sign) == folded(call_sign)] if call_sign else compliant
+    )
+    if not named:
+        raise Refused(f"RD03: {call_sign} is not an available unit" if call_sign else "RD03: no compliant unit is free")
+    chosen = named[0]
+    if not chosen.compliant:
+        fault = "cannot arrive within the limit" if chosen.type_matches else "is not of the type needed"
+        if compliant:
+            raise Refused(f"RD03: {call_sign} {fault}, and {compliant[0].unit.call_sign} is compliant and free")
+        if not reason:
+            raise Refused(f"RD03: {call_sign} {fault}; give a reason to send it all the same")
+    await _send(change, incident, chosen, None if chosen.compliant else reason)
 
 
 async def _wait(change: Change, incident: Incident, reason: WaitingReason, best: list[Candidate]) -> None:
+    # Units move all the time: only a new order is news.
+    is_same_order = [each.unit.call_sign for each in best] == [each.call_sign for each in incident.ranking]
+    if is_same_order and reason == incident.waiting_reason:
+        return
     ranking = tuple(
         Recommendation(call_sign=each.unit.call_sign, km=each.route.km, minutes=each.route.minutes)
         for each in best
@@ -53,15 +72,22 @@ async def _wait(change: Change, incident: Incident, reason: WaitingReason, best:
     await amend(change, incident, Event.WAITING, waiting_reason=reason, ranking=ranking)
 
 
-async def _send(change: Change, incident: Incident, candidate: Candidate) -> None:
+async def _send(change: Change, incident: Incident, candidate: Candidate, override_reason: str | None) -> None:
+    unit, location = candidate.unit, incident.location
     dispatch = {
         "incident_id": incident.id,
-        "unit_id": candidate.unit.id,
+        "unit_id": unit.id,
         "dispatched_at": change.now,
         "author": change.author,
-        "unit": candidate.unit,
+        "unit": unit,
         "route": candidate.route,
+        "override_reason": override_reason,
+        "vague_position": bool(location and location.is_vaguer_than(change.config.dispatch.vague_radius_m)),
+        "steps": (Step(state="dispatched", at=change.now, author=change.author),),
     }
     await insert(change.connection, "dispatches", dispatch)
-    note = {"unit": candidate.unit.call_sign}
-    await amend(change, incident, Event.UNIT_DISPATCHED, note, status="dispatched", waiting_reason=None, ranking=())
+    note = {"unit": unit.call_sign} | ({"override_reason": override_reason} if override_reason else {})
+    status = "dispatched" if incident.status == "open" else incident.status
+    await amend(change, incident, Event.UNIT_DISPATCHED, note, status=status, waiting_reason=None, ranking=())
+    after = {"status": "in_service", "incident": incident.id, "override_reason": override_reason}
+    await change.audit("unit.dispatch", f"unit {unit.call_sign}", {"status": "available"}, after)

@@ -63,7 +63,7 @@ async def _catch_up(change: Change, incident_id: int, record: LocationRecord) ->
     news: dict[str, Any] = {}
     if record.calling and not incident.caller.number:
         news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
-    if record.redirecting and not incident.location:
+    if record.redirecting and incident.place is None:
         news |= _fix(record)
     dropped = await legs.is_dropped(change.connection, incident_id)
     event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED

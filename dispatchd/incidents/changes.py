@@ -9,6 +9,9 @@ from dispatchd.incidents.model import Event, HistoryEntry, Incident, Report, Wai
 from dispatchd.room import Change
 from dispatchd.store.rows import insert, update
 
+# What the choice of a unit depends on.
+_GROUNDS = frozenset({"status", "severity", "type", "location", "neighbourhood", "principal_id"})
+
 
 async def open_incident(change: Change, report: Report) -> int:
     """Open an incident, located or not. Finding it a unit is a later change, which cannot undo this one."""
@@ -17,7 +20,7 @@ async def open_incident(change: Change, report: Report) -> int:
         | {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
         | await _whereabouts(change, report)
     )
-    incident_id: int = await insert(change.connection, "incidents", values)
+    incident_id: int = await insert(change.connection, "incidents", values | {"assessed": report.place is None})
     await record(change, incident_id, Event.OPENED, after=values)
     return incident_id
 
@@ -27,13 +30,14 @@ async def amend(
 ) -> Incident:
     """Give fields new values, and keep the old ones in the history, with `note`. No news leaves no trace."""
     amended = incident.model_copy(update=values)
-    if amended.place != incident.place:
+    if "location" in values:
         values |= await _whereabouts(change, amended)
-        if amended.status != "open":
+        if amended.status != "open" or amended.place == incident.place:
             del values["waiting_reason"]
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
     if after:
-        await update(change.connection, "incidents", incident.id, after)
+        due = {} if _GROUNDS.isdisjoint(after) else {"assessed": False}
+        await update(change.connection, "incidents", incident.id, after | due)
     if after or note:
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
@@ -61,7 +65,7 @@ async def record(
 
 
 async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
-    """What follows from a new place. With no waiting reason, an open incident is due to be assessed."""
+    """What follows from a new place."""
     if report.place is None:
         return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
     neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)

@@ -35,8 +35,7 @@ GROUP BY incident_id
 _IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) FROM calls WHERE incident_id = %s"
 _LATEST_IN_HAND = """
 SELECT incident_id FROM calls JOIN incidents ON incidents.id = incident_id
-WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s
-  AND status NOT IN ('finished', 'cancelled')
+WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s AND closed_at IS NULL
 ORDER BY started_at DESC LIMIT 1
 """
 

@@ -8,10 +8,11 @@ from uuid import UUID
 from dispatchd.config.dispatch import Severity
 from dispatchd.fleet.model import CrewedUnit
 from dispatchd.routing.places import Place, Point, Route
-from dispatchd.values import Value
+from dispatchd.values import Line, Value
 
-Source = Literal["call"]
+Source = Literal["call", "operator"]
 Relation = Literal["linked", "complementary"]
+DispatchState = Literal["dispatched", "on_the_way", "on_scene", "to_intermediate", "at_intermediate", "finished"]
 Status = Literal["open", "dispatched", "in_service", "finished", "cancelled"]
 
 
@@ -31,7 +32,13 @@ class Event(StrEnum):
     CALL_DROPPED = auto()
     RELATED = auto()
     WAITING = auto()
+    TRIAGED = auto()
+    CORRECTED = auto()
     UNIT_DISPATCHED = auto()
+    UNIT_PROGRESSED = auto()
+    UNIT_RELEASED = auto()
+    FINISHED = auto()
+    CANCELLED = auto()
 
 
 class Author(Value):
@@ -62,11 +69,42 @@ class Location(Value):
     def point(self) -> Point:
         return Point(self.latitude, self.longitude)
 
+    def is_vaguer_than(self, radius_m: float) -> bool:
+        """A cell with no known radius may be of any size. From other sources, no radius means a spot."""
+        if self.radius_m is None:
+            return self.source == "cell"
+        return self.radius_is_minimum or self.radius_m > radius_m
+
+
+class Address(Value):
+    street: Line | None = None
+    number: Line | None = None
+    complement: Line | None = None
+    reference: Line | None = None
+    """A landmark."""
+    locality: Line | None = None
+    postal_code: Line | None = None
+
 
 class Recommendation(Value):
     call_sign: str
     km: float
     minutes: float
+
+
+class Step(Value):
+    state: DispatchState
+    at: datetime
+    author: Author | None = None
+    place: str | None = None
+    """The intermediate place, such as a hospital."""
+    by_closing: bool = False
+    """The unit was freed because the incident was closed."""
+
+
+class Closing(Value):
+    reason: str | None = None
+    author: Author | None = None
 
 
 class Dispatch(Value):
@@ -75,6 +113,17 @@ class Dispatch(Value):
     author: Author | None
     unit: CrewedUnit
     route: Route | None
+    override_reason: str | None
+    """Why an operator sent a unit that was not compliant."""
+    vague_position: bool
+    """It was sent to a position too uncertain to find the caller by."""
+    steps: tuple[Step, ...]
+    arrived_at: datetime | None
+    ended_at: datetime | None
+
+    @property
+    def state(self) -> DispatchState:
+        return self.steps[-1].state
 
     @property
     def expected_at(self) -> datetime | None:
@@ -87,10 +136,13 @@ class Report(Value):
     source: Source
     occurred_at: datetime
     severity: Severity
+    type: str | None = None
     caller: Caller = Caller()
     location: Location | None = None
     location_problem: str | None = None
     neighbourhood: str | None = None
+    address: Address = Address()
+    narrative: str | None = None
     dropped: bool = False
     """The call was released before anyone answered it."""
 
@@ -113,7 +165,12 @@ class Incident(Report):
     id: int
     uuid: UUID
     opened_at: datetime
+    shift: str
     status: Status
+    arrived_at: datetime | None
+    """When the first unit reached the scene."""
+    closed_at: datetime | None
+    closing: Closing | None
     waiting_reason: WaitingReason | None
     ranking: tuple[Recommendation, ...]
     """The best compliant units, while the incident waits for an operator to choose."""
@@ -123,6 +180,10 @@ class Incident(Report):
     relation: Relation | None
     """What this incident is to its principal."""
     dependants: tuple[Dependant, ...] = ()
+
+    @property
+    def active_dispatches(self) -> list[Dispatch]:
+        return [dispatch for dispatch in self.dispatches if not dispatch.ended_at]
 
 
 class HistoryEntry(Value):

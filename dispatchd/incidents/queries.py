@@ -1,12 +1,13 @@
 """Reading incidents."""
 
-from dispatchd.errors import NotFound
+from dispatchd.errors import NotFound, Refused
 from dispatchd.incidents.model import HistoryEntry, Incident
 from dispatchd.store.database import Connection, fetch_all, fetch_one
 
-_INCIDENTS = """
-SELECT incidents.*, coalesce((
-    SELECT jsonb_agg(to_jsonb(dispatches) - '{incident_id, unit_id, ended_at}'::text[] ORDER BY id)
+_COLUMNS = [name for name in Incident.model_fields if name not in ("dispatches", "dependants", "principal_uuid")]
+_INCIDENTS = f"""
+SELECT {", ".join(_COLUMNS)}, coalesce((
+    SELECT jsonb_agg(to_jsonb(dispatches) - 'incident_id' - 'unit_id' ORDER BY id)
     FROM dispatches WHERE incident_id = incidents.id
 ), '[]') AS dispatches, coalesce((
     SELECT jsonb_agg(jsonb_build_object('id', id, 'uuid', uuid, 'relation', relation) ORDER BY id)
@@ -25,13 +26,20 @@ async def get_incident(connection: Connection, incident_id: int) -> Incident:
     raise NotFound(f"there is no incident {incident_id}")
 
 
+async def incident_in_hand(connection: Connection, incident_id: int) -> Incident:
+    incident = await get_incident(connection, incident_id)
+    if incident.closed_at:
+        raise Refused(f"RD05: incident {incident_id} is {incident.status}, and takes no more changes")
+    return incident
+
+
 async def active_incidents(connection: Connection) -> list[Incident]:
-    query = _INCIDENTS + "WHERE status NOT IN ('finished', 'cancelled') ORDER BY id"
+    query = _INCIDENTS + "WHERE closed_at IS NULL ORDER BY id"
     return await fetch_all(connection, Incident, query)
 
 
 async def relatives_in_hand(connection: Connection, incident: Incident) -> list[Incident]:
-    query = _INCIDENTS + "WHERE %s IN (id, principal_id) AND status NOT IN ('finished', 'cancelled')"
+    query = _INCIDENTS + "WHERE %s IN (id, principal_id) AND closed_at IS NULL"
     return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id])
 
 

@@ -3,7 +3,7 @@
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from dispatchd.incidents.model import Dispatch, Event, HistoryEntry, Incident
+from dispatchd.incidents.model import Dispatch, Event, HistoryEntry, Incident, Step
 from dispatchd.sinesp.times import local_time, utc_instant, zone_code
 
 Document = dict[str, Any]
@@ -16,7 +16,21 @@ _EVENTS = {
     Event.CALL_DROPPED: ("QUEDA_LIGACAO", "Chamada encerrada sem atendimento"),
     Event.RELATED: ("INCIDENTE_ASSOCIADO", "Incidente associado a outro"),
     Event.WAITING: ("AGUARDANDO_DESPACHO", "Incidente aguardando despacho"),
+    Event.TRIAGED: ("INCIDENTE_CLASSIFICADO", "Incidente classificado"),
+    Event.CORRECTED: ("INCIDENTE_EDITADO", "Incidente editado"),
     Event.UNIT_DISPATCHED: ("EQUIPE_EMPENHADA", "Equipe empenhada"),
+    Event.UNIT_PROGRESSED: ("STATUS_EQUIPE_ALTERADO", "Status da equipe alterado"),
+    Event.UNIT_RELEASED: ("EQUIPE_LIBERADA", "Equipe liberada"),
+    Event.FINISHED: ("INCIDENTE_FINALIZADO", "Incidente finalizado"),
+    Event.CANCELLED: ("INCIDENTE_CANCELADO", "Incidente cancelado"),
+}
+_STATES = {
+    "dispatched": "EA",
+    "on_the_way": "ED",
+    "on_scene": "LO",
+    "to_intermediate": "DI",
+    "at_intermediate": "CI",
+    "finished": "FO",
 }
 
 
@@ -88,13 +102,22 @@ def _dispatch(dispatch: Dispatch, zone: ZoneInfo) -> Document:
         dataHoraDespacho=when,
         fusoHorarioDespacho=code,
         nomeOperador=dispatch.author and dispatch.author.name,
-        status=[{"nome": "EA", "dataHoraStatus": when, "fusoHorarioStatus": code}],
+        status=[_step(step, zone) for step in dispatch.steps],
         equipe=[team],
         extensoes=_without_nulls(
             dataHoraDespachoUtc=utc_instant(dispatch.dispatched_at),
             chegadaPrevistaUtc=dispatch.expected_at and utc_instant(dispatch.expected_at),
             rota=route and {"km": route.km, "minutos": route.minutes, "via": list(route.via)},
         ),
+    )
+
+
+def _step(step: Step, zone: ZoneInfo) -> Document:
+    return _without_nulls(
+        nome="FI" if step.by_closing else _STATES[step.state],
+        dataHoraStatus=local_time(step.at, zone),
+        fusoHorarioStatus=zone_code(step.at, zone),
+        localIntermediario=step.place,
     )
 
 

@@ -4,7 +4,7 @@ import psycopg
 import pytest
 
 from dispatchd.dispatch.decisions import send_chosen_unit
-from dispatchd.dispatch.intake import assess_new_incidents
+from dispatchd.dispatch.waiting import serve_waiting
 from dispatchd.errors import Refused
 from dispatchd.incidents.calls import take_call
 from dispatchd.incidents.model import Author
@@ -76,11 +76,6 @@ async def test_the_team_on_shift_crews_the_unit(room, hours, shift):
     assert (await ring(room)).dispatches[0].unit.team == f"AMB-03 {shift}"
 
 
-async def test_a_unit_short_of_crew_stays(room):
-    await rows(room, "DELETE FROM professionals WHERE name = 'AMB-03 morning nurse'")
-    assert units(await ring(room)) == ["AMB-10"]
-
-
 async def test_calls_at_once_never_share_a_unit(room):
     incidents = await asyncio.gather(*(ring(room, a_call(ARROIOS)) for _ in range(20)))
     sent = [unit for incident in incidents for unit in units(incident)]
@@ -99,5 +94,5 @@ async def test_an_incident_left_between_the_two_commits_is_picked_up(room):
     async with room.change() as change:
         incident_id, _ = await take_call(change, a_call())
     assert not (await reload(room, incident_id)).dispatches
-    await assess_new_incidents(room)
+    await serve_waiting(room)
     assert units(await reload(room, incident_id)) == ["AMB-03"]

@@ -1,0 +1,19 @@
+"""What the daemon does by the clock."""
+
+from functools import partial
+
+from dispatchd.accounts.sessions import forget_expired_sessions
+from dispatchd.accounts.throttle import forget_ended_windows
+from dispatchd.background import Job, every
+from dispatchd.dispatch.watch import Watch
+from dispatchd.room import ControlRoom
+
+
+def chores(room: ControlRoom) -> list[Job]:
+    return [every(1, Watch(room).go_round), every(60, partial(_tidy, room))]
+
+
+async def _tidy(room: ControlRoom) -> None:
+    async with room.view() as view:
+        await forget_expired_sessions(view)
+        await forget_ended_windows(view)

@@ -1,0 +1,90 @@
+"""What an operator does to an incident's facts: open, triage, correct (SOS-Rota RF05, RD05)."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from dispatchd.config.dispatch import Severity
+from dispatchd.errors import Invalid
+from dispatchd.incidents.changes import amend, open_incident
+from dispatchd.incidents.model import Address, Caller, Event, Location, Report
+from dispatchd.incidents.queries import incident_in_hand
+from dispatchd.room import Change
+from dispatchd.values import Latitude, Line, Longitude, Prose, Value
+
+
+class Position(Value):
+    latitude: Latitude
+    longitude: Longitude
+    radius_m: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+
+
+class Correction(Value):
+    """Only the fields that are given change. Null clears one, but a place can only be replaced."""
+
+    neighbourhood: Line | None = None
+    """Given without a position, it takes the place of the one that the incident has."""
+    position: Position | None = None
+    address: Address | None = None
+    caller_number: Line | None = None
+    narrative: Prose | None = None
+
+
+class NewIncident(Correction):
+    severity: Severity
+    type: Line
+    address: Address
+
+    @model_validator(mode="after")
+    def _says_where(self) -> Self:
+        if not (self.neighbourhood or self.position):
+            raise ValueError("RD05: an incident needs a neighbourhood or a position")
+        if self.address == Address():
+            raise ValueError("RD05: an incident needs an address or a landmark")
+        return self
+
+
+class Triage(Value):
+    severity: Severity | None = None
+    type: Line | None = None
+
+
+async def register(change: Change, new: NewIncident) -> int:
+    _check_type(change, new.type)
+    facts = await _facts(change, new, Caller())
+    report = Report(source="operator", occurred_at=change.now, severity=new.severity, type=new.type, **facts)
+    return await open_incident(change, report)
+
+
+async def triage(change: Change, incident_id: int, verdict: Triage) -> None:
+    change.attempt("incident.triage", f"incident {incident_id}")
+    _check_type(change, verdict.type)
+    incident = await incident_in_hand(change.connection, incident_id)
+    await amend(change, incident, Event.TRIAGED, **verdict.model_dump(exclude_none=True))
+
+
+async def correct(change: Change, incident_id: int, correction: Correction) -> None:
+    change.attempt("incident.correct", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    await amend(change, incident, Event.CORRECTED, **await _facts(change, correction, incident.caller))
+
+
+async def _facts(change: Change, given: Correction, caller: Caller) -> dict[str, Any]:
+    named = given.model_fields_set
+    facts: dict[str, Any] = {"narrative": given.narrative} if "narrative" in named else {}
+    if "address" in named:
+        facts["address"] = given.address or Address()
+    if "caller_number" in named and given.caller_number != caller.number:
+        facts["caller"] = Caller(number=given.caller_number)
+    neighbourhood = given.neighbourhood and await change.router.neighbourhood_of(change.connection, given.neighbourhood)
+    if given.neighbourhood and not neighbourhood:
+        raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's")
+    if given.position or neighbourhood:
+        location = given.position and Location(source="operator", **dict(given.position))
+        facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood}
+    return facts
+
+
+def _check_type(change: Change, name: str | None) -> None:
+    if name and name not in (known := change.config.dispatch.incident_types):
+        raise Invalid("type", f"{name!r} is not one of {', '.join(known)}")
