@@ -52,5 +52,6 @@ def _shaped(pattern: str, cause: str) -> AfterValidator:
 
 Plate = Annotated[Line, _shaped(r"(?=.{1,20}$)\W*[^\W_].*", "is not a plate of up to 20 letters and digits")]
 Email = Annotated[Line, _shaped(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)+", "is not an e-mail address")]
-Telephone = Annotated[Line, _shaped(r"\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number")]
+# A spreadsheet that took it for a quantity adds ".0", which would pass for one more digit.
+Telephone = Annotated[Line, _shaped(r"(?!.*\.0$)\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number")]
 Kilometres = Annotated[int, Field(ge=0, le=9_999_999)]

@@ -41,6 +41,7 @@ async def test_a_mistake_names_its_line_and_nothing_is_imported(api, room):
     for text, message in [
         (CSV.replace("Médico", "Piloto"), "line 4: role"),
         (CSV.replace("dois@", "dois "), "line 3: email"),
+        (CSV.replace("0102", "102.0"), "line 3: telephone"),
         (CSV.replace("UTI;Belém", "UTI;Ajuda"), "line 3: base: 'Ajuda' differs"),
         (CSV + "B;B1;basic;Porto\n", "line 5: base"),
         (CSV + "B;B1;basic;Ajuda;alfa;night\n", "line 5: that team is already at body, line 2"),
