@@ -133,6 +133,7 @@ async def serve(conninfo: str, queries: list[Query]) -> None:
         await router.prepare(connection)
         print(f"loaded from PostgreSQL in {time.perf_counter() - start:.2f} s")
         for end, origins in queries:
+            await asyncio.sleep(0.002)  # Calls arrive one by one.
             start = time.perf_counter()
             await router.routes_to(connection, end, origins, best=5, radius_m=500)
             waits.append(time.perf_counter() - start)

@@ -1,5 +1,6 @@
 """The stored road network and its closures."""
 
+import asyncio
 import mmap
 from collections.abc import Iterable
 from datetime import datetime
@@ -68,6 +69,7 @@ async def read_network(connection: Connection, stored: Stored) -> memoryview | N
         if row is None:
             return None
         data.write(row[0])
+        await asyncio.sleep(0)  # A query that is answered at once gives the loop no turn.
     return memoryview(data)
 
 
