@@ -48,7 +48,8 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
         channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
-        for job in (partial(follow_notifications, room.pool, channels), *chores(room)):
+        await stack.enter_async_context(in_background(partial(follow_notifications, room.pool, channels)))
+        for job in chores(room):
             await stack.enter_async_context(in_background(job))
         # Started last, and so stopped first: the feed can still carry the calls that were queued.
         for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():

@@ -1,16 +1,18 @@
 import asyncio
-import itertools
 import json
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import httpx
 import psycopg
 import pytest
 from hypothesis import HealthCheck, settings
-from psycopg.conninfo import make_conninfo
+from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
+from dispatchd.accounts.sessions import log_in
 from dispatchd.api.app import build_api
 from dispatchd.site.creation import create_site
+from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.store.embedded import embedded_server
 from dispatchd.store.migrate import migrate
 from dispatchd.wiring import open_room
@@ -28,22 +30,29 @@ def anyio_backend():
 
 
 @pytest.fixture(scope="session")
-def new_database(tmp_path_factory):
-    """Makes migrated databases on one real PostgreSQL, and gives their connection strings."""
-    numbers = itertools.count()
-    with (
-        embedded_server(tmp_path_factory.mktemp("server")) as server,
-        psycopg.connect(server, autocommit=True) as admin,
-    ):
-        admin.execute("CREATE DATABASE migrated")
+def server(tmp_path_factory):
+    """One real PostgreSQL, with an empty database that is migrated."""
+    with embedded_server(tmp_path_factory.mktemp("server")) as server:
+        with psycopg.connect(server, autocommit=True) as admin:
+            admin.execute("CREATE DATABASE migrated")
         migrate(make_conninfo(server, dbname="migrated"))
+        yield server
+
+
+@pytest.fixture
+def new_database(server):
+    """Makes databases that last for the test, and gives their connection strings."""
+    names = []
+    with psycopg.connect(server, autocommit=True) as admin:
 
         def new(template="migrated"):
-            name = f"test_{next(numbers)}"
-            admin.execute(f"CREATE DATABASE {name} TEMPLATE {template}")
-            return make_conninfo(server, dbname=name)
+            names.append(f"test_{len(names)}")
+            admin.execute(f"CREATE DATABASE {names[-1]} TEMPLATE {template}")
+            return make_conninfo(server, dbname=names[-1])
 
         yield new
+        for name in names:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 @pytest.fixture
@@ -51,12 +60,30 @@ def database_url(new_database):
     return new_database()
 
 
-@pytest.fixture
-def site(tmp_path, database_url):
-    """A sample site. It uses the tests' server by URL, which is quicker than making a server of its own."""
+@pytest.fixture(scope="session")
+def sample(server, tmp_path_factory):
+    """The site that `site` copies, and a session of its administrator."""
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute("CREATE DATABASE sample TEMPLATE migrated")
+
+    async def make():
+        url = make_conninfo(server, dbname="sample")
+        site = await create_site(tmp_path_factory.mktemp("sample"), sample=True, database_url=url)
+        async with open_room(site) as room:
+            room.clock = Clock()
+            return site, await log_in(room, **json.loads(site.credentials.read_text())["admin"], address="127.0.0.1")
+
     with ThreadPoolExecutor() as elsewhere:  # An async test's loop may be running here.
-        making = create_site(tmp_path / "site", sample=True, database_url=database_url)
-        return elsewhere.submit(asyncio.run, making).result()
+        return elsewhere.submit(asyncio.run, make()).result()
+
+
+@pytest.fixture
+def site(tmp_path, sample, new_database):
+    """A sample site. It uses the tests' server by URL, which is quicker than making a server of its own."""
+    folder = shutil.copytree(sample[0].folder, tmp_path / "site")
+    config, database = folder / CONFIG_NAME, conninfo_to_dict(new_database("sample"))["dbname"]
+    config.write_text(config.read_text().replace("dbname=sample", f"dbname={database}"))
+    return Site.load(folder)
 
 
 @pytest.fixture
@@ -67,11 +94,15 @@ async def room(site):
         yield room
 
 
+@pytest.fixture(scope="session")
+def application():
+    return build_api(None)
+
+
 @pytest.fixture
-async def api(site, room):
+async def api(application, sample, room):
     """A client of the room's API, logged in as the administrator. Paths are under /api/v1."""
-    transport = httpx.ASGITransport(build_api(room))
-    async with httpx.AsyncClient(transport=transport, base_url="https://site/api/v1") as client:
-        session = await client.post("/sessions", json=json.loads(site.credentials.read_text())["admin"])
-        client.headers["Authorization"] = f"Bearer {session.json()['token']}"
+    application.state.room = room
+    transport, session = httpx.ASGITransport(application), {"Authorization": f"Bearer {sample[1].token}"}
+    async with httpx.AsyncClient(transport=transport, base_url="https://site/api/v1", headers=session) as client:
         yield client

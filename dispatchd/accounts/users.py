@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import Field, StringConstraints, model_validator
+from pydantic import StringConstraints, model_validator
 
 from dispatchd.errors import NotFound, Refused
 from dispatchd.files.text import folded
@@ -14,7 +14,7 @@ from dispatchd.values import Cpf, Line, Value
 
 Role = Literal["read_only", "operator", "supervisor", "administrator"]
 """Each may do all that the one before it may."""
-Password = Annotated[str, StringConstraints(min_length=8, max_length=200), Field(repr=False)]
+Password = Annotated[str, StringConstraints(min_length=8, max_length=200)]
 
 USER_COLUMNS = "users.id, name, role, active, full_name, cpf, registration"
 _ADMINISTRATORS = "SELECT count(*) FROM users WHERE role = 'administrator' AND active"

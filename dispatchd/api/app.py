@@ -27,5 +27,5 @@ def build_api(room: ControlRoom) -> FastAPI:
         app.include_router(part.router, prefix="/api/v1")
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)
-    app.add_middleware(SessionGate, room=room)
+    app.add_middleware(SessionGate)
     return app

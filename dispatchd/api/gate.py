@@ -10,7 +10,6 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dispatchd.accounts.sessions import user_of
 from dispatchd.api.problems import database_away, problem
-from dispatchd.room import ControlRoom
 
 _BODY_PATIENCE_S = 30
 
@@ -18,9 +17,8 @@ _BODY_PATIENCE_S = 30
 class SessionGate:
     """Answers 401 before anything else is looked at, so that a route cannot be left open by mistake."""
 
-    def __init__(self, app: ASGIApp, room: ControlRoom) -> None:
+    def __init__(self, app: ASGIApp) -> None:
         self._app = app
-        self._room = room
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         answer = self._app
@@ -34,7 +32,7 @@ class SessionGate:
     async def _admit(self, scope: Scope) -> ASGIApp:
         scheme, _, token = Headers(scope=scope).get("authorization", "").partition(" ")
         if scheme.lower() == "bearer":
-            async with self._room.view() as view:
+            async with scope["app"].state.room.view() as view:
                 if user := await user_of(view, token.strip()):
                     scope["state"] = scope.get("state", {}) | {"user": user, "token": token.strip()}
                     return self._app

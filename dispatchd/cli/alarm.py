@@ -33,6 +33,6 @@ def list_(folder: Path, form: str) -> None:
 @site_option
 def clear(kind: str, subject: str, folder: Path) -> None:
     """Clear an alarm. It comes back if its cause remains."""
-    kind, subject = printable(kind)(subject)
+    kind, subject = printable(kind), printable(subject)
     if not look(folder, lambda view: clear_alarm(view.connection, kind, subject)):
         raise Failure(f"no alarm {kind} is active for {subject}; see `dispatchd alarm list`")

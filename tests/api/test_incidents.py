@@ -101,7 +101,7 @@ async def test_rd05_corrections_are_history_and_the_incident_shows_the_latest(ap
 @pytest.mark.parametrize(
     ("fields", "compliant"),
     [
-        ({"severity": "high"}, ["ICU-02", "ICU-03"]),
+        ({"severity": "high"}, ["ICU-01", "ICU-02", "ICU-04"]),
         ({"severity": "low", "type": "cardiac_arrest"}, ["ICU-02", "ICU-03", "ICU-01", "ICU-04"]),
     ],
 )
