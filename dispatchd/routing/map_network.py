@@ -22,7 +22,6 @@ from dispatchd.routing.tracing import Stretch, trace
 _JUNCTIONS_FOR_PYTHON = 10_000
 _JUNCTIONS_FOR_RUSTWORKX = 30_000
 _FEW_NEW_ORIGINS = 20
-_SMALL_RADIUS_M = 1000
 _FIRST_LOOK_M = 50
 _MS_PER_MINUTE = 60_000
 
@@ -86,7 +85,7 @@ class MapNetwork:
     def is_quick(self, origins: Sequence[Place], radius_m: float | None) -> bool:
         new_origins = len(origins) - sum(map(self._spots.__contains__, origins))
         small = self._map.junctions <= _JUNCTIONS_FOR_PYTHON
-        return small and new_origins <= _FEW_NEW_ORIGINS and (radius_m or 0) <= _SMALL_RADIUS_M
+        return small and new_origins <= _FEW_NEW_ORIGINS and not radius_m
 
     def routes_to(
         self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
