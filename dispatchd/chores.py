@@ -10,7 +10,16 @@ from dispatchd.room import ControlRoom
 
 
 def chores(room: ControlRoom) -> list[Job]:
-    return [every(1, Watch(room).go_round), every(60, partial(_tidy, room))]
+    return [
+        every(1, partial(_load_roads, room)),
+        every(1, Watch(room).go_round),
+        every(60, partial(_tidy, room)),
+    ]
+
+
+async def _load_roads(room: ControlRoom) -> None:
+    async with room.view() as view:
+        await room.router.prepare(view.connection)
 
 
 async def _tidy(room: ControlRoom) -> None:

@@ -5,6 +5,7 @@ from datetime import timedelta
 from dispatchd.alarms.board import clear_alarm, raise_alarm
 from dispatchd.dispatch.waiting import reconsider, serve_waiting
 from dispatchd.fleet.availability import available_units
+from dispatchd.fleet.draft import note_shift_changes
 from dispatchd.incidents.model import WaitingReason
 from dispatchd.room import ControlRoom, View
 from dispatchd.routing.places import Place
@@ -26,12 +27,17 @@ class Watch:
     def __init__(self, room: ControlRoom) -> None:
         self._room = room
         self._roads: int | None = None
+        self._shift: str | None = None
         self._units: set[tuple[int, str, Place]] = set()
 
     async def go_round(self) -> None:
         async with self._room.view() as view:
             roads = await view.router.version(view.connection)
             available = await available_units(view.connection, view.config, view.now)
+        if (shift := view.config.shift_at(view.now)) != self._shift:
+            async with self._room.change() as change:
+                await note_shift_changes(change)
+            self._shift = shift
         units = {(unit.id, unit.type, unit.start) for unit in available}
         if reasons := self._reasons_outdated(roads, units):
             async with self._room.change() as change:

@@ -1,6 +1,7 @@
 """Text in whichever encoding an editor or a spreadsheet chose."""
 
 import codecs
+import re
 import unicodedata
 from pathlib import Path
 
@@ -13,6 +14,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_MISREAD_UTF8 = re.compile("Ã[¡-º]")
 
 
 def read_text(path: Path, most_bytes: int) -> str:
@@ -32,6 +34,10 @@ def decode_text(data: bytes, source: str) -> str:
         if encoding:
             raise Failure(f"{source}: byte {error.start} is not valid {error.encoding}") from None
         text = data.decode("cp1252", errors="replace")
+        if garbled := _MISREAD_UTF8.search(text):
+            line = text.count("\n", 0, garbled.start()) + 1
+            cause = f"{garbled[0]!r} shows mixed encodings; save the whole file as UTF-8"
+            raise Failure(f"{source}, line {line}: {cause}") from None
     if "\0" in text:
         raise Failure(f"{source}: not a text file")
     return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")

@@ -13,7 +13,6 @@ Cell = TypeVar("Cell")
 
 LENGTH = re.compile(r"([-+\N{MINUS SIGN}]?(?:\d{1,20}(?:[.,]\d{0,30})?|[.,]\d{1,30})) ?(km|m)?", re.IGNORECASE)
 _MOST_COLUMNS = 100
-_MISREAD_UTF8 = re.compile("Ã[¡-º]")
 _PLACE = "(bairro|neighbou?rhood|freguesia|parish|district|zona|zone|localidade|place|node|vertice)s?"
 _ID = "(id|cod|codigo|code|numero|number|no?)"
 _END = rf"({_PLACE}_?{{letters}}|({_PLACE}_|id_)?({{words}})(_{_PLACE})?)(_?id|_name|_nome)?"
@@ -50,9 +49,6 @@ class Sheet:
 
     @classmethod
     def of(cls, text: str, source: str) -> "Sheet":
-        if garbled := _MISREAD_UTF8.search(text):
-            line = text.count("\n", 0, garbled.start()) + 1
-            raise Failure(f"{source}, line {line}: {garbled[0]!r} shows mixed encodings; save the whole file as UTF-8")
         sheet = cls(source, split_rows(text, source))
         for line, cells in sheet.rows:
             while not cells[-1]:
