@@ -5,6 +5,7 @@ async def list_things(query: Annotated[Tabular, Query()]) -> Response:
     return tabular(query.page(things), query.format)
 """
 
+import asyncio
 from typing import Any, Literal, get_args
 
 from fastapi import Response
@@ -53,6 +54,6 @@ class _Csv(Response):
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         (row,) = get_args(scope["route"].response_model.model_fields["items"].annotation)
-        self.body = self.render("".join(csv_lines(row, self._page.items)))
+        self.body = self.render(await asyncio.to_thread("".join, csv_lines(row, self._page.items)))
         self.headers["Content-Length"] = str(len(self.body))
         await super().__call__(scope, receive, send)

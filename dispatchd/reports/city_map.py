@@ -7,11 +7,12 @@ from statistics import median_low
 
 from dispatchd.incidents.model import Incident, WaitingReason
 from dispatchd.reports.figures import NeighbourhoodCount
-from dispatchd.reports.geometry import HEIGHT, WIDTH, Frame, cell
+from dispatchd.reports.geometry import HEIGHT, WIDTH, Frame, cell, centroid
 from dispatchd.routing.places import Point
 
 _MOST_CELLS = 150
 _SHADES = 5
+_SHIFTS = (0, -12j, 12j, -14, 14, -22j, 22j, -32j, 32j)
 _ONE_CITY_M = 40_000
 _ON_THE_NETWORK = (WaitingReason.AWAITING_OPERATOR, WaitingReason.NO_COMPLIANT_UNIT)
 _LETTER_WIDTH, _LINE_HEIGHT, _MARK_SIZE = 6.6, 15, 26
@@ -90,8 +91,10 @@ def lay_out(counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], rea
     for count, spot in zip(shown, spots, strict=True):
         label = _shortened(count.neighbourhood or "")
         size = len(label) * _LETTER_WIDTH, _LINE_HEIGHT * (2 if count.incidents else 1)
-        label_at = labels.place(spot, *size, (0, -14j, 14j, -22j, 22j, -32j, 32j))
         outline = cell(spot, spots, reach_m * frame.per_metre)
+        middle = centroid(outline)
+        shifts = [shift for shift in _SHIFTS if _nearest(spots, middle + shift) == spot]
+        label_at = labels.place(middle, *size, shifts)
         drawn.areas.append(Area(count, outline, math.ceil(count.incidents / step), label, label_at))
     return drawn
 
@@ -127,6 +130,10 @@ def _worth_showing(centres: dict[NeighbourhoodCount, Point], calls: Sequence[Inc
         middle = median_low(located)
         return [point for point in located if middle.metres_to(point) <= _ONE_CITY_M]
     return [*centres.values()][:_MOST_CELLS]
+
+
+def _nearest(spots: list[complex], to: complex) -> complex:
+    return min(spots, key=lambda spot: abs(spot - to))
 
 
 def _shortened(name: str) -> str:

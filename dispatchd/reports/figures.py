@@ -23,8 +23,9 @@ WITH rules AS (
     SELECT * FROM unnest(%(severities)s::text[], %(limits)s::interval[]) WITH ORDINALITY AS rule(severity, most, rank)
 ), seconds AS (
     SELECT severity, ceil(date_part('epoch', took)) AS second, count(*) AS count, sum(took) AS total,
-           count(*) FILTER (WHERE took <= (%(limits)s::interval[])[array_position(%(severities)s::text[], severity)])
-               AS within
+           count(*) FILTER (
+               WHERE took <= CASE severity WHEN 'high' THEN %(high)s WHEN 'medium' THEN %(medium)s ELSE %(low)s END
+           ) AS within
     FROM ({}) AS times GROUP BY 1, 2
 ), ranked AS (
     SELECT *, sum(count) OVER (PARTITION BY severity ORDER BY second) / sum(count) OVER (PARTITION BY severity) AS share
@@ -107,7 +108,7 @@ async def expected_times(view: View, selection: Selection) -> list[ResponseTimes
 
 async def _times(view: View, source: str, selection: Selection) -> list[ResponseTimes]:
     limits = {name: timedelta(minutes=rule.limit_minutes) for name, rule in view.config.dispatch.severities}
-    parameters = selection.parameters | {"severities": [*limits], "limits": [*limits.values()]}
+    parameters = selection.parameters | limits | {"severities": [*limits], "limits": [*limits.values()]}
     rows = await fetch_all(
         view.connection, ResponseTimes, _TIMES.format(source.format(selection.condition)), parameters
     )

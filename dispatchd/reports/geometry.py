@@ -51,10 +51,19 @@ def cell(centre: complex, others: Iterable[complex], reach: float) -> list[compl
     return polygon
 
 
+def centroid(polygon: list[complex]) -> complex:
+    edges = [(start + end, (start.conjugate() * end).imag) for start, end in _edges(polygon)]
+    return sum(ends * area for ends, area in edges) / (3 * sum(area for _, area in edges))
+
+
+def _edges(polygon: list[complex]) -> Iterable[tuple[complex, complex]]:
+    return zip(polygon, polygon[1:] + polygon[:1], strict=True)
+
+
 def _cut(polygon: list[complex], through: complex, outwards: complex) -> list[complex]:
     """One step of Sutherland and Hodgman's clipping."""
     kept = []
-    for start, end in zip(polygon, polygon[1:] + polygon[:1], strict=True):
+    for start, end in _edges(polygon):
         before, after = (((corner - through) / outwards).real for corner in (start, end))
         if before <= 0:
             kept.append(start)
