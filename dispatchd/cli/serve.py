@@ -1,4 +1,5 @@
 import asyncio
+import gc
 import logging
 from pathlib import Path
 from typing import Any
@@ -33,6 +34,7 @@ def serve(folder: Path, any_port: bool, settings: list[tuple[str, str]]) -> None
         async with open_room(site) as room, serving(running_reactor, site, room, any_port=any_port) as endpoints:
             for name, address in endpoints.items():
                 log.info("%s is at %s", name, address)
+            gc.freeze()  # A full collection of all that was imported would stall the reactor for tens of milliseconds.
             log.info("ready, in %s mode", site.config.dispatch.mode)
             await asyncio.Event().wait()
 

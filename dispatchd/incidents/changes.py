@@ -69,4 +69,4 @@ async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
     if report.place is None:
         return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
     neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
-    return {"neighbourhood": neighbourhood, "waiting_reason": None}
+    return {"neighbourhood": neighbourhood or report.neighbourhood, "waiting_reason": None}

@@ -41,3 +41,8 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding):
 def test_a_mistake_is_named_with_its_place(text, message):
     with pytest.raises(Failure, match=message):
         read(text.encode())
+
+
+def test_mixed_encodings_are_refused_and_not_garbled():
+    with pytest.raises(Failure, match="line 2: 'Ã©' shows mixed encodings"):
+        read("name,km\nBelém,1\n".encode() + "Olivais Poço,2\n".encode("cp1252"))

@@ -68,7 +68,6 @@ def test_the_files_read_the_same_however_saved_and_in_either_order(tmp_path, nei
         (IDS, "from,to,km\n1,2,99999\n", "over the limit of 10,000 km"),
         (IDS, "from,to,km\n", "streets: no rows"),
         ("id\n1\n2\n", "1,2,1.5", "neighbourhoods, line 1: the header has no column called name"),
-        ("Eira\nSÃ£o BrÃ¡s\n", "1,2,1.5", "neighbourhoods, line 2: 'Ã£' shows mixed encodings"),
         ("\n", "1,2,1.5", "neighbourhoods: no rows"),
         ("name,lat,lon\nEira,38.5,\n", "1,2,1.5", "neighbourhoods, line 2: give both a latitude and a longitude"),
         ("name,lat,lon\nEira,98,1\n", "1,2,1.5", "neighbourhoods, line 2: latitude: should be less than or equal"),
