@@ -10,7 +10,7 @@ from functools import partial
 from dispatchd.audit.trail import append_entry
 from dispatchd.config import Config
 from dispatchd.errors import Refused
-from dispatchd.incidents.model import Author, HistoryEntry
+from dispatchd.incidents.model import Author, Handover, HistoryEntry, Occurrence
 from dispatchd.routing.router import Router
 from dispatchd.store.database import Connection, Pool
 
@@ -40,6 +40,8 @@ class Change(View):
     """One transaction: what changed, its history entries and its outgoing packets."""
 
     entries: list[HistoryEntry] = field(default_factory=list)
+    announcements: list[Occurrence | Handover] = field(default_factory=list)
+    """News that is about no single incident."""
     attempted: tuple[str, str] | None = None
 
     def attempt(self, action: str, subject: str) -> None:
@@ -48,7 +50,7 @@ class Change(View):
 
 
 Observer = Callable[[Change], Awaitable[None]]
-"""Runs last in a change that touched an incident, and so commits or fails with it."""
+"""Runs last in a change that has news, and so commits or fails with it."""
 
 
 @dataclass
@@ -76,7 +78,7 @@ class ControlRoom:
                     await connection.execute(_TAKE_TURN)
                     change.now = self.clock()
                     yield change
-                    for observer in self.observers if change.entries else ():
+                    for observer in self.observers if change.entries or change.announcements else ():
                         await observer(change)
             except Refused as refusal:
                 if change.attempted:

@@ -9,6 +9,7 @@ from pydantic import StringConstraints, field_validator, model_validator
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
 from dispatchd.config.listeners import Api, Feed
+from dispatchd.config.organisation import Organisation
 from dispatchd.config.roads import Roads
 from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
@@ -28,6 +29,7 @@ class Config(Section):
     database: Database = Database()
     signalling: Signalling = Signalling()
     taps: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")], Tap] = {}
+    organisation: Organisation = Organisation.model_validate({})
     dispatch: Dispatch = Dispatch()
     fleet: Fleet = Fleet()
     roads: Roads = Roads()

@@ -20,7 +20,8 @@ async def open_incident(change: Change, report: Report) -> int:
         | {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
         | await _whereabouts(change, report)
     )
-    incident_id: int = await insert(change.connection, "incidents", values | {"assessed": report.place is None})
+    row = values | {"assessed": report.place is None, "protocol_time": protocol_time(change)}
+    incident_id: int = await insert(change.connection, "incidents", row)
     await record(change, incident_id, Event.OPENED, after=values)
     return incident_id
 
@@ -34,6 +35,9 @@ async def amend(
         values |= await _whereabouts(change, amended)
         if amended.status != "open" or amended.place == incident.place:
             del values["waiting_reason"]
+        region_for = change.config.organisation.region_for
+        if incident.region in (None, region_for(incident.neighbourhood)):  # Otherwise someone has chosen it.
+            values["region"] = region_for(values["neighbourhood"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
     if after:
         due = {} if _GROUNDS.isdisjoint(after) else {"assessed": False}
@@ -62,6 +66,10 @@ async def record(
     )
     await insert(change.connection, "history", dict(entry))
     change.entries.append(entry)
+
+
+def protocol_time(change: Change) -> str:
+    return f"{change.now.astimezone(change.config.time_zone):%Y%m%d%H%M%S}"
 
 
 async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:

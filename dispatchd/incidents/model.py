@@ -7,12 +7,17 @@ from uuid import UUID
 
 from dispatchd.config.dispatch import Severity
 from dispatchd.fleet.model import CrewedUnit
+from dispatchd.incidents.details import Address, Details
 from dispatchd.routing.places import Place, Point, Route
-from dispatchd.values import Line, Value
+from dispatchd.values import Value
 
-Source = Literal["call", "operator"]
+Source = Literal["call", "operator", "support"]
 Relation = Literal["linked", "complementary"]
 DispatchState = Literal["dispatched", "on_the_way", "on_scene", "to_intermediate", "at_intermediate", "finished"]
+NoEmergency = Literal["information", "silent", "internal", "hoax"]
+Outcome = Literal[
+    "on_scene", "police_station", "health_unit", "not_found", "nothing_found", "not_for_agency", "no_resources"
+]
 Status = Literal["open", "dispatched", "in_service", "finished", "cancelled"]
 
 
@@ -37,6 +42,14 @@ class Event(StrEnum):
     UNIT_DISPATCHED = auto()
     UNIT_PROGRESSED = auto()
     UNIT_RELEASED = auto()
+    EDITING_FINISHED = auto()
+    ASSIGNED = auto()
+    ABANDONED = auto()
+    RESUMED = auto()
+    TRANSFERRED = auto()
+    SUPPORT_REQUESTED = auto()
+    GENERAL_ALERT = auto()
+    CONSULTED = auto()
     FINISHED = auto()
     CANCELLED = auto()
 
@@ -55,6 +68,8 @@ class Caller(Value):
     number: str | None = None
     number_kind: str | None = None
     presentation_restricted: bool = False
+    name: str | None = None
+    is_involved: bool | None = None
 
 
 class Location(Value):
@@ -76,16 +91,6 @@ class Location(Value):
         return self.radius_is_minimum or self.radius_m > radius_m
 
 
-class Address(Value):
-    street: Line | None = None
-    number: Line | None = None
-    complement: Line | None = None
-    reference: Line | None = None
-    """A landmark."""
-    locality: Line | None = None
-    postal_code: Line | None = None
-
-
 class Recommendation(Value):
     call_sign: str
     km: float
@@ -104,6 +109,9 @@ class Step(Value):
 
 class Closing(Value):
     reason: str | None = None
+    outcome: Outcome | None = None
+    classification: NoEmergency | None = None
+    """What the call turned out to be."""
     author: Author | None = None
 
 
@@ -143,6 +151,14 @@ class Report(Value):
     neighbourhood: str | None = None
     address: Address = Address()
     narrative: str | None = None
+    details: Details = Details()
+    region: str | None = None
+    """By default, the one that has its neighbourhood."""
+    call_taker: Author | None = None
+    operator: Author | None = None
+    """Who is responsible for its dispatch."""
+    editing: bool = False
+    """The call taker has passed it on, and is still writing."""
     dropped: bool = False
     """The call was released before anyone answered it."""
 
@@ -165,12 +181,16 @@ class Incident(Report):
     id: int
     uuid: UUID
     opened_at: datetime
+    protocol: str
     shift: str
     status: Status
     arrived_at: datetime | None
     """When the first unit reached the scene."""
     closed_at: datetime | None
     closing: Closing | None
+    abandoned: bool | None
+    """Whether its operator has paused or logged out. Null if they never have."""
+    general_alert_at: datetime | None
     waiting_reason: WaitingReason | None
     ranking: tuple[Recommendation, ...]
     """The best compliant units, while the incident waits for an operator to choose."""
@@ -184,6 +204,26 @@ class Incident(Report):
     @property
     def active_dispatches(self) -> list[Dispatch]:
         return [dispatch for dispatch in self.dispatches if not dispatch.ended_at]
+
+
+class Occurrence(Value):
+    """A call that was no emergency."""
+
+    uuid: UUID
+    protocol: str
+    registered_at: datetime
+    classification: NoEmergency
+    caller: Caller
+    narrative: str | None
+    author: Author | None
+    region: str | None
+
+
+class Handover(Value):
+    """An operator left their incidents, or came back to them."""
+
+    abandoned: bool
+    incident_ids: tuple[int, ...]
 
 
 class HistoryEntry(Value):

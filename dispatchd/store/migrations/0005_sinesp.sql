@@ -3,11 +3,8 @@ CREATE TABLE consumers (
     name text NOT NULL UNIQUE,
     queue_id bigint NOT NULL UNIQUE REFERENCES feed_queues,
     -- SHA-256 of the certificate: a consumer is known by this, whoever issued it.
-    fingerprint bytea NOT NULL UNIQUE
-);
-
--- Each incident as consumers hold it, against which the next ALTERACAO is worked out.
-CREATE TABLE published_incidents (
-    incident_id bigint PRIMARY KEY REFERENCES incidents,
-    document jsonb NOT NULL
+    fingerprint bytea NOT NULL UNIQUE,
+    -- Empty for every centre.
+    centres text[] NOT NULL DEFAULT '{}',
+    dialect text NOT NULL DEFAULT 'specification' CHECK (dialect IN ('specification', 'flat'))
 );

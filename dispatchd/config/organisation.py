@@ -1,0 +1,67 @@
+"""Agencies, their regions, and the centres (CCO) that work them. A small site says nothing, and has one of each."""
+
+from typing import Annotated, Any, Self
+from uuid import NAMESPACE_URL, UUID, uuid5
+
+from pydantic import Field, StringConstraints, model_validator
+
+from dispatchd.config.section import Section
+from dispatchd.files.text import folded
+
+Code = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,39}$")]
+
+_ONLY = "MAIN"
+
+
+class Agency(Section):
+    id: UUID | None = None
+
+
+class Region(Section):
+    agency: Code
+    centre: Code
+    neighbourhoods: tuple[str, ...] = ()
+    """With none, it has whatever no other region lists."""
+
+
+class Organisation(Section):
+    capture_region: Code = _ONLY
+    agencies: Annotated[dict[Code, Agency], Field(min_length=1)]
+    centres: Annotated[tuple[Code, ...], Field(min_length=1)]
+    regions: Annotated[dict[Code, Region], Field(min_length=1)]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _first_of_each_by_default(cls, value: Any) -> Any:
+        if not isinstance(value, dict | None):
+            return value
+        given = {"agencies": {_ONLY: {}}, "centres": [_ONLY], "regions": {_ONLY: {}}} | (value or {})
+        try:
+            first = {"agency": next(iter(given["agencies"])), "centre": next(iter(given["centres"]))}
+            return given | {"regions": {code: first | (each or {}) for code, each in given["regions"].items()}}
+        except (AttributeError, StopIteration, TypeError):
+            return given  # Of the wrong shape, which the fields will say better.
+
+    @model_validator(mode="after")
+    def _regions_belong(self) -> Self:
+        for code, region in self.regions.items():
+            if region.agency not in self.agencies or region.centre not in self.centres:
+                raise ValueError(f"regions.{code} needs an agency from `agencies` and a centre from `centres`")
+        return self
+
+    def agency_id(self, code: str) -> UUID:
+        return self.agencies[code].id or uuid5(NAMESPACE_URL, f"dispatchd:agency:{code}")
+
+    def agency_of(self, region: str | None) -> str:
+        """An incident with no region is the first agency's, at the first centre."""
+        return self.regions[region].agency if region in self.regions else next(iter(self.agencies))
+
+    def centre_of(self, region: str | None) -> str:
+        return self.regions[region].centre if region in self.regions else self.centres[0]
+
+    def region_for(self, neighbourhood: str | None, agency: str | None = None) -> str | None:
+        """The first region that lists it, or else the first that lists none. By default, of the first agency."""
+        regions = {code: each for code, each in self.regions.items() if each.agency == (agency or self.agency_of(None))}
+        name = folded(neighbourhood or "")
+        listing = (code for code, each in regions.items() if name in map(folded, each.neighbourhoods))
+        return next(listing, None) or next((code for code, each in regions.items() if not each.neighbourhoods), None)
