@@ -17,7 +17,8 @@ from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
 from dispatchd.listening import bind, origin
 from dispatchd.room import ControlRoom
-from dispatchd.sinesp.consumers import admit
+from dispatchd.sinesp import consumers
+from dispatchd.sinesp.admission import admit
 from dispatchd.site.layout import Site
 from dispatchd.store.database import follow_notifications
 from dispatchd.taps.running import tapping
@@ -40,14 +41,20 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         )
         stack.push_async_callback(feed.stop)
         port = _listen(feed, site, 0 if any_port else settings.port)
-        endpoints = {"feed": origin("wss", settings.host, port) + "/feed"}
+        endpoints = {"feed": origin("wss", settings.host, port) + consumers.FEED_PATH}
 
         api = site.config.api
         listener = stack.enter_context(bind("api.port", api.host, 0 if any_port else api.port))
-        await stack.enter_async_context(serving_https(build_api(room), site, listener))
+        app = build_api(room)
+        app.state.site = site
+        await stack.enter_async_context(serving_https(app, site, listener))
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
-        channels = {queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None)}
+        channels = {
+            queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
+            consumers.CHANNEL: lambda _: feed.review(),
+        }
+        await stack.enter_async_context(in_background(feed.keep_reviewing))
         await stack.enter_async_context(in_background(partial(follow_notifications, room.pool, channels)))
         for job in chores(room):
             await stack.enter_async_context(in_background(job))

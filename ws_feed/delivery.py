@@ -31,6 +31,7 @@ class Delivery:
         self._stored_acknowledgement = 0
         self._unlogged_resends: deque[int] = deque()
         self._work = asyncio.Event()
+        self.applicant = connection.applicant.result()
         self.finished = asyncio.Event()
         connection.on_text = self._receive
         connection.lost.add_done_callback(lambda _: self.wake())

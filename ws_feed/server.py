@@ -1,6 +1,7 @@
 """The feed's listener: admits connections, and keeps one for each queue (SINESP-CAD §3.1.2)."""
 
 import asyncio
+import contextlib
 import logging
 from typing import Any
 
@@ -17,6 +18,8 @@ from ws_feed.tls import ServerTls
 MOST_UNADMITTED = 256
 # `admit` shares the database's connections with call taking, which strangers must not crowd out.
 _MOST_ADMISSIONS_AT_ONCE = 4
+_REVIEW_PERIOD_S = 60  # Certificates expire with no word from anyone.
+_REVIEW_RETRY_S = 0.2
 
 log = logging.getLogger(__name__)
 
@@ -43,6 +46,7 @@ class FeedServer:
         self._deliveries: dict[int, Delivery] = {}
         self._admissions = asyncio.Semaphore(_MOST_ADMISSIONS_AT_ONCE)
         self._dismissals = 0
+        self._review_is_due = asyncio.Event()
 
     def listen(self, host: str, port: int, certificate_pem: bytes, key_pem: bytes) -> int:
         """The bound port. Raises UnusablePem, a ValueError, or Twisted's CannotListenError."""
@@ -66,6 +70,32 @@ class FeedServer:
         self._dismissals += 1
         if delivery := self._deliveries.get(queue_id):
             delivery.dismiss(notice)
+
+    def review(self) -> None:
+        """`admit` may have changed its mind: ask it again about every connection, admitted or about to be."""
+        self._dismissals += 1
+        self._review_is_due.set()
+
+    async def keep_reviewing(self) -> None:
+        """For ever. `review` needs this to be running."""
+        while True:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_REVIEW_PERIOD_S):
+                    await self._review_is_due.wait()
+            self._review_is_due.clear()
+            try:
+                for queue_id, delivery in list(self._deliveries.items()):
+                    await self._review(queue_id, delivery)
+            except psycopg.Error:
+                self._review_is_due.set()
+                await asyncio.sleep(_REVIEW_RETRY_S)
+
+    async def _review(self, queue_id: int, delivery: Delivery) -> None:
+        try:
+            await self._admit(delivery.applicant)
+        except Refusal as refusal:
+            if self._deliveries.get(queue_id) is delivery:
+                self.dismiss(queue_id, refusal.notice)
 
     async def stop(self) -> None:
         """Close everything, with a short wait for the last acknowledgements to be stored."""

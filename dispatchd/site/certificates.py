@@ -1,6 +1,9 @@
-"""The site's own certificate authority."""
+"""The site's own certificate authority, and the reading of others' certificates."""
 
+import base64
+import contextlib
 import ipaddress
+import re
 import secrets
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,8 +16,11 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from dispatchd.errors import Failure
+from dispatchd.errors import Failure, Refused
 from dispatchd.files.writing import write_atomically
+from dispatchd.site.layout import Site
+
+LONGEST_CERTIFICATE = 64_000
 
 _AUTHORITY_LIFE = timedelta(days=20 * 365)
 _LEAF_LIFE = timedelta(days=825)  # The most that Apple's clients accept.
@@ -37,18 +43,53 @@ class Identity:
             raise Failure(f"{key}: not an unencrypted elliptic-curve key in PEM")
         return cls(read_certificate(certificate), private)
 
+    @property
+    def key_pem(self) -> str:
+        form = serialization.Encoding.PEM, serialization.PrivateFormat.PKCS8
+        return self.key.private_bytes(*form, serialization.NoEncryption()).decode()
+
     def save(self, certificate: Path, key: Path) -> None:
-        pem = serialization.Encoding.PEM
-        private = self.key.private_bytes(pem, serialization.PrivateFormat.PKCS8, serialization.NoEncryption())
-        write_atomically(key, private, secret=True)
-        write_atomically(certificate, self.certificate.public_bytes(pem))
+        write_atomically(key, self.key_pem.encode(), secret=True)
+        write_atomically(certificate, as_pem(self.certificate).encode())
+
+
+def as_pem(certificate: x509.Certificate) -> str:
+    return certificate.public_bytes(serialization.Encoding.PEM).decode()
+
+
+def parse_certificate(data: bytes) -> x509.Certificate | None:
+    """From DER, PEM (the first, of a chain) or PEM's base64 body alone, however its lines were broken."""
+    text = data.replace(b"\0", b"")  # Of UTF-16, this leaves the ASCII.
+    body = text.split(b"-----BEGIN CERTIFICATE-----", 2)[:2][-1].partition(b"-----END")[0]
+    with contextlib.suppress(ValueError, x509.InvalidVersion):
+        return x509.load_der_x509_certificate(data)
+    with contextlib.suppress(ValueError, x509.InvalidVersion):
+        return x509.load_der_x509_certificate(base64.b64decode(body))
+    return None
+
+
+def hosts_of(certificate: x509.Certificate) -> list[str]:
+    """Its alternative names, then its common names, in lower case."""
+    names: list[object] = []
+    with contextlib.suppress(ValueError, x509.ExtensionNotFound, x509.DuplicateExtension):
+        others = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        names += [*others.get_values_for_type(x509.DNSName), *others.get_values_for_type(x509.IPAddress)]
+    with contextlib.suppress(ValueError):
+        names += [each.value for each in certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)]
+    return list(dict.fromkeys(str(name).lower() for name in names))
+
+
+def names_host(certificate: x509.Certificate, host: str) -> bool:
+    """A wildcard stands for the first label only (RFC 9525 §6.3)."""
+    return not {host, re.sub(r"^[^.]+\.", "*.", host)}.isdisjoint(hosts_of(certificate))
 
 
 def read_certificate(path: Path) -> x509.Certificate:
-    try:
-        return x509.load_pem_x509_certificate(path.read_bytes())
-    except ValueError:
-        raise Failure(f"{path}: not a certificate in PEM") from None
+    with path.open("rb") as file:
+        certificate = parse_certificate(file.read(LONGEST_CERTIFICATE))
+    if certificate is None:
+        raise Failure(f"{path}: not a certificate in PEM or DER")
+    return certificate
 
 
 def new_authority() -> Identity:
@@ -65,6 +106,14 @@ def issue_for_server(authority: Identity, hosts: Sequence[str] = ()) -> Identity
 
 def issue_for_client(authority: Identity, host: str) -> Identity:
     return _issue(authority, [host], ExtendedKeyUsageOID.CLIENT_AUTH)
+
+
+def issue_by_site(site: Site, host: str) -> Identity:
+    """The authority's key is read only now, so a site that issues nothing may keep it elsewhere."""
+    try:
+        return issue_for_client(Identity.load(site.authority_certificate, site.authority_key), host)
+    except OSError as error:
+        raise Refused(f"the site cannot issue a certificate: {error.filename}: {error.strerror}") from None
 
 
 def _issue(authority: Identity, hosts: Sequence[str], purpose: x509.ObjectIdentifier) -> Identity:

@@ -6,6 +6,7 @@ import secrets
 import shutil
 import tempfile
 from collections.abc import AsyncIterator, Iterator, Sequence
+from functools import partial
 from importlib.resources import files
 from pathlib import Path
 
@@ -17,8 +18,8 @@ from dispatchd.fleet.roster import import_roster, read_roster
 from dispatchd.room import ControlRoom
 from dispatchd.routing.city_files import read_city
 from dispatchd.routing.router import store_city
-from dispatchd.sinesp.consumers import register_consumer
-from dispatchd.site.certificates import Identity, issue_for_client, issue_for_server, new_authority
+from dispatchd.sinesp.consumers import NewConsumer, add_consumer
+from dispatchd.site.certificates import issue_by_site, issue_for_server, new_authority
 from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.wiring import open_room
 
@@ -38,7 +39,7 @@ async def create_site(
         issue_for_server(authority, hosts).save(site.server_certificate, site.server_key)
         async with open_room(site) as room:
             if sample:
-                await _furnish_sample(site, room, authority)
+                await _furnish_sample(site, room)
     return site
 
 
@@ -70,9 +71,7 @@ def _write_config(folder: Path, sample: bool, database_url: str | None) -> None:
     write_atomically(folder / CONFIG_NAME, text.encode(), secret=True)  # It may come to hold passwords.
 
 
-async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) -> None:
-    consumer = issue_for_client(authority, SAMPLE_CONSUMER)
-    consumer.save(site.consumer_certificate(SAMPLE_CONSUMER), site.consumer_key(SAMPLE_CONSUMER))
+async def _furnish_sample(site: Site, room: ControlRoom) -> None:
     administrator = NewUser(name="admin", role="administrator", password=secrets.token_urlsafe(18))
     password_hash = await hash_password(administrator.password)
     credentials = {"admin": administrator.model_dump(include={"name", "password"})}
@@ -84,4 +83,5 @@ async def _furnish_sample(site: Site, room: ControlRoom, authority: Identity) ->
         await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
         await import_roster(change, read_roster(sample / "fleet.csv"))
         await add_user(change, administrator, password_hash)
-        await register_consumer(change.connection, SAMPLE_CONSUMER, consumer.certificate)
+        registration = await add_consumer(change, NewConsumer(name=SAMPLE_CONSUMER), partial(issue_by_site, site))
+    registration.save_in(site)
