@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from dispatchd.accounts.presence import notice_absences
 from dispatchd.accounts.sessions import forget_expired_sessions
 from dispatchd.accounts.throttle import forget_ended_windows
 from dispatchd.background import Job, every
@@ -13,6 +14,7 @@ def chores(room: ControlRoom) -> list[Job]:
     return [
         every(1, partial(_load_roads, room)),
         every(1, Watch(room).go_round),
+        every(2, partial(notice_absences, room)),
         every(60, partial(_tidy, room)),
     ]
 

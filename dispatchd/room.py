@@ -44,6 +44,11 @@ class Change(View):
     """News that is about no single incident."""
     attempted: tuple[str, str] | None = None
 
+    @property
+    def operator(self) -> Author | None:
+        """The author, if they can answer for an incident: someone at the terminal never logs out."""
+        return self.author if self.author and self.author.user_id else None
+
     def attempt(self, action: str, subject: str) -> None:
         """Say what is being tried. If a rule refuses it, that is audited, though all else is rolled back."""
         self.attempted = action, subject

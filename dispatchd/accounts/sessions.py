@@ -5,6 +5,7 @@ import secrets
 from datetime import datetime, timedelta
 
 from dispatchd.accounts.passwords import is_password
+from dispatchd.accounts.presence import follow_presence, set_paused
 from dispatchd.accounts.throttle import Throttle
 from dispatchd.accounts.users import USER_COLUMNS, User, user_named
 from dispatchd.errors import Unauthenticated
@@ -45,6 +46,7 @@ async def log_in(room: ControlRoom, name: str, password: str, address: str) -> S
         row = {"token_digest": _digest(session.token), "user_id": user.id, "expires_at": expires_at}
         await insert(change.connection, "sessions", row, returning="user_id")
         await change.audit("session.login", f"user {user.name}", after={"address": address})
+        await set_paused(change, user.id, paused=False)
     return session
 
 
@@ -73,6 +75,7 @@ async def user_of(view: View, token: str) -> User | None:
 async def log_out(change: Change, user: User, token: str) -> None:
     await change.connection.execute("DELETE FROM sessions WHERE token_digest = %s", [_digest(token)])
     await change.audit("session.logout", f"user {user.name}")
+    await follow_presence(change, user.id)
 
 
 async def forget_expired_sessions(view: View) -> None:

@@ -8,7 +8,7 @@ from dispatchd.dispatch import progress
 from dispatchd.dispatch.candidates import Candidate, all_candidates
 from dispatchd.dispatch.decisions import send_chosen_unit
 from dispatchd.incidents import desk_work
-from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident
+from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident, Outcome
 from dispatchd.incidents.queries import get_incident, history_of
 from dispatchd.values import Id, Line, Prose, Value
 
@@ -30,10 +30,12 @@ class Progress(Value):
 
 class Finish(Value):
     reason: Prose | None = None
+    outcome: Outcome | None = None
 
 
 class Cancellation(Value):
     reason: Prose
+    outcome: Outcome | None = None
 
 
 @router.get("/incident-types")
@@ -99,10 +101,10 @@ async def report_progress(incident_id: Id, dispatch_id: Id, step: Progress, desk
 @router.post("/incidents/{incident_id}/finish")
 async def finish(incident_id: Id, desk: Operator, ending: Finish | None = None) -> Incident:
     return await desk.operate(
-        incident_id, lambda change: progress.finish(change, incident_id, (ending or Finish()).reason)
+        incident_id, lambda change: progress.finish(change, incident_id, **dict(ending or Finish()))
     )
 
 
 @router.post("/incidents/{incident_id}/cancel")
 async def cancel(incident_id: Id, ending: Cancellation, desk: Operator) -> Incident:
-    return await desk.operate(incident_id, lambda change: progress.cancel(change, incident_id, ending.reason))
+    return await desk.operate(incident_id, lambda change: progress.cancel(change, incident_id, **dict(ending)))

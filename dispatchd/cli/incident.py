@@ -8,14 +8,14 @@ from dispatchd.cli.common import in_room, look, site_option, terminal_author, va
 from dispatchd.cli.output import format_option, print_json_lines, print_table
 from dispatchd.cli.phrases import print_incidents
 from dispatchd.config.dispatch import Severity
-from dispatchd.dispatch import progress
+from dispatchd.dispatch import classifying, progress
 from dispatchd.dispatch.candidates import Candidate, all_candidates
 from dispatchd.dispatch.decisions import send_chosen_unit
 from dispatchd.dispatch.operating import Work, operate
 from dispatchd.errors import NotFound
 from dispatchd.files.text import folded
 from dispatchd.incidents import desk_work
-from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident
+from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident, NoEmergency
 from dispatchd.incidents.queries import active_incidents, get_incident, history_of
 from dispatchd.room import Change, View
 from dispatchd.routing.places import Point, parse_place
@@ -169,6 +169,18 @@ def finish(incident_id: int, reason: str | None, folder: Path, form: str) -> Non
 def cancel(incident_id: int, reason: str, folder: Path, form: str) -> None:
     """Close an incident that needs no unit. Those that it has come free."""
     work_on(folder, incident_id, form, lambda change: progress.cancel(change, incident_id, reason))
+
+
+@incident.command()
+@incident_argument
+@click.argument("classification", type=click.Choice(["incident", "dropped", *get_args(NoEmergency)]))
+@click.option("--narrative")
+@site_option
+@format_option
+def classify(incident_id: int, folder: Path, form: str, **given: Any) -> None:
+    """Say what the call was. If it was no emergency, its incident is cancelled."""
+    verdict = validated(classifying.Classification, **given)
+    work_on(folder, incident_id, form, lambda change: classifying.classify(change, incident_id, verdict))
 
 
 def work_on(folder: Path, incident_id: int | None, form: str, work: Work) -> None:

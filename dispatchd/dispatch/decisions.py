@@ -88,6 +88,8 @@ async def _send(change: Change, incident: Incident, candidate: Candidate, overri
     await insert(change.connection, "dispatches", dispatch)
     note = {"unit": unit.call_sign} | ({"override_reason": override_reason} if override_reason else {})
     status = "dispatched" if incident.status == "open" else incident.status
-    await amend(change, incident, Event.UNIT_DISPATCHED, note, status=status, waiting_reason=None, ranking=())
+    is_unattended = change.operator and (incident.abandoned or not incident.operator)
+    taken = {"operator": change.operator, "abandoned": incident.abandoned and False} if is_unattended else {}
+    await amend(change, incident, Event.UNIT_DISPATCHED, note, status=status, waiting_reason=None, ranking=(), **taken)
     after = {"status": "in_service", "incident": incident.id, "override_reason": override_reason}
     await change.audit("unit.dispatch", f"unit {unit.call_sign}", {"status": "available"}, after)

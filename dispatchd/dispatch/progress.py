@@ -5,7 +5,7 @@ from typing import Any
 from dispatchd.dispatch.waiting import reconsider
 from dispatchd.errors import Invalid, NotFound, Refused
 from dispatchd.incidents.changes import amend
-from dispatchd.incidents.model import Closing, Dispatch, DispatchState, Event, Incident, Status, Step
+from dispatchd.incidents.model import Closing, Dispatch, DispatchState, Event, Incident, Outcome, Status, Step
 from dispatchd.incidents.queries import incident_in_hand
 from dispatchd.room import Change
 from dispatchd.store.rows import update
@@ -46,18 +46,18 @@ async def advance_unit(
     await amend(change, incident, event, {"unit": dispatch.unit.call_sign, "state": state}, **news)
 
 
-async def finish(change: Change, incident_id: int, reason: str | None = None) -> None:
+async def finish(change: Change, incident_id: int, reason: str | None = None, outcome: Outcome | None = None) -> None:
     change.attempt("incident.finish", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
     if not incident.dispatches:
         raise Refused(f"RD05: incident {incident_id} was never dispatched; cancel it, with a reason")
-    await close(change, incident, "finished", Closing(reason=reason, author=change.author))
+    await close(change, incident, "finished", Closing(reason=reason, outcome=outcome, author=change.author))
 
 
-async def cancel(change: Change, incident_id: int, reason: str) -> None:
+async def cancel(change: Change, incident_id: int, reason: str, outcome: Outcome | None = None) -> None:
     change.attempt("incident.cancel", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    await close(change, incident, "cancelled", Closing(reason=reason, author=change.author))
+    await close(change, incident, "cancelled", Closing(reason=reason, outcome=outcome, author=change.author))
 
 
 async def close(change: Change, incident: Incident, status: Status, closing: Closing) -> None:

@@ -8,7 +8,7 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.errors import Invalid
 from dispatchd.incidents.changes import amend, open_incident
 from dispatchd.incidents.details import Address
-from dispatchd.incidents.model import Caller, Event, Location, Report
+from dispatchd.incidents.model import Caller, Event, Incident, Location, Report
 from dispatchd.incidents.queries import incident_in_hand
 from dispatchd.room import Change
 from dispatchd.values import Latitude, Line, Longitude, Prose, Value
@@ -28,13 +28,19 @@ class Correction(Value):
     position: Position | None = None
     address: Address | None = None
     caller_number: Line | None = None
+    caller_name: Line | None = None
+    caller_is_involved: bool | None = None
     narrative: Prose | None = None
+    details: Details | None = None
+    """Each list that is given replaces the one that is there."""
 
 
 class NewIncident(Correction):
     severity: Severity
     type: Line
     address: Address
+    editing: bool = False
+    """Pass it on now and go on writing, until finish-editing."""
 
     @model_validator(mode="after")
     def _says_where(self) -> Self:
@@ -51,32 +57,50 @@ class Triage(Value):
 
 
 async def register(change: Change, new: NewIncident) -> int:
-    _check_type(change, new.type)
-    facts = await _facts(change, new, Caller())
+    check_type(change, new.type)
+    facts = await _facts(change, new, Caller(), Details())
+    facts |= {"editing": new.editing, "call_taker": change.author, "operator": change.operator}
     report = Report(source="operator", occurred_at=change.now, severity=new.severity, type=new.type, **facts)
     return await open_incident(change, report)
 
 
 async def triage(change: Change, incident_id: int, verdict: Triage) -> None:
     change.attempt("incident.triage", f"incident {incident_id}")
-    _check_type(change, verdict.type)
+    check_type(change, verdict.type)
     incident = await incident_in_hand(change.connection, incident_id)
-    await amend(change, incident, Event.TRIAGED, **verdict.model_dump(exclude_none=True))
+    await amend(change, incident, Event.TRIAGED, **verdict.model_dump(exclude_none=True), **_taken(change, incident))
 
 
 async def correct(change: Change, incident_id: int, correction: Correction) -> None:
     change.attempt("incident.correct", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    await amend(change, incident, Event.CORRECTED, **await _facts(change, correction, incident.caller))
+    facts = await _facts(change, correction, incident.caller, incident.details)
+    await amend(change, incident, Event.CORRECTED, **facts, **_taken(change, incident))
 
 
-async def _facts(change: Change, given: Correction, caller: Caller) -> dict[str, Any]:
+async def finish_editing(change: Change, incident_id: int) -> None:
+    change.attempt("incident.finish_editing", f"incident {incident_id}")
+    await amend(change, await incident_in_hand(change.connection, incident_id), Event.EDITING_FINISHED, editing=False)
+
+
+def _taken(change: Change, incident: Incident) -> dict[str, Any]:
+    """A call from a tap has no call taker until someone first writes on it."""
+    return {"call_taker": incident.call_taker or change.author}
+
+
+async def _facts(change: Change, given: Correction, caller: Caller, details: Details) -> dict[str, Any]:
     named = given.model_fields_set
     facts: dict[str, Any] = {"narrative": given.narrative} if "narrative" in named else {}
     if "address" in named:
         facts["address"] = given.address or Address()
     if "caller_number" in named and given.caller_number != caller.number:
-        facts["caller"] = Caller(number=given.caller_number)
+        caller = Caller(number=given.caller_number, name=caller.name, is_involved=caller.is_involved)
+    said = {name: getattr(given, f"caller_{name}") for name in ("name", "is_involved") if f"caller_{name}" in named}
+    facts["caller"] = caller.model_copy(update=said)
+    if new := given.details:
+        facts["details"] = details.model_copy(update={name: getattr(new, name) for name in new.model_fields_set})
+    elif "details" in named:
+        facts["details"] = Details()
     neighbourhood = given.neighbourhood and await change.router.neighbourhood_of(change.connection, given.neighbourhood)
     if given.neighbourhood and not neighbourhood:
         raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's")
@@ -86,6 +110,6 @@ async def _facts(change: Change, given: Correction, caller: Caller) -> dict[str,
     return facts
 
 
-def _check_type(change: Change, name: str | None) -> None:
+def check_type(change: Change, name: str | None) -> None:
     if name and name not in (known := change.config.dispatch.incident_types):
         raise Invalid("type", f"{name!r} is not one of {', '.join(known)}")

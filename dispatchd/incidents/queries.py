@@ -43,5 +43,10 @@ async def relatives_in_hand(connection: Connection, incident: Incident) -> list[
     return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id])
 
 
+async def incidents_of_operator(connection: Connection, user_id: int) -> list[Incident]:
+    query = _INCIDENTS + "WHERE closed_at IS NULL AND (operator->>'user_id')::bigint = %s ORDER BY id"
+    return await fetch_all(connection, Incident, query, [user_id])
+
+
 async def history_of(connection: Connection, incident_id: int) -> list[HistoryEntry]:
     return await fetch_all(connection, HistoryEntry, _HISTORY, [incident_id])

@@ -3,7 +3,7 @@
 from dispatchd.errors import Refused
 from dispatchd.incidents.changes import amend, record
 from dispatchd.incidents.model import Event, Incident, Location, Relation, WaitingReason
-from dispatchd.incidents.queries import get_incident, relatives_in_hand
+from dispatchd.incidents.queries import get_incident, incident_in_hand, relatives_in_hand
 from dispatchd.room import Change, View
 
 _SAME_SCENE_M = 500
@@ -11,26 +11,37 @@ _SAME_SCENE_M = 500
 
 async def relate(change: Change, incident_id: int, other_id: int, relation: Relation) -> None:
     """Put an incident under another, or under that one's principal."""
-    incident, other = (
-        await get_incident(change.connection, incident_id),
-        await get_incident(change.connection, other_id),
-    )
+    change.attempt("incident.relate", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    other = await get_incident(change.connection, other_id)
     principal_id = other.principal_id or other.id
-    if principal_id == incident.id or incident.dependants:
+    if incident.id in (other.id, principal_id) or incident.dependants:
         raise Refused(f"incident {incident.id} cannot go under itself, nor under another while it is a principal")
+    await _move(change, incident, principal_id, relation)
+
+
+async def separate(change: Change, incident_id: int) -> None:
+    change.attempt("incident.separate", f"incident {incident_id}")
+    await _move(change, await incident_in_hand(change.connection, incident_id), None, None)
+
+
+async def _move(change: Change, incident: Incident, principal_id: int | None, relation: Relation | None) -> None:
+    if (incident.principal_id, incident.relation) == (principal_id, relation):
+        return
     await amend(change, incident, Event.RELATED, principal_id=principal_id, relation=relation)
-    for changed in {principal_id, incident.principal_id or principal_id}:
+    for changed in filter(None, dict.fromkeys([incident.principal_id, principal_id])):
         await record(change, changed, Event.RELATED, after={"dependant": incident.id})
 
 
 async def is_covered(view: View, incident: Incident) -> bool:
     """Whether an earlier, related incident stands for the same scene, so that a second unit is an operator's choice."""
-    if incident.relation != "linked" or not (here := incident.location):
+    if not incident.relation or incident.source == "support" or not (here := incident.location):
         return False
     return any(
         relative.id < incident.id
         and relative.waiting_reason not in (WaitingReason.REPEAT_CALL, WaitingReason.OUTSIDE_NETWORK)
         and relative.urgency >= incident.urgency
+        and incident.type in (None, relative.type)
         and _is_same_scene(here, relative.location)
         for relative in await relatives_in_hand(view.connection, incident)
     )

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pydantic_core import to_json
 
-from dispatchd.incidents.model import Handover, Occurrence
+from dispatchd.incidents.model import Event, Handover, Occurrence
 from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change
 from dispatchd.sinesp.dialects import in_dialect
@@ -30,7 +30,9 @@ WITH stored AS (
 )
 SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = %(id)s
 """
-_PUBLISHED = "SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = ANY(%s) ORDER BY incident_id"
+_PUBLISHED = """
+SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = ANY(%s) ORDER BY incident_id
+"""
 _STATE_FIELDS = Incidente.model_fields.keys() - {"listaHistoricos"}
 
 
@@ -54,7 +56,7 @@ class _Published:
 
 async def publish(change: Change) -> None:
     recipients = await fetch_all(change.connection, _Recipient, _RECIPIENTS)
-    for incident_id in dict.fromkeys(entry.incident_id for entry in change.entries):
+    for incident_id in dict.fromkeys(entry.incident_id for entry in change.entries if entry.event != Event.CONSULTED):
         await _publish_incident(change, recipients, incident_id)
     for news in change.announcements:
         if isinstance(news, Occurrence):
