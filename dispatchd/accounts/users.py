@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self, get_args
 
-from pydantic import StringConstraints, model_validator
+from pydantic import Field, StringConstraints, model_validator
 
-from dispatchd.errors import NotFound, Refused
+from dispatchd.config.organisation import Code
+from dispatchd.errors import Invalid, NotFound, Refused
 from dispatchd.files.text import folded
 from dispatchd.incidents.model import Author
 from dispatchd.room import Change
@@ -16,7 +17,7 @@ Role = Literal["read_only", "operator", "supervisor", "administrator"]
 """Each may do all that the one before it may."""
 Password = Annotated[str, StringConstraints(min_length=8, max_length=200)]
 
-USER_COLUMNS = "users.id, name, role, active, full_name, cpf, registration"
+USER_COLUMNS = "users.id, name, role, active, full_name, cpf, registration, agencies, system_code, police_unit"
 _ADMINISTRATORS = "SELECT count(*) FROM users WHERE role = 'administrator' AND active"
 
 
@@ -28,6 +29,9 @@ class User(Value):
     full_name: str | None
     cpf: str | None
     registration: str | None
+    agencies: tuple[str, ...]
+    system_code: str | None
+    police_unit: str | None
 
     @property
     def author(self) -> Author:
@@ -36,12 +40,21 @@ class User(Value):
     def may_act_as(self, role: Role) -> bool:
         return get_args(Role).index(self.role) >= get_args(Role).index(role)
 
+    def may_look_up(self, agency: str) -> bool:
+        return agency in self.agencies if self.agencies else self.role == "administrator"
+
 
 class _Particulars(Value):
     full_name: Line | None = None
     cpf: Cpf | None = None
     registration: Line | None = None
     """The number that the user has in their agency."""
+    agencies: Annotated[tuple[Code, ...], Field(max_length=200)] = ()
+    """Whose incidents the user may look up (SINESP-CAD §2.1). With none, an administrator may look up all."""
+    system_code: Line | None = None
+    """The integrated system that the user works through, for the look-ups' log (§2.1.4)."""
+    police_unit: Line | None = None
+    """The judicial police unit that the user belongs to, for the same log."""
 
 
 class NewUser(_Particulars):
@@ -66,6 +79,7 @@ class UserChanges(_Particulars):
 async def add_user(change: Change, new: NewUser, password_hash: str) -> User:
     """The hash is made beforehand, since it takes too long for a change."""
     change.attempt("user.add", f"user {new.name}")
+    _check_agencies(change, new)
     if await find_user(change.connection, new.name):
         raise Refused(f"RD02: there is already a user named {new.name}")
     is_first = not await fetch_value(change.connection, "SELECT true FROM users LIMIT 1")
@@ -81,6 +95,7 @@ async def add_user(change: Change, new: NewUser, password_hash: str) -> User:
 async def change_user(change: Change, user: User, changes: UserChanges, password_hash: str | None) -> User:
     """A new password, or deactivation, ends the user's sessions."""
     change.attempt("user.change", f"user {user.name}")
+    _check_agencies(change, changes)
     given = changes.model_dump(exclude_unset=True, exclude={"password"})
     after = {name: value for name, value in given.items() if value is not None or name in _Particulars.model_fields}
     if row := after | ({"password_hash": password_hash} if password_hash else {}):
@@ -92,6 +107,13 @@ async def change_user(change: Change, user: User, changes: UserChanges, password
     if password_hash or changes.active is False:
         await revoke_sessions(change, user)
     return user.model_copy(update=after)
+
+
+def _check_agencies(change: Change, particulars: _Particulars) -> None:
+    known = change.config.organisation.agencies
+    for code in particulars.agencies:
+        if code not in known:
+            raise Invalid("agencies", f"{code} is not one of {', '.join(known)}")
 
 
 async def revoke_sessions(change: Change, user: User) -> None:

@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from dispatchd.api import accounts, coordination, fleet, health, incidents, oversight, reports, roads
+from dispatchd.api import accounts, consumers, coordination, fleet, health, incidents, lookups, oversight, reports, roads
 from dispatchd.api.gate import BodyLimit, SessionGate
 from dispatchd.api.problems import RESPONSES, answer_errors
 from dispatchd.room import ControlRoom
@@ -23,7 +23,8 @@ def build_api(room: ControlRoom) -> FastAPI:
     )
     app.state.room = room
     app.include_router(health.router)
-    for part in (accounts, incidents, coordination, fleet, roads, reports, oversight):
+    app.include_router(lookups.router)
+    for part in (accounts, consumers, incidents, coordination, fleet, roads, reports, oversight):
         app.include_router(part.router, prefix="/api/v1")
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)

@@ -3,11 +3,13 @@
 import asyncio
 import contextlib
 import socket
+import ssl
 from collections.abc import AsyncIterator, Generator
 
 import uvicorn
 from starlette.types import ASGIApp
 
+from dispatchd.api.connections import HttpConnection
 from dispatchd.site.layout import Site
 
 _MOST_CONNECTIONS = 1000
@@ -20,11 +22,20 @@ class _Server(uvicorn.Server):
         yield  # They are the daemon's.
 
 
+def server_tls(site: Site) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(site.server_certificate, site.server_key)
+    return context
+
+
 @contextlib.asynccontextmanager
-async def serving_https(app: ASGIApp, site: Site, listener: socket.socket) -> AsyncIterator[None]:
+async def serving_https(
+    app: ASGIApp, site: Site, listener: socket.socket, tls: ssl.SSLContext | None = None
+) -> AsyncIterator[None]:
+    """Unless `tls` says otherwise, it asks for no client certificate."""
     config = uvicorn.Config(
         app,
-        http="h11",
+        http=HttpConnection,
         ws="none",
         lifespan="off",
         log_config=None,
@@ -34,8 +45,7 @@ async def serving_https(app: ASGIApp, site: Site, listener: socket.socket) -> As
         server_header=False,
         limit_concurrency=_MOST_CONNECTIONS,
         timeout_graceful_shutdown=_GRACE_S,
-        ssl_certfile=site.server_certificate,
-        ssl_keyfile=site.server_key,
+        ssl_context_factory=lambda *_: tls or server_tls(site),
     )
     config.load()
     server = _Server(config)

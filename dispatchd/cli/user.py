@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, get_args
 
@@ -13,6 +14,18 @@ from dispatchd.room import Change
 _ROLE = click.Choice(get_args(Role))
 
 
+def _lookup_options(command: Callable[..., None]) -> Callable[..., None]:
+    agencies = click.option(
+        "--agencies",
+        metavar="CODE,...",
+        callback=lambda _context, _option, text: None if text is None else text.replace(",", " ").split(),
+        help="Whose incidents the user may look up. An empty list takes them all away.",
+    )
+    system = click.option("--system-code", help="The integrated system, for the look-ups' log.")
+    unit = click.option("--police-unit", help="The judicial police unit, for the look-ups' log.")
+    return agencies(system(unit(command)))
+
+
 @click.group()
 def user() -> None:
     """Who may use the API. The first administrator is made here."""
@@ -24,6 +37,7 @@ def user() -> None:
 @click.option("--full-name")
 @click.option("--cpf")
 @click.option("--registration", help="The number that the user has in their agency.")
+@_lookup_options
 @site_option
 def add(folder: Path, **given: Any) -> None:
     """Add a user. The password is asked for, or read from standard input."""
@@ -37,9 +51,10 @@ def add(folder: Path, **given: Any) -> None:
 @click.option("--role", type=_ROLE)
 @click.option("--active/--inactive", default=None)
 @click.option("--new-password", is_flag=True, help="Ask for one. This ends the user's sessions.")
+@_lookup_options
 @site_option
 def set_(name: str, new_password: bool, folder: Path, **given: Any) -> None:
-    """Change a user's role or password, or deactivate them."""
+    """Change a user's role, password or look-ups, or deactivate them."""
     changes = validated(UserChanges, password=ask_password() if new_password else None, **given)
     password_hash = changes.password and run(hash_password(changes.password))
 

@@ -59,8 +59,7 @@ def crewed_units(fleet: Register, unit_types: dict[str, UnitType], shift: str) -
             team_id=team.id,
             team_telephone=team.telephone,
             crew=tuple(
-                CrewMember(name=each.name, role=each.role, cpf=each.cpf, registration=each.registration)
-                for each in fleet.members(team)
+                CrewMember(**each.model_dump(include=set(CrewMember.model_fields))) for each in fleet.members(team)
             ),
         )
         for unit in fleet.units.values()

@@ -9,6 +9,7 @@ class CrewMember(Value):
     role: str
     cpf: str | None = None
     registration: str | None = None
+    telephone: str | None = None
 
 
 class CrewedUnit(Value):
