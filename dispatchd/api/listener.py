@@ -21,6 +21,7 @@ _NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME
 @contextlib.asynccontextmanager
 async def serving_api(room: ControlRoom, site: Site, listener: socket.socket) -> AsyncIterator[None]:
     app, trust = build_api(room), _Trust(room, site)
+    app.state.site = site
     _warm_up(app)
     await trust.refresh()
     async with in_background(every(_REFRESH_S, trust.refresh)), serving_https(app, site, listener, trust.context):
