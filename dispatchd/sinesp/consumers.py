@@ -102,9 +102,9 @@ class Registration(Value):
     """A consumer, and what the change made for it. The register keeps neither secret, so each is given once."""
 
     consumer: Consumer
-    key: str | None = Field(None, repr=False)
+    key: str | None = Field(default=None, repr=False)
     """The private key in PEM, if the site issued the certificate."""
-    path: str | None = Field(None, repr=False)
+    path: str | None = Field(default=None, repr=False)
     """What a header-only consumer asks for in place of /feed."""
 
     def save_in(self, site: Site) -> None:
@@ -119,7 +119,9 @@ CONSUMER_COLUMNS = """
 """
 _NAMED = f"SELECT {CONSUMER_COLUMNS} FROM consumers WHERE lower(name) = lower(%s)"
 _HOLDING = f"SELECT {CONSUMER_COLUMNS} FROM consumers WHERE fingerprint = %s"
-_TWIN = "SELECT name FROM consumers WHERE upper(system_code) = upper(%(system_code)s) AND host = %(host)s AND name <> %(name)s"
+_TWIN = """
+SELECT name FROM consumers WHERE upper(system_code) = upper(%(system_code)s) AND host = %(host)s AND name <> %(name)s
+"""
 _PATH_HASH = "SELECT path_hash FROM consumers WHERE id = %s"
 _MAY_BE_CLEARED = {"uf", "address"}
 
