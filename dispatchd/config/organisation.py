@@ -35,7 +35,7 @@ class Organisation(Section):
     def _first_of_each_by_default(cls, value: Any) -> Any:
         if not isinstance(value, dict | None):
             return value
-        given = {"agencies": {_ONLY: {}}, "centres": [_ONLY], "regions": {_ONLY: {}}} | (value or {})
+        given: dict[str, Any] = {"agencies": {_ONLY: {}}, "centres": [_ONLY], "regions": {_ONLY: {}}} | (value or {})
         try:
             first = {"agency": next(iter(given["agencies"])), "centre": next(iter(given["centres"]))}
             return given | {"regions": {code: first | (each or {}) for code, each in given["regions"].items()}}

@@ -7,7 +7,7 @@ from pydantic import Field, model_validator
 from dispatchd.config.dispatch import Severity
 from dispatchd.errors import Invalid
 from dispatchd.incidents.changes import amend, open_incident
-from dispatchd.incidents.details import Address
+from dispatchd.incidents.details import Address, Details
 from dispatchd.incidents.model import Caller, Event, Incident, Location, Report
 from dispatchd.incidents.queries import incident_in_hand
 from dispatchd.room import Change

@@ -36,7 +36,8 @@ SPECIFIED = {
         sentidoVia pistaRodovia trecho prioridade codIBGEMunicipio tipoVia tipoLocal nomeAtendente status listaDespachos
         atividades dataFinalizacao cpfUsuarioFinalizacao nomeUsuarioFinalizacao motivoFinalizacao listaHistoricos
         listaComplementares listaVinculados abandonado""",
-    "listaVeiculos": "placa marca modelo cor restricao tipoVeiculo evadiu condicaoDeslocamento caracteristicas rouboFurto",
+    "listaVeiculos": """placa marca modelo cor restricao tipoVeiculo evadiu condicaoDeslocamento caracteristicas
+        rouboFurto""",
     "listaEnvolvidos": """nome sexo racaCor dataNascimento nomeMae envolvimento tipoDocumento numeroDocumento
         numeroMandado siglaOrgao""",
     "listaDrogas": "nome",
