@@ -9,8 +9,7 @@ from typing import Any
 
 from twisted.internet.error import CannotListenError
 
-from dispatchd.api.app import build_api
-from dispatchd.api.server import serving_https
+from dispatchd.api.listener import serving_api
 from dispatchd.background import in_background
 from dispatchd.chores import chores
 from dispatchd.errors import Failure
@@ -45,9 +44,7 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
 
         api = site.config.api
         listener = stack.enter_context(bind("api.port", api.host, 0 if any_port else api.port))
-        app = build_api(room)
-        app.state.site = site
-        await stack.enter_async_context(serving_https(app, site, listener))
+        await stack.enter_async_context(serving_api(room, site, listener))
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
         channels = {

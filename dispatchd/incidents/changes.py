@@ -15,11 +15,9 @@ _GROUNDS = frozenset({"status", "severity", "type", "location", "neighbourhood",
 
 async def open_incident(change: Change, report: Report) -> int:
     """Open an incident, located or not. Finding it a unit is a later change, which cannot undo this one."""
-    values = (
-        dict(report)
-        | {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
-        | await _whereabouts(change, report)
-    )
+    values = dict(report) | await _whereabouts(change, report)
+    values["region"] = report.region or change.config.organisation.region_for(values["neighbourhood"])
+    values |= {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
     row = values | {"assessed": report.place is None, "protocol_time": protocol_time(change)}
     incident_id: int = await insert(change.connection, "incidents", row)
     await record(change, incident_id, Event.OPENED, after=values)

@@ -6,7 +6,7 @@ from datetime import timedelta
 
 import httpx
 import psycopg
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
 
@@ -140,7 +140,7 @@ class ControlRoomMachine(RuleBasedStateMachine):
 
 
 def explore(machine, site, new_database, application, sample):
-    limits = settings(max_examples=10, stateful_step_count=40)
+    limits = settings(max_examples=10, stateful_step_count=40, phases=[Phase.generate])  # Shrinking takes minutes.
     run_state_machine_as_test(
         lambda: machine(site, new_database("sample"), application, sample[1].token), settings=limits
     )
