@@ -100,9 +100,9 @@ def application():
 
 
 @pytest.fixture
-async def api(application, sample, room):
+async def api(application, sample, site, room):
     """A client of the room's API, logged in as the administrator. Paths are under /api/v1."""
-    application.state.room = room
+    application.state.room, application.state.site = room, site
     transport, session = httpx.ASGITransport(application), {"Authorization": f"Bearer {sample[1].token}"}
     async with httpx.AsyncClient(transport=transport, base_url="https://site/api/v1", headers=session) as client:
         yield client

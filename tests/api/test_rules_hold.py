@@ -8,7 +8,7 @@ import httpx
 import psycopg
 from hypothesis import Phase, settings
 from hypothesis import strategies as st
-from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
+from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
 from dispatchd.site.layout import Site
 from dispatchd.wiring import open_room
@@ -76,9 +76,11 @@ class ControlRoomMachine(RuleBasedStateMachine):
         assert answer.status_code in (200, 201, 204, 409), answer.text
         return answer.json() if answer.content else None
 
+    @initialize()
+    def first_incident(self):
+        self.open("Arroios", "medium")
+
     def some_incident(self, pick):
-        if not self.incidents:
-            self.open("Arroios", "medium")
         return f"/incidents/{self.incidents[pick % len(self.incidents)]}"
 
     def row_id(self, query, value):
