@@ -137,7 +137,8 @@ class ControlRoomMachine(RuleBasedStateMachine):
             if dispatch_id not in self.judged:
                 self.judged.add(dispatch_id)
                 assert CREWS[unit["type"]] <= Counter(member["role"] for member in unit["crew"])
-                is_fit = route["minutes"] <= LIMITS[severity] and (severity != "high" or unit["type"] != "basic")
+                is_near = bool(route) and route["minutes"] <= LIMITS[severity]
+                is_fit = is_near and (severity != "high" or unit["type"] != "basic")
                 assert is_fit != bool(reason)
 
 
