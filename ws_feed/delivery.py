@@ -29,6 +29,8 @@ class Delivery:
         self._session = Session(timers, self._loop.time())
         self._timer = self._loop.call_at(self._session.deadline, self._expire)
         self._stored_acknowledgement = 0
+        self._following_body: str | None = None
+        self._sent_ahead: int | None = None
         self._unlogged_resends: deque[int] = deque()
         self._work = asyncio.Event()
         self.applicant = connection.applicant.result()
@@ -79,15 +81,30 @@ class Delivery:
         while self._unlogged_resends:
             await queue.log_resend(database, self._queue_id, self._unlogged_resends[0])
             self._unlogged_resends.popleft()
+        if self._sent_ahead is not None:  # The database failed while that packet was on its way.
+            await self._advance(database, self._sent_ahead - 1)
         acknowledged = self._session.acknowledged
         if not self._connection.is_live:
             await queue.acknowledge(database, self._queue_id, acknowledged)
-        elif self._session.in_flight is None and (
-            packet := await queue.advance(database, self._queue_id, acknowledged)
-        ):
-            self._connection.send(self._session.send(packet.number, packet.body, self._loop.time()))
-            self._follow_deadline()
-        self._stored_acknowledgement = acknowledged
+            self._stored_acknowledgement = acknowledged
+        elif self._session.in_flight is None and self._following_body is not None:
+            # With a backlog, the acknowledgement is stored while the consumer works on the next packet.
+            self._sent_ahead = acknowledged + 1
+            self._send(self._sent_ahead, self._following_body)
+            await self._advance(database, acknowledged)
+        elif self._session.in_flight is None and (packet := await self._advance(database, acknowledged)):
+            self._send(packet.number, packet.body)
+
+    async def _advance(self, database: psycopg.AsyncConnection[Any], acknowledged: int) -> queue.Packet | None:
+        packet = await queue.advance(database, self._queue_id, acknowledged)
+        is_in_step = packet is not None and self._sent_ahead in (None, packet.number)
+        self._following_body = packet.following_body if packet and is_in_step else None
+        self._stored_acknowledgement, self._sent_ahead = acknowledged, None
+        return packet
+
+    def _send(self, number: int, body: str) -> None:
+        self._connection.send(self._session.send(number, body, self._loop.time()))
+        self._follow_deadline()
 
     def _receive(self, text: str) -> None:
         if self._session.receive(text, self._loop.time()):

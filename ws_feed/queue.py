@@ -38,7 +38,9 @@ _ADVANCE = f"""
         WHERE queue_id = %(queue)s AND number > %(acknowledged)s AND acknowledged_at IS NULL
         ORDER BY number LIMIT 1
     )
-    RETURNING number, body
+    RETURNING number, body, (
+        SELECT body FROM feed_packets AS following WHERE queue_id = %(queue)s AND number = feed_packets.number + 1
+    )
 """
 
 _RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE queue_id = %s AND number = %s"
@@ -47,6 +49,8 @@ _RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE
 class Packet(NamedTuple):
     number: int
     body: str
+    following_body: str | None
+    """Of the packet after it, if that is queued already."""
 
 
 async def create_queue(connection: AsyncConnection[Any]) -> int:

@@ -51,10 +51,10 @@ async def test_delivery_does_not_wait_for_a_publisher(pool, database):
     await database.execute("SET lock_timeout = '1ms'")
     async with pool.connection() as publisher, publisher.transaction():
         await queue.enqueue(publisher, [queue_id], "", "")
-        assert await queue.advance(database, queue_id, 0) == (1, "'%s1\\")
-        assert await queue.advance(database, queue_id, 1) == (2, "'%s2\\")
+        assert await queue.advance(database, queue_id, 0) == (1, "'%s1\\", "'%s2\\")
+        assert await queue.advance(database, queue_id, 1) == (2, "'%s2\\", None)
         assert await queue.advance(database, queue_id, 2) is None
-    assert await queue.advance(database, queue_id, 2) == (3, "3")
+    assert await queue.advance(database, queue_id, 2) == (3, "3", None)
 
 
 async def test_the_log_keeps_each_step(database):

@@ -189,8 +189,11 @@ async def test_delivery_outlives_the_loss_of_its_database_connections(feed, pki,
         )
         await socket.send("1")
         assert await receive(socket) == packet(2)
+        await socket.send("2")
+        await feed.publish(1)
+        assert await receive(socket) == packet(3)
     assert "waiting for the database" in caplog.text
-    assert (await feed.log())[0] == (1, True)
+    assert (await feed.log())[:2] == [(1, True), (1, True)]
 
 
 async def test_stray_frames_do_not_advance_the_queue(feed, pki):
