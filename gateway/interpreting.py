@@ -40,12 +40,12 @@ def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:
         return "unknown_format"
     if read.position is None:
         return "bad_coordinates"
-    latitude, longitude = read.position
+    latitude, longitude = rules.signed(*read.position)
     return Location(
         source="cell",
         network=form.network,
-        latitude=latitude if rules.north else 0 - latitude,  # Negation would give -0.0.
-        longitude=0 - longitude if rules.west else longitude,
+        latitude=latitude,
+        longitude=longitude,
         radius_m=form.radii_m[read.radius_code] if read.radius_code < len(form.radii_m) else None,
         radius_is_minimum=read.radius_code == len(form.radii_m) - 1,
     )

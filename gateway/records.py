@@ -21,6 +21,39 @@ class Location:
     radius_is_minimum: bool
 
 
+@dataclass(frozen=True)
+class LineAddress:
+    """Annex II §5.1: Designativo de Morada, Morada, N.º de Porta, Andar, Apartamento, Edifício, and so on."""
+
+    street_type: str | None
+    street: str
+    door: str | None
+    floor: str | None
+    apartment: str | None
+    building: str | None
+    locality: str
+    postal_code: str
+    postal_name: str
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class LineLocation:
+    """Where the BD-112L register says that a fixed line is."""
+
+    source: Literal["bd112l"] = "bd112l"
+    number: str
+    operator: str
+    main_number: str | None
+    service_type: str | None
+    address: LineAddress
+    latitude: float | None
+    longitude: float | None
+    approximate: bool
+    """The place is only its locality's, or that of its extensions."""
+    quarantined: bool
+    """The carrier has deleted the number, so the address may be a former subscriber's."""
+
+
 @dataclass(frozen=True, slots=True)
 class LocationRecord:
     """Who called which number, when, and from where. `time` and `frame` are those of the IAM or SETUP."""

@@ -32,3 +32,7 @@ class CallRules:
     north: bool = True
     west: bool = True
     assumptions: Assumptions = field(default_factory=Assumptions)
+
+    def signed(self, latitude: float, longitude: float) -> tuple[float, float]:
+        """The regulation's coordinates have no sign. Subtracting, unlike negating, never gives -0.0."""
+        return latitude if self.north else 0 - latitude, 0 - longitude if self.west else longitude

@@ -11,6 +11,7 @@ from dispatchd.errors import Failure
 _COMMANDS = (
     "alarm",
     "audit",
+    "bd112l",
     "consumer",
     "decode",
     "demo",

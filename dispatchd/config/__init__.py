@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import StringConstraints, field_validator, model_validator
 
+from dispatchd.config.bd112l import Bd112l
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
 from dispatchd.config.listeners import Api, Feed
@@ -30,6 +31,7 @@ class Config(Section):
     signalling: Signalling = Signalling()
     taps: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")], Tap] = {}
     organisation: Organisation = Organisation.model_validate({})
+    bd112l: Bd112l = Bd112l()
     dispatch: Dispatch = Dispatch()
     fleet: Fleet = Fleet()
     roads: Roads = Roads()

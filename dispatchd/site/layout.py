@@ -55,6 +55,10 @@ class Site:
     def server_key(self) -> Path:
         return self.folder / "tls" / "server-key.pem"
 
+    def carrier_folder(self, operator: str) -> Path:
+        """It holds `inbox` and `outbox`."""
+        return self.folder / "bd112l" / operator
+
     def consumer_certificate(self, name: str) -> Path:
         return self.folder / "consumers" / name / "cert.pem"
 
