@@ -35,6 +35,11 @@ class LineAddress:
     postal_code: str
     postal_name: str
 
+    def __str__(self) -> str:
+        street = [self.street_type, self.street, self.door, self.floor, self.apartment]
+        parts = [self.building, " ".join(filter(None, street)), self.locality, f"{self.postal_code} {self.postal_name}"]
+        return ", ".join(filter(None, parts))
+
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class LineLocation:
@@ -48,6 +53,8 @@ class LineLocation:
     address: LineAddress
     latitude: float | None
     longitude: float | None
+    neighbourhood: str | None = None
+    """The road network's name for the locality, where that is what placed it."""
     approximate: bool
     """The place is only its locality's, or that of its extensions."""
     quarantined: bool
@@ -71,10 +78,16 @@ class LocationRecord:
     location_problem: LocationProblem | None
     field_problems: tuple[str, ...] = ()
     """The fields that were there but could not be read, each with its cause."""
+    line: LineLocation | None = None
+    """From a site's register, where the signalling has no location."""
 
     def as_dict(self) -> dict[str, Any]:
         """The record as `dispatchd decode --format jsonl` prints it."""
-        return asdict(self) | {
+        fields = asdict(self)
+        if line := fields.pop("line"):
+            circle = {"network": line["operator"], "radius_m": None, "radius_is_minimum": False}
+            fields |= {"location": line | circle, "location_problem": None}
+        return fields | {
             "time": self.time.isoformat(timespec="microseconds").replace("+00:00", "Z"),
             "field_problems": list(self.field_problems),
         }

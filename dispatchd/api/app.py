@@ -4,7 +4,19 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 
-from dispatchd.api import accounts, consumers, coordination, fleet, health, incidents, lookups, oversight, reports, roads
+from dispatchd.api import (
+    accounts,
+    bd112l,
+    consumers,
+    coordination,
+    fleet,
+    health,
+    incidents,
+    lookups,
+    oversight,
+    reports,
+    roads,
+)
 from dispatchd.api.gate import BodyLimit, SessionGate
 from dispatchd.api.problems import RESPONSES, answer_errors
 from dispatchd.room import ControlRoom
@@ -24,7 +36,7 @@ def build_api(room: ControlRoom) -> FastAPI:
     app.state.room = room
     app.include_router(health.router)
     app.include_router(lookups.router)
-    for part in (accounts, consumers, incidents, coordination, fleet, roads, reports, oversight):
+    for part in (accounts, bd112l, consumers, incidents, coordination, fleet, roads, reports, oversight):
         app.include_router(part.router, prefix="/api/v1")
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)

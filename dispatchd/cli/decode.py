@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, get_args
 
 import click
@@ -11,7 +12,7 @@ from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
 from gateway.reading import read_settled_calls
-from gateway.records import Call
+from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
 
 _ASSUMABLE: dict[str, Any] = {
@@ -63,6 +64,13 @@ def _assumptions(context: click.Context, option: click.Parameter, settings: tupl
     callback=_assumptions,
     help="Override a guess: link_type=N, sctp_payload=m3ua|m2ua|m2pa|iua, check_bytes=yes|no, isup=itu|ansi.",
 )
+@click.option(
+    "--site",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="SITE",
+    help="Use a site's signalling settings and BD-112L register.",
+)
 def decode(
     names: tuple[str, ...],
     all_calls: bool,
@@ -72,6 +80,7 @@ def decode(
     south: bool,
     east: bool,
     assumptions: Assumptions,
+    folder: Path | None,
 ) -> None:
     """Print the location record of each emergency call in captures.
 
@@ -80,7 +89,14 @@ def decode(
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")
     rules = CallRules(access_numbers, north=not south, west=not east, assumptions=assumptions)
-    files = CaptureFiles()
+    files, complete = CaptureFiles(), None
+    if folder:
+        from dispatchd.cli.site_register import register_of, with_options  # Only now: they take long to import.
+        from dispatchd.site.layout import Site
+
+        site = Site.load(folder)
+        rules = with_options(site.config.signalling.rules(), rules)
+        complete = click.get_current_context().with_resource(register_of(site, rules))
 
     def calls() -> Iterator[Call]:
         for name in names:
@@ -90,7 +106,8 @@ def decode(
     if explain:
         _print_explanations(calls(), rules)
     else:
-        _print_records(calls(), FORMATS[form], even_if_empty=lambda: files.read > 0)
+        records = (complete(call.record) if complete else call.record for call in calls())
+        _print_records(records, FORMATS[form], even_if_empty=lambda: files.read > 0)
     sys.exit(1 if files.failed else 0)
 
 
@@ -101,11 +118,11 @@ def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
         click.echo(explain(call, rules).rstrip("\n") + "\n")
 
 
-def _print_records(calls: Iterator[Call], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
+def _print_records(records: Iterator[LocationRecord], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
     begun = False
     try:
-        for call in calls:
-            sys.stdout.write((form.separator if begun else form.head) + form.piece(call.record))
+        for record in records:
+            sys.stdout.write((form.separator if begun else form.head) + form.piece(record))
             sys.stdout.flush()
             begun = True
     finally:  # After Ctrl-C too, what was printed is a whole document.

@@ -15,6 +15,7 @@ from dispatchd.dispatch.operating import Work, operate
 from dispatchd.errors import NotFound
 from dispatchd.files.text import folded
 from dispatchd.incidents import desk_work
+from dispatchd.incidents.fixed_lines import locate_again
 from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident, NoEmergency
 from dispatchd.incidents.queries import active_incidents, get_incident, history_of
 from dispatchd.room import Change, View
@@ -102,6 +103,15 @@ def correct(incident_id: int, place: str | None, address: str | None, folder: Pa
     """Give an incident a place, or correct its facts."""
     correction = validated(desk_work.Correction, **_where(place, address), **given)
     work_on(folder, incident_id, form, lambda change: desk_work.correct(change, incident_id, correction))
+
+
+@incident.command()
+@incident_argument
+@site_option
+@format_option
+def locate(incident_id: int, folder: Path, form: str) -> None:
+    """Look the caller's number up in the BD-112L register again."""
+    work_on(folder, incident_id, form, lambda change: locate_again(change, incident_id))
 
 
 @incident.command()

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from dispatchd.files.spreadsheet import csv_line
+from dispatchd.files.text import printable
 from gateway.records import Location, LocationRecord
 
 
@@ -23,8 +24,13 @@ def _table_line(*cells: object) -> str:
 
 
 def _table_row(record: LocationRecord) -> str:
-    place = record.location
+    place, line, point = record.location, record.line, _point(record)
     notes = [
+        *(
+            [printable(line.address), *(flag for flag in ("approximate", "quarantined") if getattr(line, flag))]
+            if line
+            else []
+        ),
         *([f"dialled {record.original_called}"] if record.original_called not in (None, record.called) else []),
         *(["number withheld"] if record.presentation_restricted else []),
         *record.field_problems,
@@ -35,11 +41,18 @@ def _table_row(record: LocationRecord) -> str:
         record.protocol.upper(),
         f"IMEI {record.calling}" if record.calling_kind == "imei" else record.calling or "-",
         record.called or "-",
-        place.network if place else "-",
-        f"{place.latitude:.6f}, {place.longitude:.6f}" if place else f"({record.location_problem})".replace("_", " "),
+        place.network if place else line.operator if line else "-",
+        "{:.6f}, {:.6f}".format(*point)
+        if point
+        else f"({'address only' if line else record.location_problem})".replace("_", " "),
         _radius(place),
         "; ".join(notes),
     )
+
+
+def _point(record: LocationRecord) -> tuple[float, float] | None:
+    place = record.location or record.line
+    return None if not place or place.latitude is None or place.longitude is None else (place.latitude, place.longitude)
 
 
 def _radius(place: Location | None) -> str:
@@ -53,6 +66,7 @@ _CSV_COLUMNS = (
     *("called", "original_called", "redirecting"),
     *("source", "network", "latitude", "longitude", "radius_m", "radius_is_minimum"),
     *("location_problem", "field_problems"),
+    *("address", "service_type", "approximate", "quarantined"),
 )
 
 
@@ -60,13 +74,14 @@ def _flat(record: LocationRecord) -> dict[str, object]:
     """Every column, with the location's fields beside the others."""
     fields = record.as_dict()
     fields |= (fields["location"] or {}) | {"field_problems": "; ".join(record.field_problems)}
+    fields["address"] = record.line and str(record.line.address)
     return {column: fields.get(column) for column in _CSV_COLUMNS}
 
 
 def _feature(record: LocationRecord) -> str:
     """RFC 7946 §3.2: longitude comes first, and a feature with no place has a null geometry."""
-    place = record.location
-    geometry = {"type": "Point", "coordinates": [place.longitude, place.latitude]} if place else None
+    point = _point(record)
+    geometry = {"type": "Point", "coordinates": point[::-1]} if point else None
     return json.dumps({"type": "Feature", "geometry": geometry, "properties": _flat(record)}) + "\n"
 
 

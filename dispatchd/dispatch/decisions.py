@@ -73,7 +73,7 @@ async def _wait(change: Change, incident: Incident, reason: WaitingReason, best:
 
 
 async def _send(change: Change, incident: Incident, candidate: Candidate, override_reason: str | None) -> None:
-    unit, location = candidate.unit, incident.location
+    unit = candidate.unit
     dispatch = {
         "incident_id": incident.id,
         "unit_id": unit.id,
@@ -82,7 +82,7 @@ async def _send(change: Change, incident: Incident, candidate: Candidate, overri
         "unit": unit,
         "route": candidate.route,
         "override_reason": override_reason,
-        "vague_position": bool(location and location.is_vaguer_than(change.config.dispatch.vague_radius_m)),
+        "vague_position": incident.is_vaguer_than(change.config.dispatch.vague_radius_m),
         "steps": (Step(state="dispatched", at=change.now, author=change.author),),
     }
     await insert(change.connection, "dispatches", dispatch)

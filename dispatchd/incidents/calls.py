@@ -5,6 +5,8 @@ from typing import Any
 
 from dispatchd.incidents import legs
 from dispatchd.incidents.changes import amend, open_incident
+from dispatchd.incidents.details import Address
+from dispatchd.incidents.fixed_lines import facts_of_number
 from dispatchd.incidents.model import Caller, Event, Location, Report
 from dispatchd.incidents.queries import get_incident
 from dispatchd.incidents.relations import relate
@@ -48,7 +50,7 @@ async def _open(change: Change, call: Call) -> int:
         severity=severity,
         caller=_caller(record),
         dropped=bool(call.released_at and not call.answered_at),
-        **_fix(record),
+        **await _place(change, record),
     )
     incident_id = await open_incident(change, report)
     await legs.add_leg(change.connection, incident_id, call)
@@ -63,8 +65,12 @@ async def _catch_up(change: Change, incident_id: int, record: LocationRecord) ->
     news: dict[str, Any] = {}
     if record.calling and not incident.caller.number:
         news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
-    if record.redirecting and incident.place is None:
-        news |= _fix(record)
+    if record.location and (incident.place is None or incident.fixed_line):
+        # The network knows where the call is from; the register only where the number was installed.
+        news |= await _place(change, record) | {"fixed_line": None, "neighbourhood": None}
+        news |= {"address": Address()} if incident.fixed_line else {}
+    elif incident.place is None and not incident.fixed_line and (news or record.redirecting):
+        news |= await _place(change, record)
     dropped = await legs.is_dropped(change.connection, incident_id)
     event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
     await amend(change, incident, event, dropped=dropped, **news)
@@ -76,6 +82,7 @@ def _caller(record: LocationRecord) -> Caller:
     )
 
 
-def _fix(record: LocationRecord) -> dict[str, Any]:
-    location = Location(**asdict(record.location)) if record.location else None
-    return {"location": location, "location_problem": record.location_problem}
+async def _place(change: Change, record: LocationRecord) -> dict[str, Any]:
+    if record.location:
+        return {"location": Location(**asdict(record.location)), "location_problem": None}
+    return {"location_problem": record.location_problem} | await facts_of_number(change, record.calling)

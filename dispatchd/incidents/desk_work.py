@@ -106,7 +106,7 @@ async def _facts(change: Change, given: Correction, caller: Caller, details: Det
         raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's")
     if given.position or neighbourhood:
         location = given.position and Location(source="operator", **dict(given.position))
-        facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood}
+        facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood, "fixed_line": None}
     return facts
 
 

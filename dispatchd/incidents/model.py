@@ -35,6 +35,7 @@ class Event(StrEnum):
     OPENED = auto()
     CALL_UPDATED = auto()
     CALL_DROPPED = auto()
+    LOCATED_AGAIN = auto()
     RELATED = auto()
     WAITING = auto()
     TRIAGED = auto()
@@ -89,6 +90,17 @@ class Location(Value):
         if self.radius_m is None:
             return self.source == "cell"
         return self.radius_is_minimum or self.radius_m > radius_m
+
+
+class FixedLine(Value):
+    """What the BD-112L register says of the line that gave an incident its address."""
+
+    operator: str
+    service_type: str | None
+    approximate: bool
+    """The place is only its locality's, or that of its extensions."""
+    quarantined: bool
+    """The carrier has deleted the number, so the address may be a former subscriber's."""
 
 
 class Recommendation(Value):
@@ -150,6 +162,7 @@ class Report(Value):
     location_problem: str | None = None
     neighbourhood: str | None = None
     address: Address = Address()
+    fixed_line: FixedLine | None = None
     narrative: str | None = None
     details: Details = Details()
     region: str | None = None
@@ -161,6 +174,11 @@ class Report(Value):
     """The call taker has passed it on, and is still writing."""
     dropped: bool = False
     """The call was released before anyone answered it."""
+
+    def is_vaguer_than(self, radius_m: float) -> bool:
+        if self.fixed_line and self.fixed_line.approximate:
+            return True
+        return bool(self.location and self.location.is_vaguer_than(radius_m))
 
     @property
     def urgency(self) -> int:

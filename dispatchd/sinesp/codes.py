@@ -35,6 +35,7 @@ EVENTS = {
     Event.OPENED: ("INCIDENTE_REGISTRADO", "Incidente registrado"),
     Event.CALL_UPDATED: ("CHAMADA_ATUALIZADA", "Dados da chamada atualizados"),
     Event.CALL_DROPPED: ("QUEDA_LIGACAO", "Chamada encerrada sem atendimento"),
+    Event.LOCATED_AGAIN: ("LOCALIZACAO_RENOVADA", "Localização consultada novamente"),
     Event.RELATED: ("INCIDENTE_ASSOCIADO", "Incidente associado a outro"),
     Event.WAITING: ("AGUARDANDO_DESPACHO", "Incidente aguardando despacho"),
     Event.TRIAGED: ("INCIDENTE_CLASSIFICADO", "Incidente classificado"),

@@ -13,13 +13,6 @@ from dispatchd.sinesp.times import local_time, utc_instant, zone_code
 
 Document = dict[str, Any]
 
-_LOCATION_KEYS = {
-    "source": "fonteLocalizacao",
-    "network": "rede",
-    "radius_m": "raioMetros",
-    "radius_is_minimum": "raioMinimo",
-}
-
 
 def incident_document(incident: Incident, config: Config) -> Document:
     """All of the incident but its history, which goes with each event."""
@@ -176,7 +169,7 @@ def _person(person: Person) -> packets.Envolvido:
 
 
 def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncidente:
-    organisation, location = config.organisation, incident.location
+    organisation = config.organisation
     ranking = [
         packets.Recomendacao(prefixo=unit.call_sign, km=unit.km, minutos=unit.minutes) for unit in incident.ranking
     ]
@@ -191,7 +184,7 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         dataAlertaGeralUtc=utc_instant(incident.general_alert_at) if incident.general_alert_at else None,
         tipoTelefone=incident.caller.number_kind,
         apresentacaoRestrita=incident.caller.presentation_restricted,
-        **{key: getattr(location, name) for name, key in _LOCATION_KEYS.items() if location},
+        **_origin_of_place(incident),
         problemaLocalizacao=incident.location_problem,
         municipio=incident.address.locality,
         uf=incident.address.state,
@@ -201,6 +194,21 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         emEdicao=incident.editing or None,
         justificativaFinalizacao=incident.closing.reason if incident.closing else None,
     )
+
+
+def _origin_of_place(incident: Incident) -> Document:
+    if line := incident.fixed_line:
+        return {
+            "fonteLocalizacao": "bd112l",
+            "rede": line.operator,
+            "tipoServico": line.service_type,
+            "localizacaoAproximada": line.approximate,
+            "numeroEmQuarentena": line.quarantined,
+        }
+    if not (location := incident.location):
+        return {}
+    circle = {"raioMetros": location.radius_m, "raioMinimo": location.radius_is_minimum}
+    return {"fonteLocalizacao": location.source, "rede": location.network} | circle
 
 
 def _dispatch(dispatch: Dispatch, zone: ZoneInfo) -> packets.Despacho:

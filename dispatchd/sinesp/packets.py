@@ -179,6 +179,11 @@ class ExtensoesIncidente(Part):
     raioMetros: int | None = None
     raioMinimo: bool | None = None
     """The radius is only a lower bound."""
+    tipoServico: str | None = None
+    """BD-112L's code for the kind of fixed line."""
+    localizacaoAproximada: bool | None = None
+    numeroEmQuarentena: bool | None = None
+    """The carrier has deleted the number, so the address may be a former subscriber's."""
     problemaLocalizacao: str | None = None
     municipio: str | None = None
     uf: str | None = None

@@ -17,6 +17,7 @@ CREATE TABLE incidents (
     location_problem text,
     neighbourhood text,
     address jsonb NOT NULL DEFAULT '{}',
+    fixed_line jsonb,
     narrative text,
     waiting_reason text,
     -- False while the dispatcher has yet to look at it, or must look again.

@@ -1,0 +1,47 @@
+"""A site's rules and its BD-112L register, for `decode --site`."""
+
+import asyncio
+import contextlib
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, replace
+
+from dispatchd.bd112l.locating import look_up
+from dispatchd.cli.common import terminal_author
+from dispatchd.room import ControlRoom
+from dispatchd.site.layout import Site
+from dispatchd.wiring import open_room
+from gateway.interpreting import is_emergency
+from gateway.records import LocationRecord
+from gateway.rules import CallRules
+
+
+def with_options(rules: CallRules, options: CallRules) -> CallRules:
+    """The site's rules, and over them what the command line says."""
+    assumed = {name: value for name, value in asdict(options.assumptions).items() if value is not None}
+    return replace(
+        rules,
+        access_numbers=rules.access_numbers | options.access_numbers,
+        north=rules.north and options.north,
+        west=rules.west and options.west,
+        assumptions=replace(rules.assumptions, **assumed),
+    )
+
+
+@contextlib.contextmanager
+def register_of(site: Site, rules: CallRules) -> Iterator[Callable[[LocationRecord], LocationRecord]]:
+    """Yield a function that gives a record its line. Other calls are private, and are not looked up."""
+
+    async def complete(room: ControlRoom, record: LocationRecord) -> LocationRecord:
+        is_wanted = is_emergency(record.called, rules) or is_emergency(record.original_called, rules)
+        if record.location or not record.calling or not is_wanted:
+            return record
+        async with room.view(terminal_author()) as view:
+            return replace(record, line=await look_up(view, record.calling))
+
+    stack = contextlib.AsyncExitStack()
+    with asyncio.Runner() as runner:
+        try:
+            room = runner.run(stack.enter_async_context(open_room(site)))
+            yield lambda record: runner.run(complete(room, record))
+        finally:
+            runner.run(stack.aclose())
