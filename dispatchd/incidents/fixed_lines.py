@@ -57,6 +57,8 @@ def _facts(line: LineLocation) -> dict[str, Any]:
         "location_problem": None,
         "neighbourhood": line.neighbourhood,
         # Whatever a carrier has put in a field, the call must open.
-        "address": Address(**{name: printable(text or "").strip()[:200] or None for name, text in address.items()}),
+        "address": Address.model_validate(
+            {name: printable(text or "").strip()[:200] or None for name, text in address.items()}
+        ),
         "fixed_line": fixed_line,
     }
