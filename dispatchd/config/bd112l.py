@@ -1,8 +1,9 @@
 """The carriers that send BD-112L files."""
 
+from pathlib import Path
 from typing import Annotated
 
-from pydantic import StringConstraints, field_validator
+from pydantic import Field, StringConstraints, field_validator
 
 from dispatchd.config.ftps import Ftps
 from dispatchd.config.section import Section
@@ -35,6 +36,8 @@ _REGISTERED = {
 
 class Bd112l(Section):
     operators: dict[OperatorCode, str] = _REGISTERED
+    max_file_bytes: Annotated[int, Field(gt=0, le=2_000_000_000)] = 1_000_000_000
+    postal_codes: Path | None = None
     ftps: Ftps = Ftps()
 
     @field_validator("operators")

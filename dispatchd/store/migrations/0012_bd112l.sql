@@ -20,3 +20,38 @@ CREATE TABLE bd112l_lines (
 );
 
 CREATE INDEX bd112l_extensions ON bd112l_lines (main_number) WHERE main_number IS NOT NULL;
+CREATE INDEX bd112l_quarantine ON bd112l_lines (deleted_at) WHERE deleted_at IS NOT NULL;
+
+-- Every file that was answered. `operator` is whose outbox got the answer.
+CREATE TABLE bd112l_files (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    operator text NOT NULL,
+    name text NOT NULL,
+    digest bytea NOT NULL,
+    -- Null where the name gives none.
+    sequence integer,
+    sent_on date,
+    loaded_at timestamptz NOT NULL,
+    applied boolean NOT NULL,
+    rows integer NOT NULL,
+    refused_rows integer NOT NULL,
+    -- The lines of the Nok_ answer: errors and warnings.
+    faults integer NOT NULL,
+    UNIQUE (operator, name, digest)
+);
+
+-- Answers commit with the file's rows, and are copied to the outboxes afterwards.
+CREATE TABLE bd112l_answers (
+    id bigint GENERATED ALWAYS AS IDENTITY PRIMARY KEY,
+    file_id bigint NOT NULL REFERENCES bd112l_files ON DELETE CASCADE,
+    operator text NOT NULL,
+    name text NOT NULL,
+    delivered boolean NOT NULL DEFAULT false
+);
+
+CREATE TABLE bd112l_answer_parts (
+    answer_id bigint REFERENCES bd112l_answers ON DELETE CASCADE,
+    position bigint GENERATED ALWAYS AS IDENTITY,
+    body bytea NOT NULL,
+    PRIMARY KEY (answer_id, position)
+);
