@@ -10,7 +10,9 @@ from typing import Any
 from twisted.internet.error import CannotListenError
 
 from dispatchd.api.listener import serving_api
-from dispatchd.background import in_background
+from dispatchd.background import every, in_background
+from dispatchd.bd112l.arrivals import LOOK_EVERY_S, Arrivals
+from dispatchd.bd112l.ftps import serving_ftps
 from dispatchd.chores import chores
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
@@ -47,13 +49,16 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         await stack.enter_async_context(serving_api(room, site, listener))
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
+        port = await stack.enter_async_context(serving_ftps(site, room, any_port=any_port))
+        endpoints["ftps"] = origin("ftp", site.config.bd112l.ftps.host, port)
+
         channels = {
             queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
             consumers.CHANNEL: lambda _: feed.review(),
         }
         await stack.enter_async_context(in_background(feed.keep_reviewing))
         await stack.enter_async_context(in_background(partial(follow_notifications, room.pool, channels)))
-        for job in chores(room):
+        for job in (*chores(room), every(LOOK_EVERY_S, Arrivals(site, room).look)):
             await stack.enter_async_context(in_background(job))
         # Started last, and so stopped first: the feed can still carry the calls that were queued.
         for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():

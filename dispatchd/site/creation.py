@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dispatchd.accounts.passwords import hash_password
 from dispatchd.accounts.users import NewUser, add_user
+from dispatchd.bd112l.accounts import add_account
 from dispatchd.errors import Failure
 from dispatchd.files.writing import write_atomically
 from dispatchd.fleet.roster import import_roster, read_roster
@@ -24,6 +25,7 @@ from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.wiring import open_room
 
 SAMPLE_CONSUMER = "sample"
+SAMPLE_CARRIER = "PTC"
 
 _CONF = Path(str(files("dispatchd.conf")))
 
@@ -74,7 +76,9 @@ def _write_config(folder: Path, sample: bool, database_url: str | None) -> None:
 async def _furnish_sample(site: Site, room: ControlRoom) -> None:
     administrator = NewUser(name="admin", role="administrator", password=secrets.token_urlsafe(18))
     password_hash = await hash_password(administrator.password)
-    credentials = {"admin": administrator.model_dump(include={"name", "password"})}
+    carrier = {"name": SAMPLE_CARRIER, "password": secrets.token_urlsafe(18)}
+    carrier_hash = await hash_password(carrier["password"])
+    credentials = {"admin": administrator.model_dump(include={"name", "password"}), "carrier": carrier}
     write_atomically(site.credentials, json.dumps(credentials, indent=2).encode() + b"\n", secret=True)
     sample = _CONF / "sample"
     async with room.change() as change:
@@ -83,5 +87,6 @@ async def _furnish_sample(site: Site, room: ControlRoom) -> None:
         await store_city(change.connection, read_city(sample / "parishes.csv", sample / "links.csv"))
         await import_roster(change, read_roster(sample / "fleet.csv"))
         await add_user(change, administrator, password_hash)
+        await add_account(change, SAMPLE_CARRIER, carrier_hash)
         registration = await add_consumer(change, NewConsumer(name=SAMPLE_CONSUMER), partial(issue_by_site, site))
     registration.save_in(site)

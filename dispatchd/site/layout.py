@@ -1,7 +1,9 @@
 """Where a site keeps what."""
 
+import json
+import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
@@ -10,22 +12,29 @@ from dispatchd.errors import Failure
 from dispatchd.files.yaml_document import YamlDocument
 
 CONFIG_NAME = "dispatchd.yaml"
+_INHERITED_SETTINGS = "_DISPATCHD_SETTINGS"
 
 
 @dataclass(frozen=True)
 class Site:
     folder: Path
     config: Config
+    settings: tuple[tuple[str, str], ...] = field(default=(), repr=False)
 
     @classmethod
     def load(cls, folder: Path, settings: Iterable[tuple[str, str]] = ()) -> Self:
-        """Read the configuration, with (key, value) `settings` over it."""
+        """Read the configuration, with (key, value) `settings` over it, after any that a parent process passed on."""
         if not (folder / CONFIG_NAME).exists():
             raise Failure(f"{folder} is not a site: it has no {CONFIG_NAME}. `dispatchd init` makes one")
         document = YamlDocument.read(folder / CONFIG_NAME)
+        settings = (*map(tuple, json.loads(os.environ.get(_INHERITED_SETTINGS, "[]"))), *settings)
         for key, value in settings:
             document.override(key, value, "--set")
-        return cls(folder, document.validate(Config))
+        return cls(folder, document.validate(Config), settings)
+
+    def environment(self) -> dict[str, str]:
+        """For a child process that needs the same settings. A command line would show their passwords to all."""
+        return os.environ | {_INHERITED_SETTINGS: json.dumps(self.settings)}
 
     @property
     def database(self) -> Path:
