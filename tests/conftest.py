@@ -34,6 +34,8 @@ def server(tmp_path_factory):
     """One real PostgreSQL, with an empty database that is migrated."""
     with embedded_server(tmp_path_factory.mktemp("server")) as server:
         with psycopg.connect(server, autocommit=True) as admin:
+            admin.execute("ALTER SYSTEM SET fsync = off")  # No test cuts the power, and each makes a database.
+            admin.execute("SELECT pg_reload_conf()")
             admin.execute("CREATE DATABASE migrated")
         migrate(make_conninfo(server, dbname="migrated"))
         yield server

@@ -24,12 +24,11 @@ _USER = "dispatchd"
 _START_TIMEOUT_S = 120
 _RECOVERY_SILENCE_S = 10
 _LONGEST_SOCKET_FOLDER = 107 - len("/.s.PGSQL.5432")
+# fsync and synchronous_commit are on by default.
 _SETTINGS = {
     "listen_addresses": "",
     # The data folder: only its owner can enter it, and a relative path is never too long for a socket.
     "unix_socket_directories": ".",
-    "fsync": "on",
-    "synchronous_commit": "on",
     "jit": "off",
     # The log must hold no caller's number.
     "log_error_verbosity": "terse",

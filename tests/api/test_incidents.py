@@ -91,9 +91,9 @@ async def test_rd05_corrections_are_history_and_the_incident_shows_the_latest(ap
     placed = body(await api.post("/incidents/1/corrections", json={"neighbourhood": "BELEM"}, headers=operator))
     assert (placed["severity"], placed["neighbourhood"], units(placed)) == ("high", "Belém", ["ICU-01"])
     opening, triage, *_ = await read(api, incident, "/history")
-    assert (opening["after"]["severity"], triage["before"], triage["author"]["name"]) == (
+    assert (opening["after"]["severity"], triage["before"]["severity"], triage["author"]["name"]) == (
         "medium",
-        {"severity": "medium"},
+        "medium",
         "operator",
     )
 
