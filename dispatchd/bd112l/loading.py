@@ -38,7 +38,7 @@ class Loader:
         name = re.sub("[^A-Za-z0-9._-]", "~", path.name)[:_LONGEST_NAME]
         with _open_regular(path, follow_links=not uploader) as file:
             as_read = os.fstat(file.fileno())
-            digest, envelope, encoding = b"", Envelope(), "cp1252"
+            digest, envelope, encoding = b"", Envelope(), "latin-1"
             if as_read.st_size <= self._policy.max_file_bytes:
                 digest, encoding = hashlib.file_digest(file, "sha256").digest(), encoding_of(file)
                 envelope = Envelope.read(line_blocks(file, encoding))

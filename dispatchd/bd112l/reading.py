@@ -1,7 +1,6 @@
 """A carrier's file as lines, a block at a time, however it was saved. Also the table of postal codes."""
 
 import codecs
-import contextlib
 import functools
 import io
 import re
@@ -18,7 +17,10 @@ from gateway.bd112l.rows import LONGEST_LINE, PostalCheck
 
 _BLOCK_BYTES = 1 << 18
 _MOST_TABLE_BYTES = 50_000_000
-_MISREAD_UTF8 = re.compile("Ã[¡-º]")
+# Portuguese letters in UTF-8, as ISO 8859-1 shows them.
+_MISREAD_UTF8 = re.compile("Ã[\x80-\x83\x87\x89\x8a\x8d\x93\x95\x9a¡-º]|Â[ªº]")
+_NOT_PLAIN_LATIN1 = re.compile(f"[\x80-\x9f]|{_MISREAD_UTF8.pattern}")
+_STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
 def encoding_of(file: BinaryIO) -> str:
@@ -31,7 +33,7 @@ def encoding_of(file: BinaryIO) -> str:
         while block := file.read(_BLOCK_BYTES):
             decoder.decode(block)
     except UnicodeDecodeError:
-        return "cp1252"
+        return "latin-1"
     return "utf-8"
 
 
@@ -45,7 +47,7 @@ def line_blocks(file: BinaryIO, encoding: str, progress: Callable[[int], None] |
         text = rest + decoder.decode(block, final=not block)
         lines = text.split("\n")
         rest = lines.pop()[: LONGEST_LINE + 1] if block else ""
-        yield [_mended(line) for line in lines] if encoding == "cp1252" and _MISREAD_UTF8.search(text) else lines
+        yield [_mended(line) for line in lines] if encoding == "latin-1" and _NOT_PLAIN_LATIN1.search(text) else lines
         if not block:
             return
         if progress:
@@ -53,10 +55,10 @@ def line_blocks(file: BinaryIO, encoding: str, progress: Callable[[int], None] |
 
 
 def _mended(line: str) -> str:
-    """A line of UTF-8 in a file that is otherwise Windows-1252, as when two exports are joined."""
-    with contextlib.suppress(UnicodeError):
-        return line.encode("cp1252").decode()
-    return line
+    """A line that was read as ISO 8859-1 but is Windows-1252, or UTF-8 as when two exports are joined."""
+    if _MISREAD_UTF8.search(line):
+        return line.encode("latin-1").decode(errors="surrogateescape").translate(_STRAY_BYTES)
+    return line.encode("latin-1").decode("cp1252", "replace")
 
 
 class _PostalCode(BaseModel):

@@ -10,7 +10,7 @@ from gateway.bd112l.rows import Fault, split_fields
 
 # A listing loads under its own name, which may have been numbered to go beside another.
 _NAME = re.compile(r"(Output_)?112_([A-Za-z0-9]{1,32})_([0-9]{8})_([0-9]{5})(?(1)(?:\.[0-9]+)?)\.(?i:csv)")
-_FILLED = re.compile(r'[^\s;"\x1a]')
+FILLED = re.compile(r'[^\s;"\x1a]')
 _LAST_SEQUENCE = 99_999
 
 
@@ -33,6 +33,7 @@ class Envelope:
     header: str = ""
     footer: str = ""
     footer_line: int = 0
+    filled_lines: int = 0
 
     @classmethod
     def read(cls, blocks: Iterable[list[str]]) -> Self:
@@ -41,22 +42,33 @@ class Envelope:
             if lines and not before:
                 envelope.header = lines[0]
             for index in reversed(range(len(lines))):
-                if _FILLED.search(lines[index]):
+                if FILLED.search(lines[index]):
                     envelope.footer, envelope.footer_line = lines[index].rstrip("\x1a"), before + index + 1
                     break
+            envelope.filled_lines += sum(1 for _ in filter(FILLED.search, lines))
             before += len(lines)
         return envelope
 
     @property
+    def stated_rows(self) -> int | None:
+        count = ";".join(split_fields(self.footer, 1)).strip()
+        return int(count) if re.fullmatch("[0-9]{1,10}", count) else None
+
+    @property
+    def counts_blank_lines(self) -> bool:
+        """A blank line is a row, and a faulty one, only if the footer says so."""
+        return self.stated_rows == self.footer_line - 2
+
+    @property
     def rows(self) -> int:
-        return max(self.footer_line - 2, 0)
+        return max((self.footer_line if self.counts_blank_lines else self.filled_lines) - 2, 0)
 
     def line_of(self, fault: Fault) -> int:
         """0 where the fault is in no line."""
         return {"14": 1, "15": self.footer_line}.get(fault.code[:2], 0)
 
     def header_fault(self, name: FileName, operators: Container[str]) -> Fault | None:
-        if not _FILLED.search(self.header):
+        if not FILLED.search(self.header):
             return Fault("14A", "Header vazio")
         fields = split_fields(self.header, 4)
         if len(fields) != 4:
@@ -76,11 +88,10 @@ class Envelope:
         return next((Fault(code, remark) for holds, code, remark in checks if not holds), None)
 
     def footer_fault(self) -> Fault | None:
-        count = ";".join(split_fields(self.footer, 1)).strip()
-        if not re.fullmatch("[0-9]{1,10}", count):
+        if self.stated_rows is None:
             return Fault("15A", "Footer inexistente ou inválido: o ficheiro pode estar incompleto")
-        if int(count) != self.rows:
-            return Fault("15A", f"O footer indica {int(count)} registos mas o ficheiro tem {self.rows}")
+        if self.stated_rows != self.rows:
+            return Fault("15A", f"O footer indica {self.stated_rows} registos mas o ficheiro tem {self.rows}")
         return None
 
 

@@ -98,6 +98,6 @@ def _refusal(file: Submission, name: FileName | None, policy: Policy, last: tupl
 async def _stage(connection: AsyncConnection[Any], file: Submission, policy: Policy) -> None:
     await connection.execute(queries.CREATE_STAGE)
     async with connection.cursor().copy(queries.STAGE) as copy:
-        for text in staged_text(file.blocks, file.envelope.footer_line, policy.postal_check):
+        for text in staged_text(file.blocks, file.envelope, policy.postal_check):
             await copy.write(text)
     await connection.execute(queries.ANALYSE_STAGE)
