@@ -24,6 +24,7 @@ _COMMANDS = (
     "roads",
     "serve",
     "synth",
+    "ucri2",
     "user",
 )
 

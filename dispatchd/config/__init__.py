@@ -15,6 +15,7 @@ from dispatchd.config.roads import Roads
 from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
 from dispatchd.config.taps import Tap
+from dispatchd.config.ucri2 import Ucri2
 
 
 class Database(Section):
@@ -37,6 +38,7 @@ class Config(Section):
     roads: Roads = Roads()
     feed: Feed = Feed()
     api: Api = Api()
+    ucri2: Ucri2 = Ucri2()
     replay: Replay = Replay()
 
     @field_validator("taps", mode="before")

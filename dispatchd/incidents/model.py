@@ -11,7 +11,7 @@ from dispatchd.incidents.details import Address, Details
 from dispatchd.routing.places import Place, Point, Route
 from dispatchd.values import Value
 
-Source = Literal["call", "operator", "support"]
+Source = Literal["call", "operator", "support", "peer"]
 Relation = Literal["linked", "complementary"]
 DispatchState = Literal["dispatched", "on_the_way", "on_scene", "to_intermediate", "at_intermediate", "finished"]
 NoEmergency = Literal["information", "silent", "internal", "hoax"]

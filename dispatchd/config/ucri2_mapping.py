@@ -1,0 +1,7 @@
+"""How UCRI2 peers' words become ours."""
+
+from dispatchd.config.section import Section
+
+
+class Mapping(Section):
+    classifications: dict[str, str] = {}
