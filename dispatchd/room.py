@@ -10,7 +10,7 @@ from functools import partial
 from dispatchd.audit.trail import append_entry
 from dispatchd.config import Config
 from dispatchd.errors import Refused
-from dispatchd.incidents.model import Author, Handover, HistoryEntry, Occurrence
+from dispatchd.incidents.model import Absence, Author, HistoryEntry, Occurrence
 from dispatchd.routing.router import Router
 from dispatchd.store.database import Connection, Pool
 
@@ -40,7 +40,7 @@ class Change(View):
     """One transaction: what changed, its history entries and its outgoing packets."""
 
     entries: list[HistoryEntry] = field(default_factory=list)
-    announcements: list[Occurrence | Handover] = field(default_factory=list)
+    announcements: list[Occurrence | Absence] = field(default_factory=list)
     """News that is about no single incident."""
     attempted: tuple[str, str] | None = None
 

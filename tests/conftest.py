@@ -80,12 +80,22 @@ def sample(server, tmp_path_factory):
 
 
 @pytest.fixture
-def site(tmp_path, sample, new_database):
-    """A sample site. It uses the tests' server by URL, which is quicker than making a server of its own."""
-    folder = shutil.copytree(sample[0].folder, tmp_path / "site")
-    config, database = folder / CONFIG_NAME, conninfo_to_dict(new_database("sample"))["dbname"]
-    config.write_text(config.read_text().replace("dbname=sample", f"dbname={database}"))
-    return Site.load(folder)
+def new_site(tmp_path, sample, new_database):
+    """Makes sample sites. They use the tests' server by URL, which is quicker than making a server for each."""
+
+    def new():
+        database = conninfo_to_dict(new_database("sample"))["dbname"]
+        folder = shutil.copytree(sample[0].folder, tmp_path / f"site-{database}")
+        config = folder / CONFIG_NAME
+        config.write_text(config.read_text().replace("dbname=sample", f"dbname={database}"))
+        return Site.load(folder)
+
+    return new
+
+
+@pytest.fixture
+def site(new_site):
+    return new_site()
 
 
 @pytest.fixture

@@ -1,6 +1,6 @@
 """An operator is present while they have a session and have not paused. Their incidents follow."""
 
-from dispatchd.incidents.responsibility import hand_over
+from dispatchd.incidents.responsibility import set_abandoned
 from dispatchd.room import Change, ControlRoom
 from dispatchd.store.database import fetch_value
 
@@ -21,7 +21,7 @@ async def is_present(change: Change, user_id: int) -> bool:
 
 
 async def follow_presence(change: Change, user_id: int) -> None:
-    await hand_over(change, user_id, abandoned=not await is_present(change, user_id))
+    await set_abandoned(change, user_id, abandoned=not await is_present(change, user_id))
 
 
 async def set_paused(change: Change, user_id: int, *, paused: bool) -> None:

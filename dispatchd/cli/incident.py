@@ -26,7 +26,7 @@ _SEVERITY = click.Choice(get_args(Severity), case_sensitive=False)
 _PLACE_HELP = "A neighbourhood's name, or LAT,LON."
 
 
-def _not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+def not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
     if text is not None and not text.strip():
         raise click.BadParameter("is empty")
     return text
@@ -134,7 +134,7 @@ def candidates(incident_id: int, folder: Path, form: str) -> None:
 @incident.command()
 @incident_argument
 @click.argument("unit", required=False)
-@click.option("--reason", callback=_not_blank, help="Needed for a unit of the wrong type or beyond the limit.")
+@click.option("--reason", callback=not_blank, help="Needed for a unit of the wrong type or beyond the limit.")
 @site_option
 @format_option
 def dispatch(incident_id: int, unit: str | None, reason: str | None, folder: Path, form: str) -> None:
@@ -163,7 +163,7 @@ def progress_(incident_id: int, unit: str, state: DispatchState, place: str | No
 
 @incident.command()
 @incident_argument
-@click.option("--reason", callback=_not_blank)
+@click.option("--reason", callback=not_blank)
 @site_option
 @format_option
 def finish(incident_id: int, reason: str | None, folder: Path, form: str) -> None:
@@ -173,7 +173,7 @@ def finish(incident_id: int, reason: str | None, folder: Path, form: str) -> Non
 
 @incident.command()
 @incident_argument
-@click.option("--reason", required=True, callback=_not_blank)
+@click.option("--reason", required=True, callback=not_blank)
 @site_option
 @format_option
 def cancel(incident_id: int, reason: str, folder: Path, form: str) -> None:

@@ -12,6 +12,8 @@ _WAITING = {
     WaitingReason.NO_COMPLIANT_UNIT: "no fit unit within the limit",
     WaitingReason.AWAITING_OPERATOR: "for an operator",
     WaitingReason.REPEAT_CALL: "linked to an earlier incident",
+    WaitingReason.AWAITING_ACCEPTANCE: "offered by a peer; accept or reject it",
+    WaitingReason.HANDED_OVER: "handed over to a peer",
 }
 
 

@@ -13,10 +13,14 @@ from dispatchd.routing.places import OutsideNetwork
 from dispatchd.store.rows import insert
 
 _RECOMMENDED_UNITS = 5
+_NOT_OURS = {"offered": WaitingReason.AWAITING_ACCEPTANCE, "handed_over": WaitingReason.HANDED_OVER}
 
 
 async def assess(change: Change, incident: Incident, available: list[CrewedUnit]) -> None:
     """Leave an open incident with a unit, or with the reason why it waits."""
+    if reason := _NOT_OURS.get(incident.custody):
+        await _wait(change, incident, reason, [])
+        return
     # An operator has called these back, and only an operator sends them again.
     recalled = {dispatch.unit.id for dispatch in incident.dispatches}
     units = [unit for unit in available if unit.id not in recalled]
@@ -42,6 +46,8 @@ async def send_chosen_unit(change: Change, incident_id: int, call_sign: str | No
     """An operator's choice. With no call sign, the best compliant unit."""
     change.attempt("incident.dispatch", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
+    if incident.custody != "ours":
+        raise Refused(f"incident {incident_id} is another control room's; ask it, or open an incident of our own")
     candidates = await all_candidates(change, incident)
     compliant = [each for each in candidates if each.compliant]
     named = (

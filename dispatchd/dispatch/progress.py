@@ -49,7 +49,7 @@ async def advance_unit(
 async def finish(change: Change, incident_id: int, reason: str | None = None, outcome: Outcome | None = None) -> None:
     change.attempt("incident.finish", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    if not incident.dispatches:
+    if not incident.dispatches and incident.custody != "handed_over":
         raise Refused(f"RD05: incident {incident_id} was never dispatched; cancel it, with a reason")
     await close(change, incident, "finished", Closing(reason=reason, outcome=outcome, author=change.author))
 

@@ -10,7 +10,7 @@ from dispatchd.room import Change
 from dispatchd.store.rows import insert, update
 
 # What the choice of a unit depends on.
-_GROUNDS = frozenset({"status", "severity", "type", "location", "neighbourhood", "principal_id"})
+_GROUNDS = frozenset({"status", "severity", "type", "location", "neighbourhood", "principal_id", "custody"})
 
 
 async def open_incident(change: Change, report: Report) -> int:
@@ -18,7 +18,10 @@ async def open_incident(change: Change, report: Report) -> int:
     values = dict(report) | await _whereabouts(change, report)
     values["region"] = report.region or change.config.organisation.region_for(values["neighbourhood"])
     values |= {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
-    row = values | {"assessed": report.place is None, "protocol_time": protocol_time(change)}
+    row = values | {
+        "assessed": report.place is None and report.custody == "ours",
+        "protocol_time": protocol_time(change),
+    }
     incident_id: int = await insert(change.connection, "incidents", row)
     await record(change, incident_id, Event.OPENED, after=values)
     return incident_id

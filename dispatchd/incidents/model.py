@@ -11,13 +11,14 @@ from dispatchd.incidents.details import Address, Details
 from dispatchd.routing.places import Place, Point, Route
 from dispatchd.values import Value
 
-Source = Literal["call", "operator", "support", "peer"]
+Source = Literal["call", "operator", "support", "peer", "app"]
 Relation = Literal["linked", "complementary"]
 DispatchState = Literal["dispatched", "on_the_way", "on_scene", "to_intermediate", "at_intermediate", "finished"]
 NoEmergency = Literal["information", "silent", "internal", "hoax"]
 Outcome = Literal[
     "on_scene", "police_station", "health_unit", "not_found", "nothing_found", "not_for_agency", "no_resources"
 ]
+Custody = Literal["offered", "ours", "handed_over"]
 Status = Literal["open", "dispatched", "in_service", "finished", "cancelled"]
 
 
@@ -29,6 +30,8 @@ class WaitingReason(StrEnum):
     NO_COMPLIANT_UNIT = auto()
     AWAITING_OPERATOR = auto()
     REPEAT_CALL = auto()
+    AWAITING_ACCEPTANCE = auto()
+    HANDED_OVER = auto()
 
 
 class Event(StrEnum):
@@ -51,6 +54,9 @@ class Event(StrEnum):
     SUPPORT_REQUESTED = auto()
     GENERAL_ALERT = auto()
     CONSULTED = auto()
+    HANDOVER = auto()
+    CUSTODY_CHANGED = auto()
+    REMARK = auto()
     FINISHED = auto()
     CANCELLED = auto()
 
@@ -170,6 +176,8 @@ class Report(Value):
     call_taker: Author | None = None
     operator: Author | None = None
     """Who is responsible for its dispatch."""
+    custody: Custody = "ours"
+    """Another control room has offered it to us, or has taken it from us."""
     editing: bool = False
     """The call taker has passed it on, and is still writing."""
     dropped: bool = False
@@ -237,7 +245,7 @@ class Occurrence(Value):
     region: str | None
 
 
-class Handover(Value):
+class Absence(Value):
     """An operator left their incidents, or came back to them."""
 
     abandoned: bool

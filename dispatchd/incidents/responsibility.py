@@ -3,7 +3,7 @@
 from dispatchd.errors import Invalid, Refused
 from dispatchd.incidents.changes import amend, open_incident, record
 from dispatchd.incidents.desk_work import check_type
-from dispatchd.incidents.model import Author, Event, Handover, Incident, Report
+from dispatchd.incidents.model import Absence, Author, Event, Incident, Report
 from dispatchd.incidents.queries import incident_in_hand, incidents_of_operator
 from dispatchd.incidents.relations import is_covered, relate
 from dispatchd.room import Change
@@ -42,7 +42,7 @@ async def request_support(change: Change, incident_id: int, request: SupportRequ
     region = _region_asked(change, incident, request)
     facts = {name: getattr(incident, name) for name in Report.model_fields}
     own = {"source": "support", "region": region, "type": request.type or incident.type, "operator": None}
-    support_id = await open_incident(change, Report(**facts | own | {"editing": False}))
+    support_id = await open_incident(change, Report(**facts | own | {"editing": False, "custody": "ours"}))
     await relate(change, support_id, incident.id, "complementary")
     await record(change, incident.id, Event.SUPPORT_REQUESTED, after={"facts": {"region": region}})
     return support_id
@@ -63,7 +63,7 @@ async def set_general_alert(change: Change, incident_id: int, *, raised: bool) -
         await amend(change, incident, Event.GENERAL_ALERT, general_alert_at=None)
 
 
-async def hand_over(change: Change, user_id: int, *, abandoned: bool) -> None:
+async def set_abandoned(change: Change, user_id: int, *, abandoned: bool) -> None:
     """An operator leaves their incidents, or comes back to those that nobody has taken meanwhile."""
     theirs = await incidents_of_operator(change.connection, user_id)
     changed = [incident for incident in theirs if bool(incident.abandoned) != abandoned]
@@ -74,7 +74,7 @@ async def hand_over(change: Change, user_id: int, *, abandoned: bool) -> None:
         if collides and incident.principal_id:
             await relate(change, incident.id, incident.principal_id, "complementary")
     if changed:
-        change.announcements.append(Handover(abandoned=abandoned, incident_ids=tuple(each.id for each in changed)))
+        change.announcements.append(Absence(abandoned=abandoned, incident_ids=tuple(each.id for each in changed)))
 
 
 def _region_asked(change: Change, incident: Incident, request: SupportRequest) -> str:

@@ -51,6 +51,9 @@ EVENTS = {
     Event.SUPPORT_REQUESTED: ("APOIO_SOLICITADO", "Apoio solicitado"),
     Event.GENERAL_ALERT: ("ALERTA_GERAL", "Alerta geral alterado"),
     Event.CONSULTED: ("INCIDENTE_CONSULTADO", "Incidente consultado por sistema integrado"),
+    Event.HANDOVER: ("REPASSE_ATUALIZADO", "Repasse entre centrais atualizado"),
+    Event.CUSTODY_CHANGED: ("RESPONSABILIDADE_ALTERADA", "Central responsável alterada"),
+    Event.REMARK: ("OBSERVACAO", "Observação trocada entre centrais"),
     Event.FINISHED: ("INCIDENTE_FINALIZADO", "Incidente finalizado"),
     Event.CANCELLED: ("INCIDENTE_CANCELADO", "Incidente cancelado"),
 }

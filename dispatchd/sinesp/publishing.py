@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pydantic_core import to_json
 
-from dispatchd.incidents.model import Event, Handover, Occurrence
+from dispatchd.incidents.model import Absence, Event, Occurrence
 from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change
 from dispatchd.sinesp.dialects import in_dialect
@@ -64,11 +64,13 @@ async def publish(change: Change) -> None:
             packet = {"tipoPacote": "OCORRENCIA", "ocorrencia": occurrence_document(news, change.config)}
             await _queue(change, [each for each in recipients if each.takes(centre)], packet)
         else:
-            await _publish_handover(change, recipients, news)
+            await _publish_absence(change, recipients, news)
 
 
 async def _publish_incident(change: Change, recipients: list[_Recipient], incident_id: int) -> None:
     incident = await get_incident(change.connection, incident_id)
+    if incident.custody == "offered":
+        return
     document, centre = incident_document(incident, change.config), change.config.organisation.centre_of(incident.region)
     entitled = [each for each in recipients if each.takes(centre)]
     row = {"id": incident_id, "document": as_json(document), "centre": centre, "queues": [e.queue_id for e in entitled]}
@@ -98,12 +100,12 @@ def _alteration(fields: Document, cleared: Iterable[str]) -> Document:
     return packet
 
 
-async def _publish_handover(change: Change, recipients: list[_Recipient], handover: Handover) -> None:
+async def _publish_absence(change: Change, recipients: list[_Recipient], absence: Absence) -> None:
     """§3.1.3.4. Each consumer's list has only its own centres' incidents."""
-    incidents = await fetch_all(change.connection, _Published, _PUBLISHED, [list(handover.incident_ids)])
+    incidents = await fetch_all(change.connection, _Published, _PUBLISHED, [list(absence.incident_ids)])
     for recipient in recipients:
         if listed := [{"uuid": each.document["uuid"]} for each in incidents if recipient.takes(each.centre)]:
-            packet = {"tipoPacote": "ABANDONADO", "abandonado": handover.abandoned, "listaIncidentesAbandono": listed}
+            packet = {"tipoPacote": "ABANDONADO", "abandonado": absence.abandoned, "listaIncidentesAbandono": listed}
             await _queue(change, [recipient], packet)
 
 
