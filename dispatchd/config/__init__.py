@@ -16,6 +16,7 @@ from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
 from dispatchd.config.taps import Tap
 from dispatchd.config.ucri2 import Ucri2
+from dispatchd.config.vasb import Vasb
 
 
 class Database(Section):
@@ -39,6 +40,7 @@ class Config(Section):
     feed: Feed = Feed()
     api: Api = Api()
     ucri2: Ucri2 = Ucri2()
+    vasb: Vasb = Vasb()
     replay: Replay = Replay()
 
     @field_validator("taps", mode="before")
