@@ -31,6 +31,11 @@ class Address(Value):
     direction: Literal["both", "increasing", "decreasing", "unknown"] | None = None
     carriageway: Literal["auxiliary", "central", "dual", "side", "single"] | None = None
     stretch: Line | None = None
+    district: Line | None = None
+    """A part of the town as another control room names it, which need not be one of our neighbourhoods."""
+    country: Line | None = None
+    floor: Line | None = None
+    room: Line | None = None
 
 
 class Person(Value):
@@ -46,6 +51,13 @@ class Person(Value):
     document_number: Line | None = None
     warrant_number: Line | None = None
     warrant_issuer: Line | None = None
+    given_name: Line | None = None
+    family_name: Line | None = None
+    phone: Line | None = None
+    email: Line | None = None
+    address: Address | None = None
+    nationality: Line | None = None
+    notes: Prose | None = None
 
 
 class InvolvedVehicle(Value):
