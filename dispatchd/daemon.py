@@ -10,6 +10,7 @@ from typing import Any
 from twisted.internet.error import CannotListenError
 
 from dispatchd.api.listener import serving_api
+from dispatchd.api.server import serving_https
 from dispatchd.background import every, in_background
 from dispatchd.bd112l.arrivals import LOOK_EVERY_S, Arrivals
 from dispatchd.bd112l.ftps import serving_ftps
@@ -23,6 +24,9 @@ from dispatchd.sinesp.admission import admit
 from dispatchd.site.layout import Site
 from dispatchd.store.database import follow_notifications
 from dispatchd.taps.running import tapping
+from dispatchd.ucri2.link import keep_link
+from dispatchd.vasb import alerts
+from dispatchd.vasb.app import build_vasb
 from ws_feed import queue
 from ws_feed.server import FeedServer
 from ws_feed.tls import UnusablePem
@@ -49,17 +53,25 @@ async def serving(reactor: Any, site: Site, room: ControlRoom, *, any_port: bool
         await stack.enter_async_context(serving_api(room, site, listener))
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
+        vasb, services = site.config.vasb, build_vasb(room, site)
+        listener = stack.enter_context(bind("vasb.port", vasb.host, 0 if any_port else vasb.port))
+        await stack.enter_async_context(serving_https(services, site, listener))
+        endpoints["vasb"] = origin("https", vasb.host, listener.getsockname()[1])
+
         port = await stack.enter_async_context(serving_ftps(site, room, any_port=any_port))
         endpoints["ftps"] = origin("ftp", site.config.bd112l.ftps.host, port)
 
         channels = {
             queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
             consumers.CHANNEL: lambda _: feed.review(),
+            alerts.CHANNEL: services.state.polls.wake,
         }
         await stack.enter_async_context(in_background(feed.keep_reviewing))
         await stack.enter_async_context(in_background(partial(follow_notifications, room.pool, channels)))
         for job in (*chores(room), every(LOOK_EVERY_S, Arrivals(site, room).look)):
             await stack.enter_async_context(in_background(job))
+        if site.config.ucri2.broker:
+            await stack.enter_async_context(in_background(partial(keep_link, site, room)))
         # Started last, and so stopped first: the feed can still carry the calls that were queued.
         for name, source in (await stack.enter_async_context(tapping(site, room, any_port=any_port))).items():
             if source.bound:

@@ -1,10 +1,16 @@
 """The listener for the 193/VASB app."""
 
-from dispatchd.config.section import Port, Section
+from dispatchd.config.mail import Mail
+from dispatchd.config.section import Port, Positive, Section
 from dispatchd.config.volunteers import Volunteers
 
 
 class Vasb(Section):
     host: str = "127.0.0.1"
     port: Port = 8193
+    mail: Mail = Mail()
+    token_lifetime_s: Positive = 900
+    link_distance_m: Positive = 200
+    link_within_s: Positive = 900
+    """A request this close in place and time to an incident in hand is linked to it."""
     volunteers: Volunteers = Volunteers()

@@ -22,6 +22,7 @@ from dispatchd.routing.router import store_city
 from dispatchd.sinesp.consumers import NewConsumer, add_consumer
 from dispatchd.site.certificates import issue_by_site, issue_for_server, new_authority
 from dispatchd.site.layout import CONFIG_NAME, Site
+from dispatchd.vasb.credential import new_credential, set_credential
 from dispatchd.wiring import open_room
 
 SAMPLE_CONSUMER = "sample"
@@ -79,6 +80,7 @@ async def _furnish_sample(site: Site, room: ControlRoom) -> None:
     carrier = {"name": SAMPLE_CARRIER, "password": secrets.token_urlsafe(18)}
     carrier_hash = await hash_password(carrier["password"])
     credentials = {"admin": administrator.model_dump(include={"name", "password"}), "carrier": carrier}
+    credentials["vasb_app"] = new_credential()
     write_atomically(site.credentials, json.dumps(credentials, indent=2).encode() + b"\n", secret=True)
     sample = _CONF / "sample"
     async with room.change() as change:
@@ -88,5 +90,6 @@ async def _furnish_sample(site: Site, room: ControlRoom) -> None:
         await import_roster(change, read_roster(sample / "fleet.csv"))
         await add_user(change, administrator, password_hash)
         await add_account(change, SAMPLE_CARRIER, carrier_hash)
+        await set_credential(change, credentials["vasb_app"])
         registration = await add_consumer(change, NewConsumer(name=SAMPLE_CONSUMER), partial(issue_by_site, site))
     registration.save_in(site)

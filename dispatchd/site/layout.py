@@ -45,6 +45,14 @@ class Site:
         return self.folder / "credentials.json"
 
     @property
+    def decision_trees(self) -> Path:
+        return self.folder / "decision-trees.yaml"
+
+    @property
+    def mail(self) -> Path:
+        return self.folder / "mail"
+
+    @property
     def endpoints(self) -> Path:
         return self.folder / "run" / "endpoints.json"
 

@@ -1,0 +1,21 @@
+import json
+from pathlib import Path
+
+import click
+
+from dispatchd.cli.common import alter, site_option
+from dispatchd.vasb.credential import new_credential, set_credential
+
+
+@click.group()
+def vasb() -> None:
+    """The 193/VASB app."""
+
+
+@vasb.command()
+@site_option
+def credential(folder: Path) -> None:
+    """Make the app's Basic credential, and print it once. The one before stops working at once."""
+    made = new_credential()
+    alter(folder, lambda change: set_credential(change, made))
+    click.echo(json.dumps(made))
