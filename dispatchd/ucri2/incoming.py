@@ -77,7 +77,11 @@ class _Reader:
     def report(self, incident: models.Incident, config: Config) -> Report:
         place = incident.mission_location
         incident_type, severity = _classify(incident, config)
-        roles = {"informer": incident.informers, "accused": incident.accused_persons, "victim": incident.victim_persons}
+        roles: dict[str, Sequence[models.Person]] = {
+            "informer": incident.informers,
+            "accused": incident.accused_persons,
+            "victim": incident.victim_persons,
+        }
         everyone = self._some([(role, each) for role, group in roles.items() for each in group], "people")
         people = tuple(self._person(each, role) for role, each in everyone)
         natures = tuple(filter(None, map(self._line, self._some(incident.classifications, "classifications"))))
