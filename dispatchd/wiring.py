@@ -13,6 +13,7 @@ from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.store.database import external_server, first_line, open_pool
 from dispatchd.store.embedded import embedded_server
 from dispatchd.store.migrate import migrate
+from dispatchd.ucri2.taking import tell_peers_of_closing
 
 
 @contextlib.asynccontextmanager
@@ -23,6 +24,8 @@ async def open_room(site: Site) -> AsyncIterator[ControlRoom]:
         try:
             migrate(conninfo)
             async with open_pool(conninfo) as pool:
-                yield ControlRoom(site.config, pool, Router(site.config.roads), observers=[publish])
+                yield ControlRoom(
+                    site.config, pool, Router(site.config.roads), observers=[tell_peers_of_closing, publish]
+                )
         except (psycopg.OperationalError, psycopg.errors.InsufficientPrivilege) as error:
             raise Failure(f"{source}: {first_line(error)}") from None

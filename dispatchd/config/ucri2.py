@@ -1,14 +1,8 @@
 """This control room as a UCRI2 participant."""
 
-from typing import Annotated
-
-from pydantic import StringConstraints
-
 from dispatchd.config.section import Positive, Section
-from dispatchd.config.ucri2_broker import Broker
+from dispatchd.config.ucri2_broker import Broker, Oid
 from dispatchd.config.ucri2_mapping import Mapping
-
-Oid = Annotated[str, StringConstraints(pattern=r"^[0-9]+(\.[0-9]+)*\.?$", max_length=200)]
 
 
 class Ucri2(Section):

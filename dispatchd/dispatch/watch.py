@@ -14,12 +14,15 @@ _ALARM = "incident_waiting"
 _ALARMED = "SELECT FROM alarms WHERE kind = %(kind)s AND subject = incidents.id::text AND cleared_at IS NULL"
 _OVERDUE = f"""
 SELECT id, severity, waiting_reason FROM incidents
-WHERE closed_at IS NULL AND status = 'open' AND custody <> 'handed_over' AND opened_at <= %(since)s AND NOT EXISTS ({_ALARMED})
+WHERE closed_at IS NULL AND status = 'open' AND custody <> 'handed_over'
+  AND opened_at <= %(since)s AND NOT EXISTS ({_ALARMED})
 ORDER BY id LIMIT 200
 """
 _SERVED = """
 SELECT subject FROM alarms WHERE kind = %(kind)s AND cleared_at IS NULL
-  AND subject NOT IN (SELECT id::text FROM incidents WHERE closed_at IS NULL AND status = 'open' AND custody <> 'handed_over')
+  AND subject NOT IN (
+    SELECT id::text FROM incidents WHERE closed_at IS NULL AND status = 'open' AND custody <> 'handed_over'
+)
 """
 
 

@@ -1,0 +1,111 @@
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dispatchd.cli.common import look, run, site_option, validated
+from dispatchd.cli.incident import incident_argument, not_blank, work_on
+from dispatchd.cli.output import format_option, print_json_lines, print_records
+from dispatchd.cli.ucri2_check import check
+from dispatchd.errors import Failure
+from dispatchd.site.layout import CONFIG_NAME, Site
+from dispatchd.ucri2 import offering, taking
+from dispatchd.ucri2.apps import SUPPORTED
+from dispatchd.ucri2.handovers import latest_handovers
+from dispatchd.ucri2.inbox import kept_aside
+from dispatchd.ucri2.keys import public_jwk, signing_key
+from dispatchd.ucri2.registry import Participant
+from dispatchd.ucri2.transport import open_broker
+
+_SHOWN = 200
+
+
+@click.group(commands=[check])
+def ucri2() -> None:
+    """Hand incidents to other control rooms, and take theirs. The daemon does the sending."""
+
+
+@ucri2.command()
+@site_option
+def entry(folder: Path) -> None:
+    """What the broker's operator needs for our registry entry: our apps and our public key."""
+    site = Site.load(folder)
+    apps = [{"appId": app.id, "appVersion": app.version} for app in SUPPORTED]
+    identity = {"id": site.config.ucri2.broker.oid} if site.config.ucri2.broker else {}
+    print_json_lines([{**identity, "supportedApps": apps, "key": public_jwk(signing_key(site))}])
+
+
+@ucri2.command()
+@site_option
+@format_option
+def peers(folder: Path, form: str) -> None:
+    """The broker's registry."""
+    site = Site.load(folder)
+    if not site.config.ucri2.broker:
+        raise Failure(f"{folder / CONFIG_NAME}: ucri2.broker is not configured")
+
+    async def read() -> list[Participant]:
+        async with open_broker(site) as broker:
+            return await broker.participants()
+
+    found = [
+        {"oid": each.oid, "name": each.name, "status": each.status, "apps": ", ".join(map(str, each.apps))}
+        for each in run(read())
+    ]
+    print_records(found, form, ["oid", "name", "status", "apps"])
+
+
+@ucri2.command()
+@incident_argument
+@click.argument("peer")
+@click.option("--app", help="By default, the best that the peer has.")
+@click.option("--remark")
+@site_option
+@format_option
+def send(incident_id: int, folder: Path, form: str, **given: Any) -> None:
+    """Offer an incident to the peer with this OID."""
+    request = validated(offering.HandoverRequest, **given)
+    work_on(folder, incident_id, form, lambda change: offering.offer(change, incident_id, request))
+
+
+@ucri2.command()
+@incident_argument
+@site_option
+@format_option
+def accept(incident_id: int, folder: Path, form: str) -> None:
+    """Take a peer's incident."""
+    work_on(folder, incident_id, form, lambda change: taking.accept(change, incident_id))
+
+
+@ucri2.command()
+@incident_argument
+@click.option("--cause", required=True, callback=not_blank)
+@site_option
+@format_option
+def reject(incident_id: int, cause: str, folder: Path, form: str) -> None:
+    """Refuse a peer's incident."""
+    work_on(folder, incident_id, form, lambda change: taking.reject(change, incident_id, cause))
+
+
+@ucri2.command()
+@incident_argument
+@click.argument("text", callback=not_blank)
+@site_option
+@format_option
+def remark(incident_id: int, text: str, folder: Path, form: str) -> None:
+    """Send a line to each peer that shares an incident."""
+    work_on(folder, incident_id, form, lambda change: offering.send_remark(change, incident_id, text))
+
+
+@ucri2.command("list")
+@click.option("--kept-aside", "is_aside", is_flag=True, help="The messages that could not be processed, instead.")
+@site_option
+@format_option
+def list_(is_aside: bool, folder: Path, form: str) -> None:
+    """The latest handovers, in both directions."""
+    if is_aside:
+        aside = look(folder, lambda view: kept_aside(view.connection, _SHOWN))
+        print_records(map(dict, aside), form, ["id", "received_at", "source", "problem"])
+    else:
+        found = look(folder, lambda view: latest_handovers(view.connection, _SHOWN))
+        print_records(map(dict, found), form, ["incident_id", "direction", "peer", "app", "version", "state", "cause"])
