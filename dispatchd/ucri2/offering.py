@@ -45,7 +45,7 @@ async def offer(change: Change, incident_id: int, request: HandoverRequest) -> N
     offer_payload(app, uuid4(), incident, [], change.config, change.now)  # Refuses one that no peer could use.
     # The peer may have got an offer that seemed lost. Under the same id, it cannot open the incident twice.
     in_doubt = [each for each in earlier if each.peer == request.peer and each.state in ("failed", "unanswered")]
-    row = {"app": request.app, "version": None, "state": "pending", "offered_at": change.now}
+    row: dict[str, object] = {"app": request.app, "version": None, "state": "pending", "offered_at": change.now}
     if in_doubt:
         await update(change.connection, "ucri2_handovers", handover_id := in_doubt[0].id, row)
     else:
