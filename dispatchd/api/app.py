@@ -17,6 +17,7 @@ from dispatchd.api import (
     reports,
     roads,
     ucri2,
+    volunteers,
 )
 from dispatchd.api.gate import BodyLimit, SessionGate
 from dispatchd.api.problems import RESPONSES, answer_errors
@@ -37,7 +38,19 @@ def build_api(room: ControlRoom) -> FastAPI:
     app.state.room = room
     app.include_router(health.router)
     app.include_router(lookups.router)
-    for part in (accounts, ucri2, bd112l, consumers, incidents, coordination, fleet, roads, reports, oversight):
+    for part in (
+        accounts,
+        volunteers,
+        ucri2,
+        bd112l,
+        consumers,
+        incidents,
+        coordination,
+        fleet,
+        roads,
+        reports,
+        oversight,
+    ):
         app.include_router(part.router, prefix="/api/v1")
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)

@@ -26,6 +26,7 @@ _COMMANDS = (
     "synth",
     "ucri2",
     "user",
+    "volunteer",
     "vasb",
 )
 

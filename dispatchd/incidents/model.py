@@ -57,6 +57,7 @@ class Event(StrEnum):
     HANDOVER = auto()
     CUSTODY_CHANGED = auto()
     REMARK = auto()
+    VOLUNTEER = auto()
     FINISHED = auto()
     CANCELLED = auto()
 
@@ -163,6 +164,8 @@ class Report(Value):
     occurred_at: datetime
     severity: Severity
     type: str | None = None
+    unit_type: str | None = None
+    """The least unit that the caller's answers call for, until triage sets a type."""
     caller: Caller = Caller()
     location: Location | None = None
     location_problem: str | None = None

@@ -54,6 +54,7 @@ EVENTS = {
     Event.HANDOVER: ("REPASSE_ATUALIZADO", "Repasse entre centrais atualizado"),
     Event.CUSTODY_CHANGED: ("RESPONSABILIDADE_ALTERADA", "Central responsável alterada"),
     Event.REMARK: ("OBSERVACAO", "Observação trocada entre centrais"),
+    Event.VOLUNTEER: ("VOLUNTARIO_ATUALIZADO", "Situação de voluntário atualizada"),
     Event.FINISHED: ("INCIDENTE_FINALIZADO", "Incidente finalizado"),
     Event.CANCELLED: ("INCIDENTE_CANCELADO", "Incidente cancelado"),
 }
