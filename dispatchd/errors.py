@@ -33,3 +33,7 @@ class Throttled(Failure):
     def __init__(self, retry_after_s: int) -> None:
         super().__init__(f"too many attempts; try again in {retry_after_s} s")
         self.retry_after_s = retry_after_s
+
+
+class DatabaseAway(Failure):
+    """The database cannot be reached just now."""

@@ -118,7 +118,7 @@ def processes_in(folder):
 class Daemon:
     """`dispatchd serve` in a process of its own."""
 
-    def __init__(self, folder, *settings):
+    def __init__(self, folder, *settings, wait=True):
         self.folder = folder
         self.log = folder.parent / f"daemon-{next(_serial)}.log"
         announcement = folder / "run" / "endpoints.json"
@@ -126,6 +126,8 @@ class Daemon:
         command = [*COMMAND, "serve", "--site", folder, "--any-port", *(f"--set={each}" for each in settings)]
         with self.log.open("w") as log:
             self.process = subprocess.Popen(command, stderr=log)
+        if not wait:
+            return
         eventually(lambda: announcement.exists() or self.process.poll() is not None)
         assert self.process.poll() is None, self.log.read_text()
         self.endpoints = json.loads(announcement.read_text())

@@ -41,5 +41,13 @@ async def clear_alarm(connection: Connection, kind: str, subject: str) -> bool:
     return was_active
 
 
+async def set_alarm(connection: Connection, kind: str, subject: str, text: str | None) -> None:
+    """For an alarm that follows a condition. With no text, the condition has passed."""
+    if text:
+        await raise_alarm(connection, kind, subject, text)
+    else:
+        await clear_alarm(connection, kind, subject)
+
+
 async def active_alarms(connection: Connection) -> list[Alarm]:
     return await fetch_all(connection, Alarm, _ACTIVE)

@@ -14,7 +14,6 @@ from dispatchd.replaying import replay_calls
 from dispatchd.room import ControlRoom
 from dispatchd.site.creation import SAMPLE_CONSUMER, throw_away_site
 from dispatchd.store.database import fetch_value
-from dispatchd.wiring import open_room
 from gateway.reading import read_calls
 from gateway.summary import Summary
 from ws_feed.client import FeedClient
@@ -32,15 +31,11 @@ def demo() -> None:
 
 async def _demonstrate(running_reactor: Any) -> None:
     story = Story()
-    async with (
-        throw_away_site() as site,
-        open_room(site) as room,
-        serving(running_reactor, site, room, any_port=True) as endpoints,
-    ):
-        story.begin(endpoints["feed"])
+    async with throw_away_site() as site, serving(running_reactor, site, any_port=True) as daemon:
+        story.begin(daemon.endpoints["feed"])
         client = FeedClient(
             running_reactor,
-            lambda: endpoints["feed"],
+            lambda: daemon.endpoints["feed"],
             site.authority_certificate.read_bytes(),
             site.consumer_certificate(SAMPLE_CONSUMER).read_bytes(),
             site.consumer_key(SAMPLE_CONSUMER).read_bytes(),
@@ -48,7 +43,7 @@ async def _demonstrate(running_reactor: Any) -> None:
         )
         consumer = asyncio.create_task(client.run())
         try:
-            await _replay_bundled_captures(room, story)
+            await _replay_bundled_captures(daemon.room, story)
         finally:
             consumer.cancel()
             await asyncio.wait([consumer])

@@ -10,7 +10,6 @@ from dispatchd import reactor
 from dispatchd.cli.common import site_option
 from dispatchd.daemon import serving
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 
 log = logging.getLogger("dispatchd")
 
@@ -31,8 +30,8 @@ def serve(folder: Path, any_port: bool, settings: list[tuple[str, str]]) -> None
     logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
 
     async def main(running_reactor: Any) -> None:
-        async with open_room(site) as room, serving(running_reactor, site, room, any_port=any_port) as endpoints:
-            for name, address in endpoints.items():
+        async with serving(running_reactor, site, any_port=any_port) as daemon:
+            for name, address in daemon.endpoints.items():
                 log.info("%s is at %s", name, address)
             gc.freeze()  # A full collection of all that was imported would stall the reactor for tens of milliseconds.
             log.info("ready, in %s mode", site.config.dispatch.mode)

@@ -14,9 +14,11 @@ from dispatchd.config.organisation import Organisation
 from dispatchd.config.roads import Roads
 from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
-from dispatchd.config.taps import Tap
+from dispatchd.config.taps import Spool, Tap
 from dispatchd.config.ucri2 import Ucri2
 from dispatchd.config.vasb import Vasb
+
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
 
 class Database(Section):
@@ -28,10 +30,13 @@ class Replay(Section):
 
 
 class Config(Section):
+    node: Name | None = None
+    """This machine's name in alarms, where several share a database."""
     time_zone: ZoneInfo = ZoneInfo("Europe/Lisbon")
     database: Database = Database()
     signalling: Signalling = Signalling()
-    taps: dict[Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")], Tap] = {}
+    taps: dict[Name, Tap] = {}
+    spool: Spool = Spool()
     organisation: Organisation = Organisation.model_validate({})
     bd112l: Bd112l = Bd112l()
     dispatch: Dispatch = Dispatch()
@@ -59,6 +64,10 @@ class Config(Section):
             if name not in self.fleet.unit_types:
                 raise ValueError(f"{key}: {name!r} is not in fleet.unit_types")
         return self
+
+    def on_node(self, subject: str) -> str:
+        """An alarm's subject, for something that each machine has its own of."""
+        return f"{subject}@{self.node}" if self.node else subject
 
     def shift_at(self, moment: datetime) -> str:
         clock = moment.astimezone(self.time_zone).time()

@@ -70,3 +70,7 @@ class Tap(Section):
         if self.listen and not ip_address(self.listen.host).is_loopback and not self.allow:
             raise ValueError("listens beyond loopback, so it needs allow: the senders' addresses")
         return self
+
+
+class Spool(Section):
+    most_megabytes: Positive = 64

@@ -16,11 +16,11 @@ _RECOMMENDED_UNITS = 5
 _NOT_OURS = {"offered": WaitingReason.AWAITING_ACCEPTANCE, "handed_over": WaitingReason.HANDED_OVER}
 
 
-async def assess(change: Change, incident: Incident, available: list[CrewedUnit]) -> None:
-    """Leave an open incident with a unit, or with the reason why it waits."""
+async def assess(change: Change, incident: Incident, available: list[CrewedUnit]) -> CrewedUnit | None:
+    """Leave an open incident with a unit, which is returned, or with the reason why it waits."""
     if reason := _NOT_OURS.get(incident.custody):
         await _wait(change, incident, reason, [])
-        return
+        return None
     # An operator has called these back, and only an operator sends them again.
     recalled = {dispatch.unit.id for dispatch in incident.dispatches}
     units = [unit for unit in available if unit.id not in recalled]
@@ -31,15 +31,17 @@ async def assess(change: Change, incident: Incident, available: list[CrewedUnit]
     except OutsideNetwork:
         reason = WaitingReason.NO_LOCATION if incident.place is None else WaitingReason.OUTSIDE_NETWORK
         await _wait(change, incident, reason, [])
-        return
+        return None
     if is_repeat:
         await _wait(change, incident, WaitingReason.REPEAT_CALL, best)
     elif not best:
         await _wait(change, incident, WaitingReason.NO_COMPLIANT_UNIT, [])
     elif is_automatic:
         await _send(change, incident, best[0], None)
+        return best[0].unit
     else:
         await _wait(change, incident, WaitingReason.AWAITING_OPERATOR, best)
+    return None
 
 
 async def send_chosen_unit(change: Change, incident_id: int, call_sign: str | None, reason: str | None = None) -> None:

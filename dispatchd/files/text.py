@@ -63,3 +63,8 @@ def printable(value: object) -> str:
     """Text that cannot steer a terminal or forge a line of a log."""
     text = "-" if value is None else str(value)
     return "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in text)
+
+
+def masked(number: str | None) -> str | None:
+    """Enough of a telephone number to tell calls apart."""
+    return number and "*" * len(number[:-3]) + number[-3:]

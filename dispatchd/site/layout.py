@@ -53,6 +53,10 @@ class Site:
         return self.folder / "mail"
 
     @property
+    def spool(self) -> Path:
+        return self.folder / "spool"
+
+    @property
     def endpoints(self) -> Path:
         return self.folder / "run" / "endpoints.json"
 

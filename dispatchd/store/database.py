@@ -19,20 +19,30 @@ Connection = psycopg.AsyncConnection[Any]
 Pool = AsyncConnectionPool[Connection]
 Parameters = Sequence[Any] | Mapping[str, Any]
 
+DATABASE_AWAY = (
+    psycopg.OperationalError,
+    psycopg.errors.IdleInTransactionSessionTimeout,
+    psycopg.errors.ReadOnlySqlTransaction,  # A standby that is not yet promoted
+)
+"""What a later try may not meet."""
+
 _MOST_CONNECTIONS = 12
+_CONNECTION_WAIT_S = 5
 _RECONNECT_PAUSE_S = 0.2
 _PATIENCE: dict[str, Any] = {
     "connect_timeout": 5,
     "keepalives_idle": 10,
     "keepalives_interval": 2,
     "keepalives_count": 3,
+    "tcp_user_timeout": 15_000,
+    "target_session_attrs": "read-write",
 }
 
 log = logging.getLogger(__name__)
 
 
 def external_server(url: str, source: str) -> str:
-    """The URL as a connection string, which gives up on a silent server unless the URL says otherwise."""
+    """A connection string that unless the URL says otherwise finds the primary and gives up on a silent one."""
     try:
         return make_conninfo("", **_PATIENCE | conninfo_to_dict(url))
     except psycopg.ProgrammingError:
@@ -54,6 +64,9 @@ async def open_pool(conninfo: str) -> AsyncIterator[Pool]:
         kwargs={"autocommit": True, "client_encoding": "utf8"},
         configure=_configure,
         open=False,
+        timeout=_CONNECTION_WAIT_S,
+        # Left to itself the pool waits ever longer between tries. If it gives up soon, the next user tries afresh.
+        reconnect_timeout=1,
     )
     async with pool:
         yield pool

@@ -1,19 +1,24 @@
 """The one place where what the taps have read enters the database."""
 
 import asyncio
+import contextlib
+import itertools
 import logging
 from collections import OrderedDict, defaultdict
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 
 import psycopg
 
 from dispatchd.alarms.board import raise_alarm
-from dispatchd.dispatch.intake import handle_call
+from dispatchd.files.text import masked
+from dispatchd.incidents.calls import take_call
 from dispatchd.room import ControlRoom
-from dispatchd.store.database import fetch_value, first_line
+from dispatchd.store.database import DATABASE_AWAY, fetch_value, first_line
 from dispatchd.taps.bookmarks import forget_bookmark, save_bookmark
+from dispatchd.taps.spool import Batch
 from gateway.records import Call
 from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
 from gateway.taps.tap import origin_of
@@ -49,28 +54,49 @@ class StaleCalls:
 
 
 class Committer:
-    def __init__(self, room: ControlRoom) -> None:
+    def __init__(
+        self, room: ControlRoom, on_calls: Callable[[], None], while_waiting: Callable[[], Awaitable[None]]
+    ) -> None:
         self._room = room
+        self._on_calls = on_calls
+        self._while_waiting = while_waiting
         self.stale: defaultdict[str, StaleCalls] = defaultdict(StaleCalls)
 
-    async def take(self, tap: str, event: Event) -> None:
-        """Returns once the event is committed, or has failed for a reason of its own."""
+    async def take(self, batch: Batch) -> None:
+        """Returns once each event is committed, or has failed for a reason of its own."""
+        for are_calls, group in itertools.groupby(batch, lambda pair: isinstance(pair[1], Call)):
+            events = list(group)
+            if are_calls and len(events) > 1:
+                with contextlib.suppress(Exception):  # Then one by one, which finds the culprit.
+                    calls = [call for _, call in events if isinstance(call, Call)]
+                    await self._persevere(partial(self._commit_calls, calls))
+                    continue
+            for tap, event in events:
+                await self._take_one(tap, event)
+
+    async def _take_one(self, tap: str, event: Event) -> None:
         try:
-            await _persevere(lambda: self._commit(tap, event))
+            await self._persevere(lambda: self._commit(tap, event))
         except Exception as error:  # noqa: BLE001 - No call may stop the rest.
             text = f"{_describe(event)} failed: {origin_of(error)}"
             log.error("tap %s: %s", tap, text)
             try:
-                await _persevere(lambda: self._alarm("tap_call_failed", tap, text))
+                await self._persevere(lambda: self._alarm("tap_call_failed", tap, text))
             except psycopg.Error as refusal:
                 log.error("cannot raise an alarm: %s", first_line(refusal))
+
+    async def _commit_calls(self, calls: list[Call]) -> None:
+        async with self._room.change() as change:
+            for call in calls:
+                await take_call(change, call)
+        self._on_calls()
 
     async def _commit(self, tap: str, event: Event) -> None:
         match event:
             case Call():
-                await handle_call(self._room, event)
+                await self._commit_calls([event])
             case StaleCall(call) if await self._is_known(call):
-                await handle_call(self._room, call)
+                await self._commit_calls([call])
             case StaleCall(call):
                 self.stale[tap].add(call)
                 await self._alarm("tap_old_calls", tap, str(self.stale[tap]))
@@ -91,29 +117,23 @@ class Committer:
         async with self._room.view() as view:
             await raise_alarm(view.connection, kind, tap, text)
 
-
-async def _persevere(work: Callable[[], Awaitable[None]]) -> None:
-    """Try for as long as the database is away. If a commit's answer was lost, doing it again changes nothing."""
-    reported = None
-    while True:
-        try:
-            return await work()
-        except (
-            psycopg.OperationalError,
-            psycopg.errors.IdleInTransactionSessionTimeout,
-            psycopg.errors.ReadOnlySqlTransaction,  # A standby that is not yet promoted
-        ) as error:
-            if (error.sqlstate or "").startswith(_LIMIT_EXCEEDED):
-                raise
-            if reported != (reported := first_line(error)):
-                log.warning("calls are waiting for the database: %s", reported)
-        await asyncio.sleep(_RETRY_PAUSE_S)
+    async def _persevere(self, work: Callable[[], Awaitable[None]]) -> None:
+        """Try for as long as the database is away. If a commit's answer was lost, doing it again changes nothing."""
+        reported = None
+        while True:
+            try:
+                return await work()
+            except DATABASE_AWAY as error:
+                if (error.sqlstate or "").startswith(_LIMIT_EXCEEDED):
+                    raise
+                if reported != (reported := first_line(error)):
+                    log.warning("calls are waiting in the spool for the database: %s", reported)
+            await self._while_waiting()
+            await asyncio.sleep(_RETRY_PAUSE_S)
 
 
 def _describe(event: Event) -> str:
     call = event.call if isinstance(event, StaleCall) else event
     if not isinstance(call, Call):
         return "storing the tap's progress"
-    number = call.record.calling or ""
-    masked = "*" * len(number[:-3]) + number[-3:] or "no number"
-    return f"the call from {masked} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"
+    return f"the call from {masked(call.record.calling) or 'no number'} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"

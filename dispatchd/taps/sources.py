@@ -24,9 +24,7 @@ class Source:
     bound: tuple[str, int] | None = None
 
 
-async def open_source(
-    site: Site, room: ControlRoom, name: str, stack: contextlib.AsyncExitStack, any_port: bool
-) -> Source:
+def open_stream(site: Site, name: str, stack: contextlib.AsyncExitStack, any_port: bool) -> Source:
     settings, rules = site.config.taps[name], site.config.signalling.rules()
     if settings.interface:
         return Source(InterfaceTap(rules, settings.interface, promiscuous=settings.promiscuous), settings.interface)
@@ -34,12 +32,16 @@ async def open_source(
         return Source(FifoTap(rules, site.folder / settings.fifo), settings.fifo)
     if settings.connect:
         return Source(ConnectingTap(rules, settings.connect), str(settings.connect))
-    if settings.listen:
-        address = settings.listen._replace(port=0) if any_port else settings.listen
-        listener = stack.enter_context(bind(f"taps.{name}.listen", *address))
-        address = address._replace(port=listener.getsockname()[1])
-        tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
-        return Source(tap, str(address), address)
+    assert settings.listen
+    address = settings.listen._replace(port=0) if any_port else settings.listen
+    listener = stack.enter_context(bind(f"taps.{name}.listen", *address))
+    address = address._replace(port=listener.getsockname()[1])
+    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
+    return Source(tap, str(address), address)
+
+
+async def open_folder(site: Site, room: ControlRoom, name: str) -> Source:
+    settings, rules = site.config.taps[name], site.config.signalling.rules()
     assert settings.folder
     async with room.view() as view:
         bookmarks = await load_bookmarks(view.connection, name)

@@ -7,7 +7,7 @@ import time
 
 import psycopg
 
-from dispatchd.alarms.board import clear_alarm, raise_alarm
+from dispatchd.alarms.board import set_alarm
 from dispatchd.room import ControlRoom
 from dispatchd.store.database import first_line
 from gateway.taps.tap import TapStatus
@@ -55,10 +55,7 @@ async def keep_watch(room: ControlRoom, tap: str, watch: Watch) -> None:
         try:
             async with room.view() as view:
                 for kind, text in conditions.items():
-                    if text:
-                        await raise_alarm(view.connection, kind, tap, text)
-                    else:
-                        await clear_alarm(view.connection, kind, tap)
+                    await set_alarm(view.connection, kind, tap, text)
         except psycopg.OperationalError as error:
             active = "; ".join(filter(None, conditions.values())) or "none"
             log.warning("cannot store the alarms of tap %s (%s): %s", tap, active, first_line(error))

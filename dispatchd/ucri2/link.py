@@ -10,7 +10,6 @@ from dispatchd.errors import Refused
 from dispatchd.incidents.model import Event
 from dispatchd.incidents.queries import get_incident, history_of
 from dispatchd.room import ControlRoom
-from dispatchd.site.layout import Site
 from dispatchd.store.rows import update
 from dispatchd.ucri2 import outbox
 from dispatchd.ucri2.apps import choose_app
@@ -19,7 +18,7 @@ from dispatchd.ucri2.inbox import take_message
 from dispatchd.ucri2.messages import App, Payload, Remark
 from dispatchd.ucri2.offering import notice_silence, take_failure
 from dispatchd.ucri2.outgoing import offer_payload
-from dispatchd.ucri2.transport import Broker, BrokerAway, BrokerRefusal, open_broker
+from dispatchd.ucri2.transport import Broker, BrokerAway, BrokerRefusal
 
 _LOOK_EVERY_S = 0.2
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 10
@@ -29,12 +28,13 @@ _FIRST_RESEND_S = 15
 _MOST_SENDS = 9
 
 
-async def keep_link(site: Site, room: ControlRoom) -> None:
-    async with open_broker(site) as broker, asyncio.TaskGroup() as loops:
-        link = _Link(room, broker)
-        loops.create_task(every(_LOOK_EVERY_S, link.patiently("sending", link.send_due))())
-        loops.create_task(every(_LOOK_EVERY_S / 4, link.patiently("receiving", link.receive))())
-        loops.create_task(every(_LOOK_EVERY_S, lambda: notice_silence(room))())
+def link_jobs(room: ControlRoom, broker: Broker) -> list[Job]:
+    link = _Link(room, broker)
+    return [
+        every(_LOOK_EVERY_S, link.patiently("sending", link.send_due)),
+        every(_LOOK_EVERY_S, link.patiently("receiving", link.receive)),
+        every(_LOOK_EVERY_S, lambda: notice_silence(room)),
+    ]
 
 
 class _Link:

@@ -5,7 +5,6 @@ import pytest
 
 from dispatchd.alarms.board import active_alarms
 from dispatchd.taps.committing import Committer
-from dispatchd.taps.inbox import Inbox
 from dispatchd.taps.watching import Watch
 from gateway.taps.events import StaleCall
 from gateway.taps.tap import TapStatus
@@ -14,11 +13,14 @@ from tests.support import MORNING, a_call, rows
 pytestmark = pytest.mark.anyio
 
 
+def new_committer(room):
+    return Committer(room, lambda: None, lambda: asyncio.sleep(0))
+
+
 async def test_a_call_that_fails_is_alarmed_masked_and_stops_no_other(room, caplog):
     await rows(room, "ALTER TABLE calls ADD CHECK (record->>'calling' <> '912345678')")
-    committer = Committer(room)
-    await committer.take("a", a_call(calling="912345678"))
-    await committer.take("a", a_call(calling="910000001"))
+    committer = new_committer(room)
+    await committer.take([("a", a_call(calling="912345678")), ("a", a_call(calling="910000001"))])
     assert await rows(room, "SELECT record->>'calling' FROM calls") == [("910000001",)]
     async with room.view() as view:
         [alarm] = await active_alarms(view.connection)
@@ -28,30 +30,11 @@ async def test_a_call_that_fails_is_alarmed_masked_and_stops_no_other(room, capl
 
 
 async def test_a_long_call_is_still_updated(room):
-    committer, call = Committer(room), a_call()
-    await committer.take("a", call)
-    await committer.take("a", StaleCall(replace(call, answered_at=MORNING)))
+    committer, call = new_committer(room), a_call()
+    await committer.take([("a", call)])
+    await committer.take([("a", StaleCall(replace(call, answered_at=MORNING)))])
     assert await rows(room, "SELECT answered_at FROM calls") == [(MORNING,)]
     assert not committer.stale
-
-
-async def test_a_full_inbox_holds_the_tap_back_and_keeps_the_order():
-    inbox, put, taken = Inbox(capacity=2), [], []
-
-    def tap():
-        for serial in range(50):
-            inbox.put("a", serial)
-            put.append(serial)
-
-    async def take(_, serial):
-        await asyncio.sleep(0.001)
-        taken.append((serial, len(put) - len(taken) <= 2))
-
-    taking = asyncio.create_task(inbox.hand_to(take))
-    await asyncio.to_thread(tap)
-    await inbox.emptied()
-    taking.cancel()
-    assert taken == [(serial, True) for serial in range(50)]
 
 
 def test_the_alarm_for_drops_clears_after_a_minute_without_one():

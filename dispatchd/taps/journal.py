@@ -1,0 +1,96 @@
+"""The spool's files: a line for each call, appended before anything else is done with it.
+
+Each process locks its own files, so that a file which can be locked was left by one that has died.
+"""
+
+import fcntl
+import os
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+_SEGMENT_BYTES = 1 << 20
+
+
+@dataclass(eq=False)
+class Segment:
+    path: Path
+    descriptor: int
+    size: int = 0
+    uncommitted: int = 0
+
+
+class Journal:
+    """Not thread-safe."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder = folder
+        self._segments: list[Segment] = []
+        self._current: Segment | None = None
+
+    def adopt(self) -> Iterator[tuple[Segment, bytes]]:
+        """The lines that earlier processes left, oldest first. Some may have been committed; that does no harm."""
+        for path in sorted(self._folder.glob("*.jsonl")):
+            try:
+                segment = self._open(path, 0)
+            except (BlockingIOError, FileNotFoundError):
+                continue
+            lines = [line for line in path.read_bytes().splitlines() if line]
+            segment.uncommitted = len(lines)
+            yield from ((segment, line) for line in lines)
+            if not lines:
+                self._remove(segment)
+
+    def append(self, line: bytes) -> Segment:
+        """Once this returns, the line outlives the process, though not yet a power cut."""
+        if self._current is None or self._current.size >= _SEGMENT_BYTES:
+            self._folder.mkdir(mode=0o700, exist_ok=True)
+            # Locked before it has the name by which others would find it.
+            self._current = self._open(self._folder / f"{time.time_ns():020}-{os.getpid()}.new", os.O_CREAT)
+            self._current.path = self._current.path.rename(self._current.path.with_suffix(".jsonl"))
+        segment, data = self._current, b"\n" + line  # A line that a full disk cut short cannot spoil the next.
+        segment.size += len(data)
+        while data:
+            data = data[os.write(segment.descriptor, data) :]
+        segment.uncommitted += 1
+        return segment
+
+    def release(self, segment: Segment) -> None:
+        """One of its lines is committed."""
+        segment.uncommitted -= 1
+        if segment.uncommitted:
+            return
+        if segment is self._current:
+            os.ftruncate(segment.descriptor, 0)
+            segment.size = 0
+        else:
+            self._remove(segment)
+
+    def descriptors(self) -> list[int]:
+        return [segment.descriptor for segment in self._segments if segment.uncommitted]
+
+    def close(self) -> None:
+        for segment in list(self._segments):
+            if segment.uncommitted:
+                os.fsync(segment.descriptor)
+                os.close(segment.descriptor)
+            else:
+                self._remove(segment)
+        self._segments, self._current = [], None
+
+    def _open(self, path: Path, flags: int) -> Segment:
+        descriptor = os.open(path, os.O_WRONLY | os.O_APPEND | flags, 0o600)
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            path.stat()  # Its owner may have removed it just before letting go.
+        except OSError:
+            os.close(descriptor)
+            raise
+        self._segments.append(segment := Segment(path, descriptor))
+        return segment
+
+    def _remove(self, segment: Segment) -> None:
+        segment.path.unlink(missing_ok=True)
+        os.close(segment.descriptor)
+        self._segments.remove(segment)
