@@ -28,14 +28,13 @@ class Candidate(Value):
 
 
 def needed_type(config: Config, incident: Incident) -> str:
-    """The severity's, unless the incident's type asks for something that this one cannot stand in for."""
-    by_severity = config.dispatch.severities.of(incident.severity).unit_type
+    """The severity's, unless the incident's type or its caller's answers ask for one that it cannot stand in for."""
+    needed = config.dispatch.severities.of(incident.severity).unit_type
     kind = config.dispatch.incident_types.get(incident.type or "")
-    return (
-        kind.unit_type
-        if kind and kind.unit_type and not config.fleet.fits(by_severity, kind.unit_type)
-        else by_severity
-    )
+    for asked in (kind.unit_type if kind else None, incident.unit_type):
+        if asked and asked in config.fleet.unit_types and not config.fleet.fits(needed, asked):
+            needed = asked
+    return needed
 
 
 async def all_candidates(view: View, incident: Incident) -> list[Candidate]:

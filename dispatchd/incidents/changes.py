@@ -10,7 +10,9 @@ from dispatchd.room import Change
 from dispatchd.store.rows import insert, update
 
 # What the choice of a unit depends on.
-_GROUNDS = frozenset({"status", "severity", "type", "location", "neighbourhood", "principal_id", "custody"})
+_GROUNDS = frozenset(
+    {"status", "severity", "type", "unit_type", "location", "neighbourhood", "principal_id", "custody"}
+)
 
 
 async def open_incident(change: Change, report: Report) -> int:

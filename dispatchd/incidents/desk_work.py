@@ -68,7 +68,8 @@ async def triage(change: Change, incident_id: int, verdict: Triage) -> None:
     change.attempt("incident.triage", f"incident {incident_id}")
     check_type(change, verdict.type)
     incident = await incident_in_hand(change.connection, incident_id)
-    await amend(change, incident, Event.TRIAGED, **verdict.model_dump(exclude_none=True), **_taken(change, incident))
+    facts = verdict.model_dump(exclude_none=True) | ({"unit_type": None} if verdict.type else {})
+    await amend(change, incident, Event.TRIAGED, **facts, **_taken(change, incident))
 
 
 async def correct(change: Change, incident_id: int, correction: Correction) -> None:

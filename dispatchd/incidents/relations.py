@@ -1,5 +1,6 @@
 """Incidents that belong together: one principal, and those linked to it or complementary to it."""
 
+from dispatchd.dispatch.candidates import needed_type
 from dispatchd.errors import Refused
 from dispatchd.incidents.changes import amend, record
 from dispatchd.incidents.model import Event, Incident, Location, Relation, WaitingReason
@@ -42,6 +43,7 @@ async def is_covered(view: View, incident: Incident) -> bool:
         and relative.waiting_reason not in (WaitingReason.REPEAT_CALL, WaitingReason.OUTSIDE_NETWORK)
         and relative.urgency >= incident.urgency
         and incident.type in (None, relative.type)
+        and (not incident.unit_type or view.config.fleet.fits(needed_type(view.config, relative), incident.unit_type))
         and _is_same_scene(here, relative.location)
         for relative in await relatives_in_hand(view.connection, incident)
     )

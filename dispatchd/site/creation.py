@@ -23,6 +23,7 @@ from dispatchd.sinesp.consumers import NewConsumer, add_consumer
 from dispatchd.site.certificates import issue_by_site, issue_for_server, new_authority
 from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.vasb.credential import new_credential, set_credential
+from dispatchd.vasb.trees import BUNDLED_TREES
 from dispatchd.wiring import open_room
 
 SAMPLE_CONSUMER = "sample"
@@ -37,6 +38,7 @@ async def create_site(
     with _new_folder(folder):
         _write_config(folder, sample, database_url)
         site = Site.load(folder)
+        write_atomically(site.decision_trees, BUNDLED_TREES.read_bytes())
         authority = new_authority()
         authority.save(site.authority_certificate, site.authority_key)
         issue_for_server(authority, hosts).save(site.server_certificate, site.server_key)

@@ -14,8 +14,10 @@ from dispatchd.api.problems import Problem, answer_errors, describe_mistakes, pr
 from dispatchd.errors import Failure, Throttled
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
-from dispatchd.vasb import volunteer_services
+from dispatchd.vasb import citizen_services, volunteer_services
 from dispatchd.vasb.gate import AppGate
+from dispatchd.vasb.mail import Mailer
+from dispatchd.vasb.trees import read_trees
 from dispatchd.vasb.volunteer_polls import Polls
 
 _BASE = "/SRVAPPCCB/api"
@@ -40,7 +42,8 @@ def build_vasb(room: ControlRoom, site: Site) -> FastAPI:
         responses=_RESPONSES,
     )
     app.state.room, app.state.polls = room, Polls()
-    routers = (volunteer_services.router,)
+    app.state.trees, app.state.mailer = read_trees(site), Mailer(site)
+    routers = (citizen_services.router, volunteer_services.router)
     for router in routers:
         app.include_router(router, prefix=_BASE)
     _answer_errors(app)

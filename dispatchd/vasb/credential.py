@@ -31,5 +31,5 @@ async def is_the_app(view: View, authorization: str) -> bool:
         pair = base64.b64decode(encoded.strip(), validate=True)
     except ValueError:
         return False
-    stored = scheme.lower() == "basic" and await fetch_value(view.connection, _STORED)
-    return bool(stored) and hmac.compare_digest(stored, hashlib.sha256(pair).digest())
+    stored = await fetch_value(view.connection, _STORED) if scheme.lower() == "basic" else None
+    return stored is not None and hmac.compare_digest(stored, hashlib.sha256(pair).digest())

@@ -9,8 +9,8 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dispatchd.api.problems import problem
-from dispatchd.store.database import first_line
 from dispatchd.vasb.credential import is_the_app
+from dispatchd.vasb.mail import MailUnavailable
 
 _ON_EVERY_ANSWER = {
     "Access-Control-Allow-Origin": "*",
@@ -42,8 +42,8 @@ class AppGate:
         scope = {**scope, "path": self._respelled(scope["path"])}
         try:
             await (await self._admit(scope))(scope, receive, send_with_headers)
-        except psycopg.OperationalError as error:
-            log.warning("a request of the app failed: %s", first_line(error))
+        except (psycopg.OperationalError, MailUnavailable) as error:
+            log.warning("a request of the app failed: %s", str(error).partition("\n")[0])
             await problem(404, "Serviço Indisponível")(scope, receive, send_with_headers)
         except Exception:
             # The specification says 400, but an app must be able to tell our fault from its own.
