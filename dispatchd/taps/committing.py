@@ -136,4 +136,5 @@ def _describe(event: Event) -> str:
     call = event.call if isinstance(event, StaleCall) else event
     if not isinstance(call, Call):
         return "storing the tap's progress"
-    return f"the call from {masked(call.record.calling) or 'no number'} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"
+    caller = masked(call.record.calling) or "no number"
+    return f"the call from {caller} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"
