@@ -28,6 +28,8 @@ class Delivery:
         self._loop = asyncio.get_running_loop()
         self._session = Session(timers, self._loop.time())
         self._timer = self._loop.call_at(self._session.deadline, self._expire)
+        self._generation: int | None = None
+        self._is_claim_in_doubt = False
         self._stored_acknowledgement = 0
         self._following_body: str | None = None
         self._sent_ahead: int | None = None
@@ -40,6 +42,11 @@ class Delivery:
 
     def wake(self) -> None:
         self._work.set()
+
+    def check_claim(self) -> None:
+        """Another server may have a newer connection for this queue."""
+        self._is_claim_in_doubt = True
+        self.wake()
 
     def dismiss(self, notice: Notice) -> None:
         if self._connection.is_live:
@@ -54,7 +61,7 @@ class Delivery:
                 await after.wait()
             while self._connection.is_live:
                 self._work.clear()  # Before the fetch, so that a wake-up during it leads to another.
-                if self._session.in_flight is None or self._unlogged_resends:
+                if self._session.in_flight is None or self._unlogged_resends or self._is_claim_in_doubt:
                     await self._persevere()
                 if self._connection.is_live:
                     await self._work.wait()
@@ -78,6 +85,8 @@ class Delivery:
 
     async def _catch_up(self, database: psycopg.AsyncConnection[Any]) -> None:
         """Store what has happened and, if the line is free, send the next packet."""
+        if self._connection.is_live:
+            await self._hold_claim(database)
         while self._unlogged_resends:
             await queue.log_resend(database, self._queue_id, self._unlogged_resends[0])
             self._unlogged_resends.popleft()
@@ -94,6 +103,18 @@ class Delivery:
             await self._advance(database, acknowledged)
         elif self._session.in_flight is None and (packet := await self._advance(database, acknowledged)):
             self._send(packet.number, packet.body)
+
+    async def _hold_claim(self, database: psycopg.AsyncConnection[Any]) -> None:
+        if self._generation is None:
+            self._generation = await queue.claim(database, self._queue_id)
+        while self._is_claim_in_doubt:
+            self._is_claim_in_doubt = False  # Before the query, so that a doubt raised during it leads to another.
+            try:
+                if await queue.is_claimed_since(database, self._queue_id, self._generation):
+                    self.dismiss(Notice.REPLACED)
+            except psycopg.Error:
+                self._is_claim_in_doubt = True
+                raise
 
     async def _advance(self, database: psycopg.AsyncConnection[Any], acknowledged: int) -> queue.Packet | None:
         packet = await queue.advance(database, self._queue_id, acknowledged)
@@ -122,7 +143,7 @@ class Delivery:
         if self._session.in_flight is not None:
             self._unlogged_resends.append(self._session.in_flight)
         self._follow_deadline()
-        self.wake()  # When idle too: a notification that never came then costs one keep-alive period at most.
+        self.check_claim()  # It wakes too: a notification that never came costs one keep-alive period at most.
 
     def _follow_deadline(self) -> None:
         self._timer.cancel()

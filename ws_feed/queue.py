@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from psycopg import AsyncConnection
 
 CHANNEL = "feed_packets"
+CLAIMS_CHANNEL = "feed_claims"
 
 _CREATE = "INSERT INTO feed_queues DEFAULT VALUES RETURNING id"
 
@@ -45,6 +46,14 @@ _ADVANCE = f"""
 
 _RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE queue_id = %s AND number = %s"
 
+_CLAIM = """
+    INSERT INTO feed_claims (queue_id) VALUES (%s)
+    ON CONFLICT (queue_id) DO UPDATE SET generation = feed_claims.generation + 1
+    RETURNING generation, pg_notify(%s, queue_id::text)
+"""
+
+_LATER_CLAIM = "SELECT true FROM feed_claims WHERE queue_id = %s AND generation > %s"
+
 
 class Packet(NamedTuple):
     number: int
@@ -61,6 +70,16 @@ async def create_queue(connection: AsyncConnection[Any]) -> int:
 async def enqueue(connection: AsyncConnection[Any], queue_ids: Sequence[int], head: str, tail: str) -> None:
     """Store `head`, the queue's next number and `tail` in each queue. CHANNEL hears each queue's id at commit."""
     await connection.execute(_ENQUEUE, {"queues": list(queue_ids), "head": head, "tail": tail, "channel": CHANNEL})
+
+
+async def claim(connection: AsyncConnection[Any], queue_id: int) -> int:
+    """Take the queue for a new connection, and give its generation. CLAIMS_CHANNEL hears the queue's id."""
+    [(generation, _)] = await (await connection.execute(_CLAIM, [queue_id, CLAIMS_CHANNEL])).fetchall()
+    return int(generation)
+
+
+async def is_claimed_since(connection: AsyncConnection[Any], queue_id: int, generation: int) -> bool:
+    return await (await connection.execute(_LATER_CLAIM, [queue_id, generation])).fetchone() is not None
 
 
 async def advance(connection: AsyncConnection[Any], queue_id: int, acknowledged: int) -> Packet | None:

@@ -59,11 +59,18 @@ class FeedServer:
 
     def wake(self, queue_id: int | None = None) -> None:
         """The queue, or any queue, may have a new packet."""
-        if queue_id is None:
-            for each in self._deliveries.values():
-                each.wake()
-        elif delivery := self._deliveries.get(queue_id):
+        for delivery in self._deliveries_of(queue_id):
             delivery.wake()
+
+    def check_claims(self, queue_id: int | None = None) -> None:
+        """The queue, or any queue, may have a newer connection on another server that shares the database."""
+        for delivery in self._deliveries_of(queue_id):
+            delivery.check_claim()
+
+    def _deliveries_of(self, queue_id: int | None) -> list[Delivery]:
+        if queue_id is None:
+            return list(self._deliveries.values())
+        return [self._deliveries[queue_id]] if queue_id in self._deliveries else []
 
     def dismiss(self, queue_id: int, notice: Notice) -> None:
         """Cut the queue's connection, if it has one here. An admission under way is decided afresh."""

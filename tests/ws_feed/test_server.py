@@ -193,6 +193,7 @@ async def test_delivery_outlives_the_loss_of_its_database_connections(feed, pki,
         await feed.publish(1)
         assert await receive(socket) == packet(3)
     assert "waiting for the database" in caplog.text
+    await feed.server.stop()
     assert (await feed.log())[:2] == [(1, True), (1, True)]
 
 

@@ -5,6 +5,12 @@ CREATE TABLE feed_queues (
     last_number bigint NOT NULL DEFAULT 0
 );
 
+-- Counts each queue's connections, on whichever server. Only the latest may stay (MSG-ER008).
+CREATE TABLE feed_claims (
+    queue_id bigint PRIMARY KEY REFERENCES feed_queues ON DELETE CASCADE,
+    generation bigint NOT NULL DEFAULT 1
+);
+
 -- The packets, which are also the queue's log (SINESP-CAD §3.1.2.3.2).
 CREATE TABLE feed_packets (
     queue_id bigint NOT NULL REFERENCES feed_queues ON DELETE CASCADE,
