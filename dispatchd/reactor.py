@@ -2,6 +2,7 @@
 
 import asyncio
 import signal
+import sys
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
@@ -15,6 +16,8 @@ def run(main: Callable[[Any], Coroutine[Any, Any, T]]) -> T | None:
 
     It is an asyncio task, not a Deferred, because psycopg needs one. A reactor runs once in a process.
     """
+    # The loop lets go of the interpreter at each query, and would then wait 5 ms for a busy thread to give it back.
+    sys.setswitchinterval(0.0003)
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     asyncioreactor.install(loop)  # type: ignore[no-untyped-call]

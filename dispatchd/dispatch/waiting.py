@@ -8,16 +8,20 @@ import time
 from dispatchd.alarms.board import raise_alarm
 from dispatchd.dispatch.decisions import assess
 from dispatchd.fleet.availability import available_units
-from dispatchd.incidents.model import WaitingReason
+from dispatchd.incidents.model import Location, WaitingReason
 from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change, ControlRoom
-from dispatchd.store.database import DATABASE_AWAY, fetch_value
+from dispatchd.store.database import DATABASE_AWAY
 
-_NEXT_DUE = """
-SELECT id FROM incidents WHERE status = 'open' AND NOT assessed
-ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), id LIMIT 1
+_DUE = """
+SELECT {} FROM incidents WHERE status = 'open' AND NOT assessed
+ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), id LIMIT {}
 """
-_TAKE_NEXT_DUE = f"UPDATE incidents SET assessed = true WHERE id = ({_NEXT_DUE}) RETURNING id"
+_NEXT_LOCATION = _DUE.format("location", 1)
+_TAKE_NEXT_DUE = f"""
+UPDATE incidents SET assessed = true WHERE id = ({_DUE.format("id", 1)})
+RETURNING id, EXISTS ({_DUE.format("", "1 OFFSET 1")})
+"""
 _MARK_ASSESSED = "UPDATE incidents SET assessed = true WHERE id = %s"
 _MARK_DUE = """
 UPDATE incidents SET assessed = false
@@ -41,11 +45,12 @@ async def reconsider(change: Change, reasons: tuple[WaitingReason, ...] = _FOR_A
 async def serve_waiting(room: ControlRoom) -> None:
     """Assess each incident that is due. Those that have piled up share a commit."""
     most = _MOST_IN_CHANGE
-    while await _is_any_due(room):
+    more = True
+    while more and await _look_ahead(room):
         taken: list[int] = []
         try:
             async with room.change() as change:
-                await _assess_some(change, taken, most)
+                more = await _assess_some(change, taken, most)
         except DATABASE_AWAY:
             raise
         except Exception:
@@ -54,7 +59,7 @@ async def serve_waiting(room: ControlRoom) -> None:
             if len(taken) == 1:
                 log.exception("incident %d could not be assessed", taken[0])
                 await _leave_to_an_operator(room, taken[0])
-            most = 1  # Which finds the culprit.
+            more, most = True, 1  # Which finds the culprit.
 
 
 class Dispatcher:
@@ -83,23 +88,31 @@ class Dispatcher:
                 self._is_serving = False
 
 
-async def _is_any_due(room: ControlRoom) -> bool:
+async def _look_ahead(room: ControlRoom) -> bool:
+    """Whether any is due. The router keeps what it learns of a circle, so that is done first, out of turn."""
     async with room.view() as view:
-        return bool(await fetch_value(view.connection, _NEXT_DUE))
+        row = await (await view.connection.execute(_NEXT_LOCATION)).fetchone()
+        if row and row[0] and (circle := Location.model_validate(row[0])).radius_m:
+            with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
+                await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
+    return row is not None
 
 
-async def _assess_some(change: Change, taken: list[int], most: int) -> None:
-    units, give_way_at = None, time.monotonic() + _LONGEST_TURN_S
-    while len(taken) < most and (incident_id := await fetch_value(change.connection, _TAKE_NEXT_DUE)):
+async def _assess_some(change: Change, taken: list[int], most: int) -> bool:
+    """Whether more are due."""
+    units, more, give_way_at = None, True, time.monotonic() + _LONGEST_TURN_S
+    while more and len(taken) < most and not (taken and time.monotonic() > give_way_at):
+        incident_id, more = await (await change.connection.execute(_TAKE_NEXT_DUE)).fetchone() or (None, False)
+        if incident_id is None:
+            break
         taken.append(incident_id)
         if units is None:
             units = await available_units(change.connection, change.config, change.now)
         if sent := await assess(change, await get_incident(change.connection, incident_id), units):
             units = [unit for unit in units if unit.id != sent.id]
-        if time.monotonic() > give_way_at:
-            break
     if units == []:
         await change.connection.execute(_LEAVE_WAITING)
+    return more
 
 
 async def _leave_to_an_operator(room: ControlRoom, incident_id: int) -> None:

@@ -18,13 +18,14 @@ from gateway.sightings import is_interworked, is_same_leg, is_transfer
 async def take_call(change: Change, call: Call) -> tuple[int, bool]:
     """The call's incident, and whether it was opened just now."""
     connection = change.connection
-    incident_id = await legs.update_leg(connection, call)
+    incident_id, has_news = await legs.update_leg(connection, call)
     if incident_id is None:
         incident_id = _incident_of(call, await legs.calls_near(connection, call))
         if incident_id is None:
             return await _open(change, call), True
         await legs.add_leg(connection, incident_id, call)
-    await _catch_up(change, incident_id, call.record)
+    if has_news:
+        await _catch_up(change, incident_id, call.record)
     return incident_id, False
 
 

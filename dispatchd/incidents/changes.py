@@ -43,7 +43,8 @@ async def amend(
             values["region"] = region_for(values["neighbourhood"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
     if after:
-        due = {} if _GROUNDS.isdisjoint(after) else {"assessed": False}
+        is_due = amended.status == "open" and not _GROUNDS.isdisjoint(after)
+        due = {"assessed": False} if is_due else {}
         await update(change.connection, "incidents", incident.id, after | due)
     if after or note:
         before = {name: getattr(incident, name) for name in after}

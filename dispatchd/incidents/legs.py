@@ -17,11 +17,14 @@ _CALL = TypeAdapter(Call)
 # What is known is never unlearnt, so reading a capture's first message again changes nothing.
 _UPDATE = """
 UPDATE calls SET
-    record = record || jsonb_strip_nulls(%(record)s),
-    subscriber = greatest(subscriber, %(subscriber)s),
-    answered_at = coalesce(answered_at, %(answered_at)s),
-    released_at = coalesce(released_at, %(released_at)s)
-WHERE key = %(key)s RETURNING incident_id
+    record = calls.record || jsonb_strip_nulls(%(record)s),
+    subscriber = greatest(calls.subscriber, %(subscriber)s),
+    answered_at = coalesce(calls.answered_at, %(answered_at)s),
+    released_at = coalesce(calls.released_at, %(released_at)s)
+FROM calls AS earlier JOIN incidents ON incidents.id = earlier.incident_id
+WHERE calls.key = %(key)s AND earlier.key = %(key)s
+RETURNING incidents.id,
+    calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL)
 """
 _NEARBY = """
 SELECT incident_id, jsonb_agg(to_jsonb(calls) ORDER BY started_at) FROM calls
@@ -46,10 +49,9 @@ class KnownCall:
     legs: list[Call]
 
 
-async def update_leg(connection: Connection, call: Call) -> int | None:
-    """The leg's incident, or None if the leg is new."""
-    incident_id: int | None = await fetch_value(connection, _UPDATE, _row(call))
-    return incident_id
+async def update_leg(connection: Connection, call: Call) -> tuple[int | None, bool]:
+    """The leg's incident, or None if the leg is new; and whether the incident may have to change."""
+    return await (await connection.execute(_UPDATE, _row(call))).fetchone() or (None, True)
 
 
 async def add_leg(connection: Connection, incident_id: int, call: Call) -> None:

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
-from functools import cached_property, lru_cache
+from functools import cached_property
 from heapq import nsmallest
 from itertools import groupby
 from typing import NamedTuple
@@ -59,7 +59,7 @@ class MapNetwork:
         self._place_keys = {folded(name): name for name in self._places}
         self._place_points = np.array([complex(*point) for point in self._places.values()])
         self._spots: dict[Place, Spot | None] = {}
-        self._spread = lru_cache(REMEMBERED_PLACES)(self._find_spread)
+        self._spreads: dict[tuple[Place, float], int] = {}
 
     def closing(self, closed: Collection[str]) -> "MapNetwork":
         return MapNetwork(self._map, self._settings, closed)
@@ -82,10 +82,21 @@ class MapNetwork:
         name = self._place_names[np.hypot(away.real, away.imag * np.cos(np.radians(place.latitude))).argmin()]
         return name if place.metres_to(self._places[name]) <= self._settings.neighbourhood_reach_m else None
 
-    def is_quick(self, origins: Sequence[Place], radius_m: float | None) -> bool:
+    def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
         new_origins = len(origins) - sum(map(self._spots.__contains__, origins))
         small = self._map.junctions <= _JUNCTIONS_FOR_PYTHON
-        return small and new_origins <= _FEW_NEW_ORIGINS and not radius_m
+        return small and new_origins <= _FEW_NEW_ORIGINS and (not radius_m or self.knows_circle(destination, radius_m))
+
+    def knows_circle(self, centre: Place, radius_m: float) -> bool:
+        return (centre, radius_m) in self._spreads
+
+    def spread(self, centre: Place, radius_m: float) -> int:
+        """Calls come from the same cells again and again, so the answer is kept."""
+        if (known := self._spreads.get((centre, radius_m))) is None:
+            if len(self._spreads) >= REMEMBERED_PLACES:
+                self._spreads = {}
+            known = self._spreads[centre, radius_m] = self._find_spread(centre, radius_m)
+        return known
 
     def routes_to(
         self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
@@ -98,7 +109,7 @@ class MapNetwork:
             assert start
             worst = None
             if radius_m is not None:
-                worst = (time + max(end.off_road_ms, self._spread(destination, radius_m))) / _MS_PER_MINUTE
+                worst = (time + max(end.off_road_ms, self.spread(destination, radius_m))) / _MS_PER_MINUTE
             metres, via, path = trace(self._map, self._stretches(start, time - start.off_road_ms, search))
             routes[index] = Route.model_construct(
                 km=round(start.off_road_m + metres + end.off_road_m) / 1000,
@@ -229,8 +240,8 @@ class MapNetwork:
 
     def _find_spread(self, centre: Place, radius_m: float) -> int:
         """The longest drive from a circle's centre to a point of a road in it, among those that can be reached."""
-        end = self._end(centre, radius_m)
-        assert end
+        if not (end := self._end(centre, radius_m)):
+            return 0
         near = segments_near(self._map, end.point, radius_m)
         counted = (self._map.islands[near.roads] == self._map.islands[end.road]) & self._times[near.roads].any(axis=1)
         roads, low, high = near.roads[counted], near.entry_shares[counted], near.exit_shares[counted]

@@ -55,7 +55,7 @@ class NeighbourhoodNetwork:
         entrance = self._entrance(place)
         return self._graph[entrance[0]] if entrance else None
 
-    def is_quick(self, origins: Sequence[Place], radius_m: float | None) -> bool:
+    def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
         return len(self._nodes) <= _QUICKLY_SEARCHED
 
     def routes_to(

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import NamedTuple
 
 from dispatchd.errors import Failure
@@ -30,6 +31,7 @@ Place = Point | str
 """A position, or a neighbourhood's name."""
 
 
+@lru_cache(maxsize=4096)  # Each unit's base, for each call.
 def parse_place(text: str) -> Place:
     if not (match := _COORDINATES.fullmatch(text)):
         return text.strip()

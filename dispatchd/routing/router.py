@@ -101,10 +101,16 @@ class Router:
         """
         network = (await self._current(connection)).network
         search = partial(network.routes_to, destination, origins, radius_m=radius_m, best=best)
-        if best is not None and network.is_quick(origins, radius_m):
+        if best is not None and network.is_quick(destination, origins, radius_m):
             return search()
         thread = _SEARCHING_ALL if best is None else _SEARCHING_BEST
         return await asyncio.get_running_loop().run_in_executor(thread, search)
+
+    async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
+        """Do the slow part of a route to a circle ahead of time."""
+        network = (await self._current(connection)).network
+        if not isinstance(network, NeighbourhoodNetwork) and not network.knows_circle(centre, radius_m):
+            await asyncio.get_running_loop().run_in_executor(_SEARCHING_BEST, network.spread, centre, radius_m)
 
     async def _current(self, connection: Connection, *, patient: bool = False) -> _Loaded:
         stored, loaded = await stored_network(connection), self._loaded

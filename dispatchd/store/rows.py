@@ -1,6 +1,7 @@
 """Inserts and updates whose columns are a mapping's keys."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 from psycopg import sql
@@ -21,14 +22,21 @@ def _parameters(values: Mapping[str, Any]) -> list[Any]:
 
 
 async def insert(connection: Connection, table: str, values: Mapping[str, Any], returning: str = "id") -> Any:
-    columns = sql.SQL(", ").join(map(sql.Identifier, values))
-    places = sql.SQL(", ").join([sql.Placeholder()] * len(values))
-    query = sql.SQL("INSERT INTO {} ({}) VALUES ({}) RETURNING {}")
-    statement = query.format(sql.Identifier(table), columns, places, sql.Identifier(returning))
-    return await fetch_value(connection, statement.as_string(), _parameters(values))
+    return await fetch_value(connection, _insertion(table, tuple(values), returning), _parameters(values))
 
 
 async def update(connection: Connection, table: str, row_id: int, values: Mapping[str, Any]) -> None:
-    assignments = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(column)) for column in values)
-    statement = sql.SQL("UPDATE {} SET {} WHERE id = %s").format(sql.Identifier(table), assignments)
-    await connection.execute(statement, [*_parameters(values), row_id])
+    await connection.execute(_updating(table, tuple(values)), [*_parameters(values), row_id])
+
+
+@cache
+def _insertion(table: str, columns: tuple[str, ...], returning: str) -> str:
+    names, places = sql.SQL(", ").join(map(sql.Identifier, columns)), sql.SQL(", ".join(["%s"] * len(columns)))
+    query = sql.SQL("INSERT INTO {} ({}) VALUES ({}) RETURNING {}")
+    return query.format(sql.Identifier(table), names, places, sql.Identifier(returning)).as_string()
+
+
+@cache
+def _updating(table: str, columns: tuple[str, ...]) -> str:
+    assignments = sql.SQL(", ").join(sql.SQL("{} = %s").format(sql.Identifier(column)) for column in columns)
+    return sql.SQL("UPDATE {} SET {} WHERE id = %s").format(sql.Identifier(table), assignments).as_string()
