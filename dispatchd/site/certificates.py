@@ -70,13 +70,17 @@ def parse_certificate(data: bytes) -> x509.Certificate | None:
 
 def hosts_of(certificate: x509.Certificate) -> list[str]:
     """Its alternative names, then its common names, in lower case."""
-    names: list[object] = []
-    with contextlib.suppress(ValueError, x509.ExtensionNotFound, x509.DuplicateExtension):
-        others = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-        names += [*others.get_values_for_type(x509.DNSName), *others.get_values_for_type(x509.IPAddress)]
+    names: list[object] = [*_alternative_names(certificate)]
     with contextlib.suppress(ValueError):
         names += [each.value for each in certificate.subject.get_attributes_for_oid(NameOID.COMMON_NAME)]
     return list(dict.fromkeys(str(name).lower() for name in names))
+
+
+def _alternative_names(certificate: x509.Certificate) -> list[str]:
+    with contextlib.suppress(ValueError, x509.ExtensionNotFound, x509.DuplicateExtension):
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return [*names.get_values_for_type(x509.DNSName), *map(str, names.get_values_for_type(x509.IPAddress))]
+    return []
 
 
 def names_host(certificate: x509.Certificate, host: str) -> bool:
@@ -99,9 +103,25 @@ def new_authority() -> Identity:
     return Identity(draft.sign(key, hashes.SHA256()), key)
 
 
-def issue_for_server(authority: Identity, hosts: Sequence[str] = ()) -> Identity:
+def issue_for_server(
+    authority: Identity, hosts: Sequence[str] = (), key: ec.EllipticCurvePrivateKey | None = None
+) -> Identity:
     names = list(dict.fromkeys([*hosts, "localhost", "127.0.0.1", "::1"]))
-    return _issue(authority, names, ExtendedKeyUsageOID.SERVER_AUTH)
+    return _issue(authority, names, ExtendedKeyUsageOID.SERVER_AUTH, key)
+
+
+def renew_server_certificate(site: Site, hosts: Sequence[str] = ()) -> x509.Certificate:
+    """The key stays, so one file changes, in one step, and the pair matches at every moment."""
+    authority = Identity.load(site.authority_certificate, site.authority_key)
+    if authority.key.public_key() != authority.certificate.public_key():
+        raise Failure(f"{site.authority_key}: not the key of {site.authority_certificate}")
+    if read_certificate(site.server_certificate).issuer != authority.certificate.subject:
+        raise Failure(f"{site.server_certificate}: another authority issued it, and must renew it")
+    old = Identity.load(site.server_certificate, site.server_key)
+    names = _alternative_names(old.certificate)
+    renewed = issue_for_server(authority, [*names, *hosts], old.key).certificate
+    write_atomically(site.server_certificate, as_pem(renewed).encode())
+    return renewed
 
 
 def issue_for_client(authority: Identity, host: str) -> Identity:
@@ -116,8 +136,13 @@ def issue_by_site(site: Site, host: str) -> Identity:
         raise Refused(f"the site cannot issue a certificate: {error.filename}: {error.strerror}") from None
 
 
-def _issue(authority: Identity, hosts: Sequence[str], purpose: x509.ObjectIdentifier) -> Identity:
-    key = ec.generate_private_key(ec.SECP256R1())
+def _issue(
+    authority: Identity,
+    hosts: Sequence[str],
+    purpose: x509.ObjectIdentifier,
+    key: ec.EllipticCurvePrivateKey | None = None,
+) -> Identity:
+    key = key or ec.generate_private_key(ec.SECP256R1())
     names = x509.SubjectAlternativeName(map(_host_name, hosts))
     draft = (
         _draft(_name(hosts[0]), key, _LEAF_LIFE, is_authority=False)

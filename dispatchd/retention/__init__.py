@@ -1,0 +1,1 @@
+"""Erasing personal data once the site's retention period is over. Statistics stay."""
