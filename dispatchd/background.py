@@ -4,12 +4,13 @@ import asyncio
 import contextlib
 import logging
 from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import psycopg
 
 from dispatchd.store.database import DATABASE_AWAY, Pool, fetch_value, first_line
 
+T = TypeVar("T")
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 _RESTART_PAUSE_S = 1
@@ -49,6 +50,16 @@ def every(seconds: float, chore: Job) -> Job:
             await asyncio.sleep(seconds)
 
     return repeat
+
+
+async def patiently(step: Callable[[], Coroutine[Any, Any, T]]) -> T:
+    """A step of starting, which must not end the daemon because the database has just gone away."""
+    while True:
+        try:
+            return await step()
+        except DATABASE_AWAY as error:
+            log.warning("starting is held up by the database: %s", first_line(error))
+        await asyncio.sleep(_RESTART_PAUSE_S)
 
 
 def on_one_node(pool: Pool, jobs: Sequence[Job]) -> Job:

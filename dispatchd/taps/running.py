@@ -9,7 +9,7 @@ from collections.abc import AsyncIterator
 from functools import partial
 
 from dispatchd.alarms.board import set_alarm
-from dispatchd.background import every, in_background
+from dispatchd.background import every, in_background, patiently
 from dispatchd.dispatch.waiting import Dispatcher
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
@@ -55,7 +55,7 @@ class Taps:
             await stack.enter_async_context(in_background(every(2, partial(self._keep_alarm, room))))
             for name, tap in config.taps.items():
                 if tap.folder:
-                    self._start(name, await open_folder(self._site, room, name))
+                    self._start(name, await patiently(partial(open_folder, self._site, room, name)))
                 source = self.sources[name]
                 watch = Watch(source.label, source.tap.status, tap.silence_s, time.monotonic())
                 await stack.enter_async_context(in_background(partial(keep_watch, room, config.on_node(name), watch)))

@@ -1,0 +1,57 @@
+"""The calls that were sent, against the database, the packets received and the logs."""
+
+from collections import Counter
+from pathlib import Path
+
+from benchmarks.fault_run.clients import Consumer
+from benchmarks.fault_run.cluster import Cluster
+
+_CALLERS = "SELECT caller->>'number' FROM incidents"
+_DISPATCHES = "SELECT count(*) FROM dispatches"
+_OVERLAPS = """
+SELECT count(*) FROM (
+    SELECT dispatched_at, lag(coalesce(ended_at, 'infinity')) OVER (PARTITION BY unit_id ORDER BY id) AS free_at
+    FROM dispatches
+) AS turns WHERE dispatched_at < free_at
+"""
+_SENT_TWO_UNITS = "SELECT count(*) - count(DISTINCT incident_id) FROM dispatches"
+_UNASSESSED = "SELECT count(*) FROM incidents WHERE status = 'open' AND NOT assessed"
+_QUEUED = "SELECT name, last_number FROM consumers JOIN feed_queues ON feed_queues.id = queue_id"
+
+
+def is_at_rest(cluster: Cluster, consumers: list[Consumer]) -> bool:
+    received = {consumer.name: consumer.received.latest for consumer in consumers}
+    return cluster.rows(_UNASSESSED) == [(0,)] and dict(cluster.rows(_QUEUED)) == received
+
+
+def totals(cluster: Cluster, consumers: list[Consumer]) -> dict[str, int]:
+    counts = {"incidents": len(cluster.rows(_CALLERS)), "dispatches": cluster.rows(_DISPATCHES)[0][0]}
+    for consumer in consumers:
+        counts[f"{consumer.name}: packets"] = len(consumer.received.packets)
+        counts[f"{consumer.name}: packets sent again"] = consumer.received.repeats
+    return counts
+
+
+def breaches(callers: list[str], cluster: Cluster, consumers: list[Consumer], logs: Path) -> dict[str, int]:
+    """Each must be zero."""
+    sent, opened = Counter(callers), Counter(number for (number,) in cluster.rows(_CALLERS))
+    queued = dict(cluster.rows(_QUEUED))
+    counts = {
+        "calls lost": (sent - opened).total(),
+        "calls doubled": (opened - sent).total(),
+        "incidents never assessed": cluster.rows(_UNASSESSED)[0][0],
+        "incidents sent a second unit": cluster.rows(_SENT_TWO_UNITS)[0][0],
+        "units on two incidents at once": cluster.rows(_OVERLAPS)[0][0],
+        "tracebacks": sum(log.read_text(errors="replace").count("Traceback") for log in logs.glob("*.log")),
+    }
+    for consumer in consumers:
+        name, received = consumer.name, consumer.received
+        counts |= {
+            f"{name}: calls lost": (sent - received.callers).total(),
+            f"{name}: calls doubled": (received.callers - sent).total(),
+            f"{name}: packets missing": len(received.packets.keys() ^ range(1, queued[name] + 1)),
+            f"{name}: gaps in idPacote": received.gaps,
+            f"{name}: repeats with other bytes": received.altered,
+            f"{name}: dismissals": len(received.notices),
+        }
+    return counts
