@@ -9,6 +9,8 @@ from dispatchd.background import Job, every, on_one_node
 from dispatchd.bd112l.arrivals import LOOK_EVERY_S, Arrivals
 from dispatchd.bd112l.status import alarm_on_silence
 from dispatchd.dispatch.watch import Watch
+from dispatchd.monitoring.reserves import alarm_on_certificates, alarm_on_disk
+from dispatchd.retention.erasing import erase_expired
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
 from dispatchd.ucri2.link import link_jobs
@@ -24,11 +26,14 @@ def chores(site: Site, room: ControlRoom, broker: Broker | None) -> list[Job]:
         every(2, partial(notice_absences, room)),
         every(600, partial(alarm_on_silence, room)),
         every(60, partial(_tidy, room)),
+        every(600, partial(erase_expired, room)),
         *(link_jobs(room, broker) if broker else ()),
     ]
     return [
         on_one_node(room.pool, for_the_whole_room),
         every(1, partial(_load_roads, room)),
+        every(2, partial(alarm_on_disk, site, room)),
+        every(600, partial(alarm_on_certificates, site, room)),
         every(LOOK_EVERY_S, Arrivals(site, room).look),
     ]
 

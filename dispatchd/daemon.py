@@ -20,6 +20,9 @@ from dispatchd.chores import chores
 from dispatchd.errors import DatabaseAway, Failure
 from dispatchd.files.writing import write_atomically
 from dispatchd.listening import bind, origin
+from dispatchd.monitoring.metrics import Metrics
+from dispatchd.monitoring.news import telling_news
+from dispatchd.monitoring.token import make_token_if_absent
 from dispatchd.room import ControlRoom
 from dispatchd.sinesp import consumers
 from dispatchd.sinesp.admission import admit
@@ -50,12 +53,15 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
     """Yield once all is ready. On leaving, stop each part in turn, the last started first."""
     async with contextlib.AsyncExitStack() as stack:
         taps, endpoints = Taps(site), {}
+        metrics = Metrics(site, taps)
+        make_token_if_absent(site)
         await stack.enter_async_context(taps.reading(any_port=any_port))
         for name, source in taps.sources.items():
             if source.bound:
                 endpoints[f"taps.{name}"] = origin("tcp", *source.bound)
                 log.info("tap %s listens at %s", name, endpoints[f"taps.{name}"])
         room = await _open_room(stack, site, is_patient=bool(taps.sources))
+        await stack.enter_async_context(telling_news(room, metrics.count_call))
 
         settings = site.config.feed
         timers = {"ack_timeout_s": settings.ack_timeout_s, "keepalive_s": settings.keepalive_s}
@@ -66,7 +72,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
 
         api = site.config.api
         listener = stack.enter_context(bind("api.port", api.host, 0 if any_port else api.port))
-        await stack.enter_async_context(serving_api(room, site, listener))
+        await stack.enter_async_context(serving_api(room, site, listener, metrics))
         endpoints["api"] = origin("https", api.host, listener.getsockname()[1])
 
         vasb, services = site.config.vasb, build_vasb(room, site)
@@ -80,6 +86,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
 
         channels = {
             queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
+            queue.CLAIMS_CHANNEL: lambda queue_id: feed.check_claims(int(queue_id) if queue_id else None),
             consumers.CHANNEL: lambda _: feed.review(),
             alerts.CHANNEL: services.state.polls.wake,
         }
@@ -120,7 +127,10 @@ def _listen(feed: FeedServer, site: Site, port: int) -> int:
 @contextlib.contextmanager
 def _announced(path: Path, endpoints: dict[str, str]) -> Iterator[None]:
     text = json.dumps(endpoints, indent=2).encode() + b"\n"
-    write_atomically(path, text)
+    try:
+        write_atomically(path, text)
+    except OSError as error:  # Calls matter more than the announcement.
+        log.error("%s cannot be written: %s", path, error.strerror)
     try:
         yield
     finally:

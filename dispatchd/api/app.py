@@ -13,6 +13,7 @@ from dispatchd.api import (
     health,
     incidents,
     lookups,
+    metrics,
     oversight,
     reports,
     roads,
@@ -35,8 +36,9 @@ def build_api(room: ControlRoom) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         responses=RESPONSES,
     )
-    app.state.room = room
+    app.state.room, app.state.metrics = room, None
     app.include_router(health.router)
+    app.include_router(metrics.router)
     app.include_router(lookups.router)
     for part in (
         accounts,
@@ -55,4 +57,5 @@ def build_api(room: ControlRoom) -> FastAPI:
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)
     app.add_middleware(SessionGate)
+    app.add_middleware(metrics.ScraperGate)
     return app

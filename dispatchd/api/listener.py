@@ -9,7 +9,8 @@ from fastapi import FastAPI
 
 from dispatchd.api.app import build_api
 from dispatchd.api.server import server_tls, serving_https
-from dispatchd.background import every, in_background
+from dispatchd.background import every, in_background, patiently
+from dispatchd.monitoring.metrics import Metrics
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
 
@@ -19,11 +20,13 @@ _NO_CHECK_TIME = 0x200000  # OpenSSL's X509_V_FLAG_NO_CHECK_TIME
 
 
 @contextlib.asynccontextmanager
-async def serving_api(room: ControlRoom, site: Site, listener: socket.socket) -> AsyncIterator[None]:
+async def serving_api(
+    room: ControlRoom, site: Site, listener: socket.socket, metrics: Metrics | None = None
+) -> AsyncIterator[None]:
     app, trust = build_api(room), _Trust(room, site)
-    app.state.site = site
+    app.state.site, app.state.metrics = site, metrics
     _warm_up(app)
-    await trust.refresh()
+    await patiently(trust.refresh)
     async with in_background(every(_REFRESH_S, trust.refresh)), serving_https(app, site, listener, trust.context):
         yield
 

@@ -9,6 +9,8 @@ import click
 from dispatchd import reactor
 from dispatchd.cli.common import site_option
 from dispatchd.daemon import serving
+from dispatchd.errors import Failure
+from dispatchd.monitoring.logs import start_logging
 from dispatchd.site.layout import Site
 
 log = logging.getLogger("dispatchd")
@@ -20,14 +22,19 @@ def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[st
     return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
 
 
+settings_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting."
+)
+
+
 @click.command()
 @site_option
 @click.option("--any-port", is_flag=True, help="Give every listener a free port; see SITE/run/endpoints.json.")
-@click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting.")
+@settings_option
 def serve(folder: Path, any_port: bool, settings: list[tuple[str, str]]) -> None:
     """Run the daemon until it is stopped."""
     site = Site.load(folder, settings)
-    logging.basicConfig(level=logging.INFO, format="%(asctime)s %(levelname)s %(name)s: %(message)s")
+    start_logging(site.config.log)
 
     async def main(running_reactor: Any) -> None:
         async with serving(running_reactor, site, any_port=any_port) as daemon:
@@ -37,5 +44,11 @@ def serve(folder: Path, any_port: bool, settings: list[tuple[str, str]]) -> None
             log.info("ready, in %s mode", site.config.dispatch.mode)
             await asyncio.Event().wait()
 
-    reactor.run(main)
+    try:
+        reactor.run(main)
+    except (Failure, OSError) as failure:
+        if site.config.log.format == "text":
+            raise
+        log.critical("%s", failure)
+        raise SystemExit(1) from None
     log.info("stopped")

@@ -10,7 +10,9 @@ from dispatchd.config.bd112l import Bd112l
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
 from dispatchd.config.listeners import Api, Feed
+from dispatchd.config.monitoring import Log, Monitoring
 from dispatchd.config.organisation import Organisation
+from dispatchd.config.retention import Retention
 from dispatchd.config.roads import Roads
 from dispatchd.config.section import Section
 from dispatchd.config.signalling import Signalling
@@ -47,6 +49,9 @@ class Config(Section):
     ucri2: Ucri2 = Ucri2()
     vasb: Vasb = Vasb()
     replay: Replay = Replay()
+    log: Log = Log()
+    monitoring: Monitoring = Monitoring()
+    retention: Retention = Retention()
 
     @field_validator("taps", mode="before")
     @classmethod

@@ -15,7 +15,7 @@ from typing import IO
 from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
-from dispatchd.errors import Failure
+from dispatchd.errors import DatabaseAway, Failure
 from dispatchd.store import keeper
 from dispatchd.store.keeper import try_lock
 from dispatchd.store.programs import launcher, program
@@ -23,6 +23,7 @@ from dispatchd.store.programs import launcher, program
 _USER = "dispatchd"
 _START_TIMEOUT_S = 120
 _RECOVERY_SILENCE_S = 10
+_WAL_SEGMENT_BYTES = 16 << 20
 _LONGEST_SOCKET_FOLDER = 107 - len("/.s.PGSQL.5432")
 # fsync and synchronous_commit are on by default.
 _SETTINGS = {
@@ -89,8 +90,9 @@ def _start_keeper(folder: Path) -> None:
     data = folder / "data"
     server = [*launcher(data), str(program("postgres")), "-D", str(data)]
     server += [f"--{name}={value}" for name, value in _SETTINGS.items()]
+    _write_pid(folder, "none")  # On a full disk this fails before there is a keeper that nobody could dismiss.
     # The keeper inherits this lock, which therefore lasts exactly as long as it does.
-    with _lock_file(folder / "keeper.lock") as alive, (folder / "postgres.log").open("ab") as log:
+    with _lock_file(folder / "keeper.lock") as alive, _open_log(folder) as log:
         fcntl.flock(alive, fcntl.LOCK_EX)
         process = subprocess.Popen(
             [sys.executable, "-I", "-S", keeper.__file__, str(folder / "users.lock"), *server],
@@ -102,9 +104,25 @@ def _start_keeper(folder: Path) -> None:
             stdout=log,
             stderr=log,
         )
-    (folder / "keeper.pid").unlink(missing_ok=True)
-    (folder / "keeper.pid").write_text(str(process.pid))
     process.returncode = 0  # It may outlive us; Popen would warn of that.
+    _write_pid(folder, str(process.pid))
+
+
+def _write_pid(folder: Path, pid: str) -> None:
+    path = folder / "keeper.pid"
+    path.unlink(missing_ok=True)
+    try:
+        path.write_text(pid)
+    except OSError as error:
+        raise DatabaseAway(f"{path}: {error.strerror}") from None
+
+
+def _open_log(folder: Path) -> IO[bytes]:
+    """A database with no log is better than none."""
+    try:
+        return (folder / "postgres.log").open("ab")
+    except OSError:
+        return Path(os.devnull).open("ab")
 
 
 @contextlib.contextmanager
@@ -126,20 +144,27 @@ def _wait_until_ready(folder: Path, conninfo: str) -> None:
         # A server that answers "not yet" is replaying its log, and deserves more patience than a silent one.
         patience = _START_TIMEOUT_S if state == pq.Ping.REJECT else _RECOVERY_SILENCE_S
         if time.monotonic() - started > patience:
-            log = folder / "postgres.log"
-            raise Failure(f"{log}: the database did not start: {_last_line(log.read_text(errors='replace'))}")
+            raise _why_not_started(folder)
         time.sleep(0.01)
+
+
+def _why_not_started(folder: Path) -> Failure:
+    if shutil.disk_usage(folder).free < _WAL_SEGMENT_BYTES:
+        return DatabaseAway(f"{folder}: the database did not start: its disk is full")
+    log = folder / "postgres.log"
+    text = log.read_text(errors="replace") if log.is_file() else ""
+    return Failure(f"{log}: the database did not start: {_last_line(text)}")
 
 
 def _leave(folder: Path, users: IO[bytes]) -> None:
     """If we are the last user, return only once the server is gone."""
     if not try_lock(users, fcntl.LOCK_EX) or not _is_kept(folder):
         return
-    pid = int((folder / "keeper.pid").read_text())
     try:
+        pid = int((folder / "keeper.pid").read_text())
         os.kill(pid, signal.SIGUSR1)
-    except (PermissionError, ProcessLookupError):
-        return  # Another user's keeper; it sees for itself that we have left.
+    except (OSError, ValueError):
+        return  # Another user's keeper, or one with no pid on file; it sees for itself that we have left.
     with _lock_file(folder / "keeper.lock") as alive:
         fcntl.flock(alive, fcntl.LOCK_SH)
     with contextlib.suppress(ChildProcessError):

@@ -1,0 +1,28 @@
+import sys
+from pathlib import Path
+
+import click
+
+from dispatchd.cli.common import site_option
+from dispatchd.cli.serve import settings_option
+from dispatchd.files.text import printable
+from dispatchd.monitoring.checks import check_site
+from dispatchd.site.layout import CONFIG_NAME, Site
+
+
+@click.group()
+def config() -> None:
+    """Check a site's configuration."""
+
+
+@config.command()
+@site_option
+@settings_option
+def check(folder: Path, settings: list[tuple[str, str]]) -> None:
+    """Find what `serve` would refuse, or what would go wrong later. It needs no database, and changes nothing."""
+    findings = check_site(Site.load(folder, settings))
+    for level, text in findings:
+        click.echo(f"{level}: {printable(text)}")
+    if any(level == "error" for level, _ in findings):
+        sys.exit(1)
+    click.echo(f"{printable(folder / CONFIG_NAME)}: no errors")

@@ -1,0 +1,33 @@
+import sys
+from collections.abc import Iterator
+from dataclasses import asdict
+from pathlib import Path
+
+import click
+
+from dispatchd.cli.common import run, site_option
+from dispatchd.cli.output import print_json_lines, print_table
+from dispatchd.monitoring.status import Status, read_status
+from dispatchd.site.layout import Site
+
+
+@click.command()
+@site_option
+@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
+def status(folder: Path, form: str) -> None:
+    """How the site is doing. Exits with 1 when something needs a person."""
+    found = run(read_status(Site.load(folder)))
+    if form == "json":
+        print_json_lines([found])
+    else:
+        print_table(["part", "state"], _rows(found))
+    sys.exit(1 if found.problems or found.alarms else 0)
+
+
+def _rows(found: Status) -> Iterator[tuple[str, object]]:
+    for name, value in asdict(found).items():
+        if name not in ("alarms", "problems"):
+            shown = ", ".join(f"{key} {each}" for key, each in value.items()) if isinstance(value, dict) else value
+            yield name.replace("_", " "), "none" if shown == "" else shown
+    yield from (("ALARM", f"{each.kind}, {each.subject}: {each.text}") for each in found.alarms or ())
+    yield from (("PROBLEM", problem) for problem in found.problems)

@@ -1,0 +1,17 @@
+"""The log, and how early the daemon warns."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from dispatchd.config.section import Positive, Section
+
+
+class Log(Section):
+    format: Literal["text", "json"] = "text"
+    level: Literal["debug", "info", "warning", "error"] = "info"
+
+
+class Monitoring(Section):
+    disk_low_megabytes: Positive = 500
+    certificate_expiring_days: Annotated[int, Field(ge=1, le=3650)] = 30
