@@ -4,7 +4,7 @@ import hashlib
 import secrets
 from datetime import datetime, timedelta
 
-from dispatchd.accounts.passwords import is_password
+from dispatchd.accounts.guessing import matching_hash
 from dispatchd.accounts.presence import follow_presence, set_paused
 from dispatchd.accounts.throttle import Throttle
 from dispatchd.accounts.users import USER_COLUMNS, User, user_named
@@ -54,18 +54,13 @@ async def check_password(room: ControlRoom, name: str, password: str, address: s
     """The hash that matched. Every failure gives the same error, after the same time."""
     shown = printable(name)
     limits = ((_FROM_ADDRESS, address), (_AS_NAME_FROM_ADDRESS, f"{folded(shown)} {address}"))
+    if found := await matching_hash(
+        room, password, lambda view: fetch_value(view.connection, _HASH, [folded(shown)]), limits
+    ):
+        return found
     async with room.view() as view:
-        for throttle, who in limits:
-            await throttle.count(view, who)
-        password_hash: str | None = await fetch_value(view.connection, _HASH, [folded(shown)])
-    matches = await is_password(password, password_hash)
-    async with room.view() as view:
-        if not matches or password_hash is None:
-            await view.audit("session.login", f"user {shown}", after={"address": address}, refusal="login failed")
-            raise Unauthenticated("wrong name or password")
-        for throttle, who in limits:
-            await throttle.forgive(view, who)
-    return password_hash
+        await view.audit("session.login", f"user {shown}", after={"address": address}, refusal="login failed")
+    raise Unauthenticated("wrong name or password")
 
 
 async def user_of(view: View, token: str) -> User | None:

@@ -3,17 +3,17 @@
 from collections.abc import Sequence
 from typing import Annotated, Generic, TypeVar
 
-from pydantic import Field
+from pydantic import BaseModel, Field
 
 from dispatchd.values import Value
 
 T = TypeVar("T")
 
 
-class Page(Value, Generic[T]):
+# Not a Value: looking up the field docstrings of each Page[...] would add half a second to the daemon's start.
+class Page(BaseModel, Generic[T]):
     items: list[T]
-    next_offset: int | None
-    """The `offset` of the next page; null on the last."""
+    next_offset: Annotated[int | None, Field(description="The `offset` of the next page; null on the last")]
 
 
 class Paging(Value):

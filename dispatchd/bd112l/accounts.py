@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass, field
 from datetime import datetime, timedelta
 
+from dispatchd.accounts.guessing import matching_hash
 from dispatchd.accounts.passwords import hash_password, is_password
 from dispatchd.accounts.throttle import Throttle
 from dispatchd.errors import Invalid, NotFound, Refused, Unauthenticated
@@ -91,17 +92,11 @@ async def log_in(room: ControlRoom, name: str, password: str, address: str) -> L
     """Every failure gives the same error, after the same time."""
     operator = printable(name[:_LONGEST_NAME_SHOWN]).upper()
     limits = ((_FROM_ADDRESS, address), (_AS_NAME_FROM_ADDRESS, f"{operator} {address}"))
+    password_hash = await matching_hash(room, password, lambda view: _current_hash(view, operator), limits)
     async with room.view() as view:
-        for throttle, who in limits:
-            await throttle.count(view, who)
-        password_hash = await _current_hash(view, operator)
-    matches = await is_password(password, password_hash)
-    async with room.view() as view:
-        if not matches or password_hash is None:
+        if password_hash is None:
             await view.audit("carrier.login", f"carrier {operator}", after={"address": address}, refusal="login failed")
             raise Unauthenticated("wrong name or password")
-        for throttle, who in limits:
-            await throttle.forgive(view, who)
         login = Login(operator, password_hash)
         view.author = login.author
         await view.connection.execute(_NOTE_LOGIN, [view.now, operator])

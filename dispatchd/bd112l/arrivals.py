@@ -5,7 +5,6 @@ import contextlib
 import logging
 import math
 import re
-import shutil
 import stat
 import sys
 import time
@@ -18,6 +17,7 @@ from dispatchd.bd112l.ftps_area import INBOX, is_temporary
 from dispatchd.files.text import printable
 from dispatchd.room import ControlRoom
 from dispatchd.site.layout import Site
+from dispatchd.store.programs import ending_with_parent
 
 ALARM = "bd112l_load_failed"
 LOOK_EVERY_S = 0.5
@@ -128,10 +128,9 @@ def _waiting_in(inbox: Path) -> list[_Arrival]:
 
 
 async def _run_loader(site: Site, operator: str, path: Path) -> str | None:
-    tied_to_parent = ["setpriv", "--pdeathsig=KILL"] if shutil.which("setpriv") else []
     command = ["bd112l", "load", str(path), "--site", str(site.folder.absolute()), "--from-inbox", operator]
     loader = await asyncio.create_subprocess_exec(
-        *tied_to_parent,
+        *ending_with_parent("KILL"),
         *["nice", "-n", "19", sys.executable, "-m", "dispatchd", *command],
         stdin=DEVNULL,
         stdout=DEVNULL,

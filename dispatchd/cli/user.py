@@ -8,7 +8,7 @@ from dispatchd.accounts import users
 from dispatchd.accounts.passwords import hash_password
 from dispatchd.accounts.users import NewUser, Role, User, UserChanges
 from dispatchd.cli.common import alter, ask_password, look, run, site_option, validated
-from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.cli.output import format_option, print_records
 from dispatchd.room import Change
 
 _ROLE = click.Choice(get_args(Role))
@@ -69,8 +69,8 @@ def set_(name: str, new_password: bool, folder: Path, **given: Any) -> None:
 @format_option
 def list_(folder: Path, form: str) -> None:
     """Every user."""
-    (print_json_lines if form == "jsonl" else _print)(look(folder, lambda view: users.list_users(view.connection)))
+    _print(look(folder, lambda view: users.list_users(view.connection)), form)
 
 
-def _print(found: list[User]) -> None:
-    print_table(["id", "name", "role", "active"], ([each.id, each.name, each.role, each.active] for each in found))
+def _print(found: list[User], form: str = "table") -> None:
+    print_records(map(dict, found), form, ["id", "name", "role", "active"])

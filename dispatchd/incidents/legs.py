@@ -15,16 +15,18 @@ _REPEAT_WITHIN = timedelta(hours=12)
 _CALL = TypeAdapter(Call)
 
 # What is known is never unlearnt, so reading a capture's first message again changes nothing.
+# Nor does it bring back what retention has erased: that mark sorts after every number.
 _UPDATE = """
 UPDATE calls SET
-    record = calls.record || jsonb_strip_nulls(%(record)s),
+    record = calls.record || CASE calls.subscriber WHEN 'erased' THEN '{}' ELSE jsonb_strip_nulls(%(record)s) END,
     subscriber = greatest(calls.subscriber, %(subscriber)s),
     answered_at = coalesce(calls.answered_at, %(answered_at)s),
     released_at = coalesce(calls.released_at, %(released_at)s)
 FROM calls AS earlier JOIN incidents ON incidents.id = earlier.incident_id
 WHERE calls.key = %(key)s AND earlier.key = %(key)s
 RETURNING incidents.id,
-    calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL)
+    calls.subscriber <> 'erased'
+    AND (calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL))
 """
 _NEARBY = """
 SELECT incident_id, jsonb_agg(to_jsonb(calls) ORDER BY started_at) FROM calls

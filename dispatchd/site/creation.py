@@ -35,7 +35,7 @@ _CONF = Path(str(files("dispatchd.conf")))
 async def create_site(
     folder: Path, *, sample: bool = False, hosts: Sequence[str] = (), database_url: str | None = None
 ) -> Site:
-    with _new_folder(folder):
+    with new_folder(folder):
         _write_config(folder, sample, database_url)
         site = Site.load(folder)
         write_atomically(site.decision_trees, BUNDLED_TREES.read_bytes())
@@ -55,7 +55,7 @@ async def throw_away_site() -> AsyncIterator[Site]:
 
 
 @contextlib.contextmanager
-def _new_folder(folder: Path) -> Iterator[None]:
+def new_folder(folder: Path) -> Iterator[None]:
     """An empty folder. A failure leaves things as they were."""
     existed = folder.exists()
     if existed and (not folder.is_dir() or any(folder.iterdir())):

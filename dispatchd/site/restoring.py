@@ -24,7 +24,7 @@ from dispatchd.files.yaml_document import YamlDocument
 from dispatchd.incidents.model import Author
 from dispatchd.room import Change
 from dispatchd.site.backup import DUMP, FILES, FORMAT, LEFT_OUT, MANIFEST, Manifest, client
-from dispatchd.site.creation import _new_folder
+from dispatchd.site.creation import new_folder
 from dispatchd.site.layout import CONFIG_NAME, Site
 from dispatchd.store.database import external_server, first_line
 from dispatchd.store.embedded import embedded_server
@@ -43,7 +43,7 @@ async def restore_site(
     file: Path, folder: Path, database_url: str | None = None, author: Author | None = None
 ) -> dict[str, int]:
     """The consumers that it disabled, each with the number of its last packet."""
-    with _opened(file) as (archive, manifest), _new_folder(folder), contextlib.ExitStack() as stack:
+    with _opened(file) as (archive, manifest), new_folder(folder), contextlib.ExitStack() as stack:
         name = f"{file}: {CONFIG_NAME}"
         old_text = decode_text(archive.read(FILES + CONFIG_NAME), name)
         old_url = YamlDocument(old_text, name).validate(Config).database.url

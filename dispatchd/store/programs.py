@@ -20,9 +20,14 @@ def program(name: str) -> Path:
     return Path(package.origin).parent / "pginstall18" / "bin" / name
 
 
+def ending_with_parent(signal: str) -> list[str]:
+    """The words to put before a program so that it gets this signal when we die, even by kill -9."""
+    return ["setpriv", f"--pdeathsig={signal}"] if shutil.which("setpriv") else []
+
+
 def launcher(data: Path) -> list[str]:
     """The words to put before a PostgreSQL program so that it may work in `data` and ends with its parent."""
-    tied_to_parent = ["setpriv", "--pdeathsig=INT"] if shutil.which("setpriv") else []
+    tied_to_parent = ending_with_parent("INT")
     us, owner = os.geteuid(), data.stat()
     if us == owner.st_uid and (us == 0 or not _has_name(us)):
         # In a user namespace we go by another number, and no file changes hands.

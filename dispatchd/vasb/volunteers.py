@@ -7,13 +7,14 @@ import hashlib
 import re
 from datetime import datetime, timedelta
 
-from dispatchd.accounts.passwords import hash_password, is_password
+from dispatchd.accounts.guessing import matching_hash
+from dispatchd.accounts.passwords import hash_password
 from dispatchd.accounts.throttle import Throttle
 from dispatchd.accounts.users import Password
 from dispatchd.errors import Invalid, NotFound, Refused
 from dispatchd.room import Change, ControlRoom, View
 from dispatchd.routing.places import Point
-from dispatchd.store.database import Connection, fetch_all, fetch_one
+from dispatchd.store.database import Connection, fetch_all, fetch_one, fetch_value
 from dispatchd.store.rows import insert, update
 from dispatchd.values import Line, Value
 from dispatchd.vasb.people import Email, new_secret_id
@@ -27,7 +28,8 @@ _DIGEST_COLUMNS = {16: "md5_hash", 20: "sha1_hash"}
 _SELECT = """
 SELECT id, name, email, telephone, suspended, available, reported_at FROM volunteers JOIN vasb_people USING (id)
 """
-_LOGIN = "SELECT secret_id, {} FROM volunteers JOIN vasb_people USING (id) WHERE login = %s"
+_HASH = "SELECT {} FROM volunteers WHERE login = %s"
+_SECRET_ID = "SELECT secret_id FROM volunteers JOIN vasb_people USING (id) WHERE {} = %s"
 
 
 class Volunteer(Value):
@@ -83,17 +85,14 @@ async def log_in(room: ControlRoom, email: str, digest_text: str, address: str) 
     """The volunteer's idPes. Every failure gives the same error, after the same time."""
     digest = _digest(digest_text)
     limits = ((_FROM_ADDRESS, address), (_AS_EMAIL_FROM_ADDRESS, f"{email} {address}"), (_AS_EMAIL, email))
+    column = _DIGEST_COLUMNS[len(digest)]
+    stored = _HASH.format(column)
+    found = await matching_hash(room, digest.hex(), lambda view: fetch_value(view.connection, stored, [email]), limits)
     async with room.view() as view:
-        for throttle, who in limits:
-            await throttle.count(view, who)
-        found = await view.connection.execute(_LOGIN.format(_DIGEST_COLUMNS[len(digest)]), [email])
-        secret_id, stored = await found.fetchone() or (0, None)
-    if not await is_password(digest.hex(), stored):
-        raise Invalid("email", "e-mail ou senha incorretos")
-    async with room.view() as view:
-        for throttle, who in limits:
-            await throttle.forgive(view, who)
-    return int(secret_id)
+        # By the hash, since the password may have been changed while it was being checked.
+        if found and (secret_id := await fetch_value(view.connection, _SECRET_ID.format(column), [found])):
+            return int(secret_id)
+    raise Invalid("email", "e-mail ou senha incorretos")
 
 
 async def report_position(view: View, volunteer: Volunteer, position: Point | None, *, available: bool) -> None:
