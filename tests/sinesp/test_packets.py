@@ -96,7 +96,7 @@ def keys_by_object(value, name=""):
 
 
 def apply(held, packet):
-    """What docs/packets.md tells a consumer to do."""
+    """What docs/feed.md tells a consumer to do."""
     SCHEMA.validate(packet)
     if incident := packet.get("incidente"):
         assert (incident["uuid"] in held) == (packet["tipoPacote"] == "ALTERACAO")
