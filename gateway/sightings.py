@@ -1,5 +1,6 @@
 """When two legs are one call. In doubt they are two: a doubled incident costs time, a merged one may cost a life."""
 
+import re
 from collections.abc import Sequence
 from datetime import timedelta
 
@@ -11,6 +12,7 @@ LONGEST_BEFORE_TRANSFER = timedelta(hours=1)
 
 _CLOCK_ERROR = timedelta(seconds=1)
 _NATIONAL_DIGITS = 9
+_MOBILE = re.compile("9[1236][0-9]{7}")
 
 
 def subscriber(number: str | None) -> str | None:
@@ -49,7 +51,7 @@ def is_interworked(one: Call, other: Call) -> bool:
     )
 
 
-def is_transfer(legs: Sequence[Call], new: Call) -> bool:
+def is_transfer(legs: Sequence[Call], new: Call, *, is_single_line: bool) -> bool:
     """A call passed on to another position while it is still up (Annex I §3)."""
     record, caller = new.record, subscriber(new.record.calling)
     up = [leg for leg in legs if leg.record.time < record.time and _overlap(leg, new, timedelta())]
@@ -57,9 +59,9 @@ def is_transfer(legs: Sequence[Call], new: Call) -> bool:
         return False
     positions = {leg.record.called for leg in up if leg.record.protocol == "dss1"}
     signs = (any(leg.answered_at for leg in legs), bool(positions) and record.called not in positions)
-    # A handset makes one call at a time, but a switchboard's number stands for many callers.
-    is_handset = any(leg.record.location for leg in legs)
-    return caller == subscriber(up[0].record.calling) and (any(signs) if is_handset else all(signs))
+    # A handset or a simple line makes one call at a time. Any other number may be a switchboard's.
+    is_one_caller = is_single_line or any(leg.record.location for leg in legs) or bool(_MOBILE.fullmatch(caller))
+    return is_one_caller and caller == subscriber(up[0].record.calling) and any(signs)
 
 
 def _places_differ(one: Call, other: Call) -> bool:

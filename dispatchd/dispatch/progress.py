@@ -5,7 +5,17 @@ from typing import Any
 from dispatchd.dispatch.waiting import reconsider
 from dispatchd.errors import Invalid, NotFound, Refused
 from dispatchd.incidents.changes import amend
-from dispatchd.incidents.model import Closing, Dispatch, DispatchState, Event, Incident, Outcome, Status, Step
+from dispatchd.incidents.model import (
+    Closing,
+    Dispatch,
+    DispatchState,
+    Event,
+    Incident,
+    Outcome,
+    Status,
+    Step,
+    WaitingReason,
+)
 from dispatchd.incidents.queries import incident_in_hand
 from dispatchd.room import Change
 from dispatchd.store.rows import update
@@ -67,6 +77,8 @@ async def close(change: Change, incident: Incident, status: Status, closing: Clo
     event = Event.FINISHED if status == "finished" else Event.CANCELLED
     ending = {"status": status, "closed_at": change.now, "closing": closing, "waiting_reason": None, "ranking": ()}
     await amend(change, incident, event, **ending)
+    if status == "cancelled" and (incident.principal_id or incident.dependants):
+        await reconsider(change, (WaitingReason.REPEAT_CALL,))  # It may have been all that held them back.
 
 
 async def _take_step(change: Change, dispatch: Dispatch, step: Step) -> None:

@@ -24,6 +24,8 @@ async def take_call(change: Change, call: Call) -> tuple[int, bool]:
         if incident_id is None:
             return await _open(change, call), True
         await legs.add_leg(connection, incident_id, call)
+    elif has_news and call.record.location and await legs.detach_if_elsewhere(connection, incident_id, call):
+        return await _open(change, call), True
     if has_news:
         await _catch_up(change, incident_id, call.record)
     return incident_id, False
@@ -39,7 +41,11 @@ def _incident_of(call: Call, known_calls: list[legs.KnownCall]) -> int | None:
         # Every leg must fit, so legs pair off one to one: two callers behind one switchboard stay two.
         if all(is_interworked(leg, call) for leg in known.legs):
             return known.incident_id
-    return next((known.incident_id for known in nearest_first if is_transfer(known.legs, call)), None)
+    for known in nearest_first:
+        # A release may have been missed, and a closed incident must never swallow a new call.
+        if known.is_in_hand and is_transfer(known.legs, call, is_single_line=known.is_single_line):
+            return known.incident_id
+    return None
 
 
 async def _open(change: Change, call: Call) -> int:

@@ -5,10 +5,14 @@ from typing import Any
 
 from pydantic_core import to_jsonable_python
 
+from dispatchd.alarms.board import raise_alarm
 from dispatchd.incidents.model import Event, HistoryEntry, Incident, Report, WaitingReason
+from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change
+from dispatchd.routing.places import Place, Point
 from dispatchd.store.rows import insert, update
 
+_SAME_SPOT_M = 50
 # What the choice of a unit depends on.
 _GROUNDS = frozenset(
     {"status", "severity", "type", "unit_type", "location", "neighbourhood", "principal_id", "custody"}
@@ -49,7 +53,10 @@ async def amend(
     if after or note:
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
-    return incident.model_copy(update=after)
+    amended = incident.model_copy(update=after)
+    if _has_moved(incident.place, amended.place):
+        await _follow_move(change, amended)
+    return amended
 
 
 async def record(
@@ -70,6 +77,24 @@ async def record(
     )
     await insert(change.connection, "history", dict(entry))
     change.entries.append(entry)
+
+
+def _has_moved(before: Place | None, after: Place | None) -> bool:
+    if isinstance(before, Point) and isinstance(after, Point):
+        return before.metres_to(after) > _SAME_SPOT_M
+    return before != after
+
+
+async def _follow_move(change: Change, incident: Incident) -> None:
+    """Whoever was sent to the old place must hear of the new one."""
+    if on_the_way := [each.unit.call_sign for each in incident.active_dispatches if not each.arrived_at]:
+        text = f"the place of incident {incident.id} has changed; tell {', '.join(on_the_way)}"
+        await raise_alarm(change.connection, "place_changed", str(incident.id), text)
+    place = {name: getattr(incident, name) for name in ("location", "neighbourhood", "address", "fixed_line")}
+    for dependant in incident.dependants:
+        other = await get_incident(change.connection, dependant.id)
+        if other.source == "support" and not other.closed_at:
+            await amend(change, other, Event.CORRECTED, **place)
 
 
 def protocol_time(change: Change) -> str:

@@ -76,6 +76,8 @@ async def correct(change: Change, incident_id: int, correction: Correction) -> N
     change.attempt("incident.correct", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
     facts = await _facts(change, correction, incident.caller, incident.details)
+    if incident.fixed_line and "location" in facts:  # The register's street must not pass for the operator's.
+        facts.setdefault("address", Address())
     await amend(change, incident, Event.CORRECTED, **facts, **_taken(change, incident))
 
 

@@ -42,6 +42,7 @@ async def request_support(change: Change, incident_id: int, request: SupportRequ
     region = _region_asked(change, incident, request)
     facts = {name: getattr(incident, name) for name in Report.model_fields}
     own = {"source": "support", "region": region, "type": request.type or incident.type, "operator": None}
+    own |= {"unit_type": None if request.type else incident.unit_type}
     support_id = await open_incident(change, Report(**facts | own | {"editing": False, "custody": "ours"}))
     await relate(change, support_id, incident.id, "complementary")
     await record(change, incident.id, Event.SUPPORT_REQUESTED, after={"facts": {"region": region}})

@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, Metric
 
-from dispatchd.monitoring.latency import time_commits
 from dispatchd.monitoring.queries import UNLOCATED, RoomState, read_state, recent_calls
 from dispatchd.monitoring.reserves import consumer_expiries, free_bytes, site_expiries
 from dispatchd.room import ControlRoom
@@ -38,7 +37,7 @@ class Metrics:
         self._calls.labels(UNLOCATED)
         meaning = "From a call's entering the spool to its commit"
         latency = Histogram("dispatchd_call_commit_seconds", meaning, buckets=_BUCKETS_S, registry=self._registry)
-        time_commits(taps.spool, latency.observe)
+        taps.spool.on_committed = latency.observe
 
     def count_call(self, network: str) -> None:
         self._calls.labels(network).inc()

@@ -105,6 +105,11 @@ async def follow_notifications(pool: Pool, handlers: Mapping[str, Callable[[str 
             await asyncio.sleep(_RECONNECT_PAUSE_S)
 
 
+def is_passing(error: Exception) -> bool:
+    """Whether a later try may succeed. Psycopg calls an exceeded limit (class 54) operational, but no retry cures it."""
+    return isinstance(error, DATABASE_AWAY) and not (error.sqlstate or "").startswith("54")
+
+
 def first_line(error: psycopg.Error) -> str:
     """What went wrong, without the detail lines, which may quote a caller's data."""
     return str(error).strip().partition("\n")[0]

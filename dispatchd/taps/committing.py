@@ -16,7 +16,7 @@ from dispatchd.alarms.board import raise_alarm
 from dispatchd.files.text import masked
 from dispatchd.incidents.calls import take_call
 from dispatchd.room import ControlRoom
-from dispatchd.store.database import DATABASE_AWAY, fetch_value, first_line
+from dispatchd.store.database import DATABASE_AWAY, fetch_value, first_line, is_passing
 from dispatchd.taps.bookmarks import forget_bookmark, save_bookmark
 from dispatchd.taps.spool import Batch
 from gateway.records import Call
@@ -26,7 +26,6 @@ from gateway.taps.tap import origin_of
 _IS_KNOWN = "SELECT true FROM calls WHERE key = %s"
 _RETRY_PAUSE_S = 0.2
 _KEYS_REMEMBERED = 10_000
-_LIMIT_EXCEEDED = "54"  # The class of SQLSTATE that psycopg calls operational, though no retry can cure it.
 
 log = logging.getLogger(__name__)
 
@@ -89,7 +88,8 @@ class Committer:
         async with self._room.change() as change:
             for call in calls:
                 await take_call(change, call)
-        self._on_calls()
+        if change.entries:
+            self._on_calls()
 
     async def _commit(self, tap: str, event: Event) -> None:
         match event:
@@ -124,7 +124,7 @@ class Committer:
             try:
                 return await work()
             except DATABASE_AWAY as error:
-                if (error.sqlstate or "").startswith(_LIMIT_EXCEEDED):
+                if not is_passing(error):
                     raise
                 if reported != (reported := first_line(error)):
                     log.warning("calls are waiting in the spool for the database: %s", reported)

@@ -6,6 +6,7 @@ import itertools
 import logging
 import os
 import threading
+import time
 from collections import deque
 from collections.abc import Awaitable, Callable
 from dataclasses import replace
@@ -31,6 +32,7 @@ class _Entry(NamedTuple):
     content: bytes | tuple[str, Event]
     """A call waits as its line, which is a fifth of its size as objects."""
     segment: Segment | None = None
+    entered: float | None = None
 
     @property
     def size(self) -> int:
@@ -47,8 +49,9 @@ class Spool:
         self._bytes = sum(entry.size for entry in self._entries)
         self._arrived = asyncio.Event()
         self._is_closing = False
-        self.disk_problem: str | None = None
-        """Why calls are waiting in memory alone, if they are."""
+        self._disk_problem: str | None = None
+        self.on_committed: Callable[[float], None] = lambda _: None
+        """Told how many seconds each call of this run has spent here."""
         if self._entries:
             log.warning("%d changes of calls are left from an earlier run, and go first", len(self._entries))
 
@@ -58,6 +61,11 @@ class Spool:
     @property
     def is_full(self) -> bool:
         return self._bytes >= self._most_bytes
+
+    @property
+    def disk_problem(self) -> str | None:
+        """Why calls are waiting in memory alone, if they are."""
+        return self._disk_problem if self._entries else None
 
     def put(self, tap: str, event: Event) -> None:
         """For a tap's thread, which waits here while the spool is full."""
@@ -81,6 +89,8 @@ class Spool:
             with self._space:
                 for entry in entries:
                     self._bytes -= self._entries.popleft().size
+                    if entry.entered:
+                        self.on_committed(time.monotonic() - entry.entered)
                     if entry.segment:
                         with contextlib.suppress(OSError):  # At worst it is read again after a restart.
                             self._journal.release(entry.segment)
@@ -107,12 +117,12 @@ class Spool:
     def _written(self, tap: str, call: Call) -> _Entry:
         line = _LINE.dump_json((tap, replace(call, messages=())))
         try:
-            segment, self.disk_problem = self._journal.append(line), None
+            segment, self._disk_problem = self._journal.append(line), None
         except OSError as error:
-            if not self.disk_problem:
+            if not self._disk_problem:
                 log.critical("the spool cannot be written (%s): calls wait in memory alone", error.strerror)
-            segment, self.disk_problem = None, error.strerror
-        return _Entry(line, segment)
+            segment, self._disk_problem = None, error.strerror
+        return _Entry(line, segment, time.monotonic())
 
 
 def _content(entry: _Entry) -> tuple[str, Event] | None:

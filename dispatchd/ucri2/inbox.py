@@ -1,16 +1,13 @@
 """Each message from the broker is stored, with what follows from it, before the broker is told to let it go."""
 
-import logging
 from datetime import datetime
-
-import psycopg
 
 from dispatchd.alarms.board import raise_alarm
 from dispatchd.dispatch.waiting import serve_waiting
 from dispatchd.errors import Failure
 from dispatchd.files.text import printable
 from dispatchd.room import Change, ControlRoom
-from dispatchd.store.database import Connection, fetch_all, fetch_value
+from dispatchd.store.database import Connection, fetch_all, fetch_value, is_passing
 from dispatchd.ucri2 import offering, outbox, taking
 from dispatchd.ucri2.handovers import Direction, Handover, alarm, find_handover
 from dispatchd.ucri2.incoming import read_message
@@ -23,8 +20,6 @@ INSERT INTO ucri2_inbox (received_at, source, message_id, envelope, problem) VAL
 ON CONFLICT DO NOTHING RETURNING id
 """
 _KEPT_ASIDE = "SELECT * FROM ucri2_inbox WHERE problem IS NOT NULL ORDER BY id DESC LIMIT %s OFFSET %s"
-
-log = logging.getLogger(__name__)
 
 
 class KeptAside(Value):
@@ -44,9 +39,9 @@ async def take_message(room: ControlRoom, received: Received) -> None:
         async with room.change() as change:
             if await _store(change, received, None):
                 await _process(change, received.source, received.payload)
-    except psycopg.OperationalError:
-        raise
-    except Exception as error:  # noqa: BLE001 - No message may block the queue.
+    except Exception as error:  # No message may block the queue.
+        if is_passing(error):
+            raise
         problem = str(error) if isinstance(error, Failure) else f"a fault of ours: {type(error).__name__}"
         async with room.change() as change:
             if number := await _store(change, received, printable(problem)):

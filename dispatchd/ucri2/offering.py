@@ -97,6 +97,11 @@ async def take_completion(change: Change, handover: Handover, completion: Comple
     incident = await get_incident(change.connection, handover.incident_id)
     if incident.closed_at:
         return
+    if handover.state not in _STANDING:
+        await alarm(
+            change, handover, "completed", "the peer has closed it without having accepted it; it is still ours"
+        )
+        return
     if any(dispatch.arrived_at for dispatch in incident.active_dispatches):
         # Closing would free a crew that may have a patient on board.
         await alarm(change, handover, "completed", "the peer has closed it, but a unit of ours is at work on it")

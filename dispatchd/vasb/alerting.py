@@ -30,9 +30,9 @@ WHERE available AND NOT suspended AND reported_at > %(since)s AND abs(latitude -
 """
 _SUSPENDED = "SELECT coalesce(array_agg(id), '{}') FROM volunteers WHERE suspended AND id = ANY(%s)"
 # Two reports of one emergency must not draw two sets of volunteers.
-_IS_ATTENDED_AS_ANOTHER = f"""
-SELECT true FROM volunteer_alerts JOIN incidents ON incidents.id = incident_id
-WHERE incident_id < %(id)s AND %(principal)s IN (incidents.id, principal_id) AND {IS_ACTIVE} LIMIT 1
+_ATTENDED_AS_ANOTHER = f"""
+SELECT destination FROM volunteer_alerts JOIN incidents ON incidents.id = incident_id
+WHERE incident_id < %(id)s AND %(principal)s IN (incidents.id, principal_id) AND {IS_ACTIVE}
 """
 
 
@@ -88,7 +88,7 @@ async def _plan(view: View, incident_id: int) -> _Plan:
             on_their_way += 1
     is_over = incident.arrived_at or any(each.state == "finished" for each in known)
     is_late = (view.now - incident.opened_at).total_seconds() >= settings.alert_within_s
-    if not scene or is_over or is_late or on_their_way >= settings.count or await _is_duplicate(view, incident):
+    if not scene or is_over or is_late or on_their_way >= settings.count or await _is_duplicate(view, incident, scene):
         return _Plan(incident, moves, [])
     # Whoever was stood down because the place was corrected may be asked again.
     asked = {each.volunteer_id for each in known if each.state != "stood_down"}
@@ -112,9 +112,12 @@ def _scene(view: View, incident: Incident) -> Point | None:
     return incident.location.point
 
 
-async def _is_duplicate(view: View, incident: Incident) -> bool:
+async def _is_duplicate(view: View, incident: Incident, scene: Point) -> bool:
     values = {"id": incident.id, "principal": incident.principal_id}
-    return bool(incident.principal_id and await fetch_value(view.connection, _IS_ATTENDED_AS_ANOTHER, values))
+    rows = (
+        await (await view.connection.execute(_ATTENDED_AS_ANOTHER, values)).fetchall() if incident.principal_id else []
+    )
+    return any(scene.metres_to(Point(*there)) <= view.config.vasb.volunteers.widest_circle_m for (there,) in rows)
 
 
 async def _free_volunteers_near(view: View, scene: Point) -> list[tuple[int, int]]:

@@ -73,6 +73,21 @@ async def test_a_late_cell_location_replaces_the_register_s(room):
     assert (incident.location.source, incident.fixed_line, incident.address.street) == ("cell", None, None)
 
 
+async def test_a_corrected_place_does_not_keep_the_register_s_street(api, room):
+    await register(room, "210000001", coordinates=ALFAMA)
+    await ring(room, a_call(None, calling="210000001"))
+    assert (
+        body(await api.post("/incidents/1/corrections", json={"neighbourhood": "Belém"}))["address"]["street"] is None
+    )
+
+
+async def test_a_simple_line_s_call_is_one_incident_when_it_is_transferred(room):
+    await register(room, "210000001", coordinates=ALFAMA)
+    await ring(room, replace(a_call(None, calling="210000001", protocol="dss1"), answered_at=MORNING))
+    transferred = a_call(None, calling="210000001", protocol="dss1", time=MORNING.replace(minute=2))
+    assert (await ring(room, transferred)).id == 1
+
+
 async def test_an_operator_asks_for_the_location_again(api, room):
     await ring(room, a_call(None, calling="210000001"))
     assert "not in the BD-112L register" in body(await api.post("/incidents/1/locate"), 409)["detail"]

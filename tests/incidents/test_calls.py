@@ -5,7 +5,7 @@ from datetime import timedelta
 import pytest
 
 from dispatchd.incidents.queries import history_of
-from tests.support import ARROIOS, MORNING, a_call, queued, ring
+from tests.support import ARROIOS, MORNING, a_call, body, queued, reload, ring
 
 pytestmark = pytest.mark.anyio
 
@@ -102,3 +102,53 @@ async def test_a_repeat_call_that_brings_a_new_place_gets_a_unit(room, first_at)
     call = replace(a_call(first_at), released_at=later(4))
     first, second = await ring(room, call), await ring(room, leg_of(call, 20, protocol="isup"))
     assert (second.principal_id, second.status) == (first.id, "dispatched")
+
+
+async def test_a_call_with_no_radius_does_not_stand_in_the_way_of_the_next(room):
+    call = a_call()
+    call = replace(call, record=replace(call.record, location=replace(call.record.location, radius_m=None)))
+    await ring(room, call)
+    await ring(room, replace(call, answered_at=later(1)))
+    assert (await ring(room, leg_of(call, 2, None))).id == 1
+    assert (await ring(room, leg_of(call, 60, protocol="isup"))).principal_id == 1
+
+
+async def test_a_closed_incident_whose_release_was_missed_swallows_no_new_call(api, room):
+    call = replace(a_call(protocol="dss1"), answered_at=later(3))
+    await ring(room, call)
+    body(await api.post("/incidents/1/finish"))
+    assert (await ring(room, leg_of(call, 2400))).status == "dispatched"
+
+
+async def test_a_seeming_transfer_that_shows_another_place_becomes_its_own_incident(room):
+    call = replace(a_call(protocol="dss1"), answered_at=later(3))
+    await ring(room, call)
+    bare = leg_of(call, 600, None)
+    assert (await ring(room, bare)).id == 1
+    moved = await ring(room, replace(bare, record=leg_of(call, 600, (38.701, -9.212)).record))
+    assert (moved.principal_id, moved.neighbourhood, moved.status) == (1, "Belém", "dispatched")
+
+
+async def test_a_switchboard_s_second_caller_at_another_position_is_not_a_transfer(room):
+    first = replace(a_call(None, calling="210000100", protocol="dss1", called="210000111"), answered_at=later(3))
+    await ring(room, first)
+    assert (await ring(room, leg_of(first, 120, None, called="210000112"))).principal_id == 1
+
+
+async def test_a_repeat_call_gets_a_unit_once_the_incident_that_covered_it_is_cancelled(api, room):
+    call = replace(a_call(), released_at=later(4))
+    await ring(room, call)
+    await ring(room, leg_of(call, 20, protocol="isup"))
+    body(await api.post("/incidents/1/cancel", json={"reason": "Duplicate"}))
+    assert (await reload(room, 2)).status == "dispatched"
+
+
+async def test_a_corrected_place_reaches_the_support_incident_and_alarms_for_units_on_their_way(api, room):
+    await ring(room)
+    body(await api.post("/incidents/1/support-requests", json={"agency": "MAIN"}))
+    body(await api.post("/incidents/1/corrections", json={"neighbourhood": "Belém"}))
+    assert (await reload(room, 2)).place == "Belém"
+    assert [(each["kind"], each["subject"]) for each in body(await api.get("/alarms"))] == [
+        ("place_changed", "1"),
+        ("place_changed", "2"),
+    ]

@@ -113,8 +113,6 @@ async def test_personal_data_goes_from_every_table_and_statistics_stay(api, room
         assert (await api.get(path)).status_code == 200
 
     assert await handle_call(room, call) == (1, False)
-    await rows(room, ACKNOWLEDGE)
-    await erase_at(room, far_ahead)
     assert await marked_tables(room) == set()
 
 

@@ -54,7 +54,7 @@ async def test_with_no_disk_calls_still_go_through(tmp_path):
     (tmp_path / "spool").touch()
     spool, call = Spool(tmp_path / "spool", 10**6), a_call()
     spool.put("a", call)
-    assert (await drained(spool), spool.disk_problem) == ([call], "File exists")
+    assert (spool.disk_problem, await drained(spool), spool.disk_problem) == ("File exists", [call], None)
 
 
 def test_calls_outlast_an_absent_database_and_a_kill_and_enter_in_order(site, server):

@@ -86,5 +86,5 @@ def test_calls_outlast_lost_connections_and_a_stop(site):
         eventually(lambda: query(site, "SELECT 1 FROM calls"))
         others = "pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
         query(site, f"SELECT pg_terminate_backend(pid) FROM {others}")
-    assert "calls are waiting for the database" in daemon.log.read_text()
+    assert "calls are waiting in the spool for the database" in daemon.log.read_text()
     expect(site, *serials)

@@ -3,12 +3,14 @@
 import contextlib
 import json
 import threading
+from uuid import UUID
 
 import pytest
 
 from dispatchd.ucri2.apps import SUPPORTED
-from dispatchd.ucri2.messages import App, Payload
-from tests.support import Daemon, body, dispatchd, eventually, next_packet
+from dispatchd.ucri2.messages import App, Completion, Payload
+from dispatchd.ucri2.outgoing import completion_payload
+from tests.support import MORNING, Daemon, body, dispatchd, eventually, next_packet
 from tests.ucri2.broker import BrokerDouble
 
 WEST, EAST = "1.2.3.1", "1.2.3.2"
@@ -169,8 +171,13 @@ def test_a_kill_at_each_step_and_an_outage_lose_nothing_and_open_nothing_twice(r
 
 
 def test_rules_answer_without_an_operator(rooms):
-    _, west, east = rooms(POLICE, f"ucri2.accept_from=[{WEST}]", f"ucri2.reject_from={{{EAST}: Not our area}}")
+    broker, west, east = rooms(POLICE, f"ucri2.accept_from=[{WEST}]", f"ucri2.reject_from={{{EAST}: Not our area}}")
     west.until(west.offer(east), custody="handed_over")
     east.offer(west)
     east.until_alarm("handover_rejected")
-    assert east.handovers()[0]["cause"] == "Not our area"
+    (rejected, _) = east.handovers()
+    assert rejected["cause"] == "Not our area"
+    completion = Completion(UUID(rejected["shared_id"]), False, None)
+    broker.inject(WEST, EAST, completion_payload(POLICE, completion, MORNING))
+    east.until_alarm("handover_completed")
+    assert east.until(rejected["incident_id"])["status"] == "open"

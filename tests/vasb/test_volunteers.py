@@ -145,6 +145,15 @@ async def test_a_volunteer_sees_and_reports_on_only_their_own_alert_and_in_order
     assert [alarm["kind"] for alarm in body(await api.get("/alarms"))] == ["volunteer_needs_support"]
 
 
+@pytest.mark.parametrize(("latitude", "second"), [(38.7281, []), (38.746, [(4, "alerted")])])
+async def test_a_linked_incident_draws_volunteers_only_if_it_is_elsewhere(api, phones, room, latitude, second):
+    body(await api.post("/incidents", json=ARREST))
+    await states(room)
+    body(await api.post("/incidents", json=ARREST | {"position": {"latitude": latitude, "longitude": -9.138}}))
+    body(await api.put("/incidents/2/principal", json={"incident_id": 1, "relation": "linked"}))
+    assert await states(room) == [(1, "alerted"), *second]
+
+
 async def test_closing_stands_everyone_down_and_hides_the_place(api, phones, room):
     body(await api.post("/incidents", json=ARREST))
     await states(room)
