@@ -7,38 +7,52 @@ import click
 
 from dispatchd.errors import Failure
 
-# Each is a module of this package that defines a command of the same name.
-_COMMANDS = (
-    "alarm",
-    "audit",
-    "backup",
-    "bd112l",
-    "certificate",
-    "config",
-    "consumer",
-    "decode",
-    "demo",
-    "fleet",
-    "incident",
-    "init",
-    "listen",
-    "replay",
-    "report",
-    "restore",
-    "roads",
-    "serve",
-    "status",
-    "synth",
-    "ucri2",
-    "user",
-    "volunteer",
-    "vasb",
-)
+# Each is a module of this package that defines a command of the same name. The help lists them without importing any.
+_GROUPS = {
+    "Captures": {
+        "demo": "Follow a few calls from capture to dispatch to packet.",
+        "decode": "Print who called, and from where.",
+        "replay": "Run captures through dispatch.",
+        "synth": "Write a test capture from a list of calls.",
+    },
+    "Running a site": {
+        "init": "Make a site.",
+        "serve": "Run the daemon.",
+        "status": "Show how the site is doing.",
+        "config": "Check the configuration.",
+        "alarm": "See and clear alarms.",
+        "user": "Manage who may use the API.",
+        "audit": "Show who did what, or tried to.",
+        "certificate": "See and renew the server's certificate.",
+        "backup": "Write the site to one file.",
+        "restore": "Make a site from a backup.",
+    },
+    "Dispatch": {
+        "incident": "See and work on incidents.",
+        "fleet": "Import and change units and teams.",
+        "roads": "Import, measure and close roads.",
+        "report": "Query incidents, and write the HTML report.",
+    },
+    "Other systems": {
+        "consumer": "Register the systems that get the feed.",
+        "listen": "Be a consumer, and print the packets.",
+        "bd112l": "Load and look up fixed lines' addresses.",
+        "ucri2": "Hand incidents to other control rooms, and take theirs.",
+        "vasb": "Set the 193/VASB app's credential.",
+        "volunteer": "Register the volunteers whom the app alerts.",
+    },
+}
+_COMMANDS = [name for group in _GROUPS.values() for name in group]
 
 
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(_COMMANDS)
+
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        for heading, commands in _GROUPS.items():
+            with formatter.section(heading):
+                formatter.write_dl(list(commands.items()))
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:

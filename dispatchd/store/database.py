@@ -106,7 +106,7 @@ async def follow_notifications(pool: Pool, handlers: Mapping[str, Callable[[str 
 
 
 def is_passing(error: Exception) -> bool:
-    """Whether a later try may succeed. Psycopg calls an exceeded limit (class 54) operational, but no retry cures it."""
+    """Whether a later try may succeed. Psycopg calls an exceeded limit (class 54) operational, but it will not pass."""
     return isinstance(error, DATABASE_AWAY) and not (error.sqlstate or "").startswith("54")
 
 
