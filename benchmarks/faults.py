@@ -94,7 +94,7 @@ class Run:
     def _inflict(self, fault: str, turn: int, turn_s: float) -> None:
         victim, survivor = self.random.sample(self.nodes, 2)
         if fault.endswith("daemon"):
-            wait_for("both taps", lambda: self.stream.is_covered_by(survivor) and victim.tap_port())
+            wait_for("both taps", lambda: self._are_listening() and self.stream.is_covered_by(survivor))
         self.stream.limit_s = (turn + 1.8) * turn_s  # Calls go on through the fault and the recovery.
         match fault:
             case "kill daemon" | "terminate daemon":
@@ -111,10 +111,13 @@ class Run:
                 cut.set()
                 wait_for("a packet to cut off", lambda: not cut.is_set())
 
-    def _are_ready(self) -> bool:
+    def _are_listening(self) -> bool:
         for node in self.nodes:
             node.check_alive()
-        return all(node.endpoint("feed") for node in self.nodes)
+        return all(node.tap_port() for node in self.nodes)
+
+    def _are_ready(self) -> bool:
+        return self._are_listening() and all(node.endpoint("feed") for node in self.nodes)
 
     def _is_at_rest(self) -> bool:
         is_spooling = any(node.has_spooled_calls() for node in self.nodes)

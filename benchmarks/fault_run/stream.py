@@ -12,7 +12,7 @@ from gateway.synth.calls import PlannedCall
 from gateway.synth.capture import pcap, timed_frames
 from gateway.synth.location import CellLocation
 
-_LOCATED_SHARE = 0.2  # About as many as the sample's fleet can serve at this pace.
+_LOCATED_SHARE = 0.05  # About as many as the sample fleet can serve at this pace.
 _DECODING_S = 1.5
 _FIRST_CALLER = 920_000_000
 

@@ -7,7 +7,7 @@ import ssl
 from collections.abc import AsyncIterator, Generator
 
 import uvicorn
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from dispatchd.api.connections import HttpConnection
 from dispatchd.site.layout import Site
@@ -33,8 +33,17 @@ async def serving_https(
     app: ASGIApp, site: Site, listener: socket.socket, tls: ssl.SSLContext | None = None
 ) -> AsyncIterator[None]:
     """Unless `tls` says otherwise, it asks for no client certificate."""
+
+    async def answer(scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await app(scope, receive, send)
+        except asyncio.CancelledError:
+            # Uvicorn says that it cut requests off at the end of the grace, and would add a traceback for each.
+            if not server.should_exit:
+                raise
+
     config = uvicorn.Config(
-        app,
+        answer,
         http=HttpConnection,
         ws="none",
         lifespan="off",
