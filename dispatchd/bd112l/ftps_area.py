@@ -112,7 +112,7 @@ class CarrierArea(AbstractedFS):  # type: ignore[misc]
     def open(self, filename: str, mode: str) -> object:
         if mode == "rb":
             return super().open(filename, mode)
-        return Upload(Path(filename), int(self.cmd_channel.settings.max_file_mb * 1e6))
+        return Upload(Path(filename), int(self.cmd_channel.settings.max_upload_mb * 1e6))
 
     def rename(self, src: str, dst: str) -> None:
         if not is_plain_name(Path(dst).name):

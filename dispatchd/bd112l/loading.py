@@ -27,7 +27,7 @@ class Loader:
         self._site, self._room = site, room
         settings = room.config.bd112l
         postal_check = read_postal_check(site.folder / settings.postal_codes) if settings.postal_codes else None
-        self._policy = Policy(settings.operators, settings.max_file_bytes, postal_check)
+        self._policy = Policy(settings.operators, round(settings.max_file_mb * 1e6), postal_check)
 
     async def load(
         self, path: Path, uploader: str | None = None, progress: Callable[[int], None] | None = None

@@ -36,7 +36,7 @@ _REGISTERED = {
 
 class Bd112l(Section):
     operators: dict[OperatorCode, str] = _REGISTERED
-    max_file_bytes: Annotated[int, Field(gt=0, le=2_000_000_000)] = 1_000_000_000
+    max_file_mb: Annotated[float, Field(gt=0, le=2000)] = 1000
     postal_codes: Path | None = None
     ftps: Ftps = Ftps()
 

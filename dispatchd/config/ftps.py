@@ -21,7 +21,7 @@ class Ftps(Section):
     max_connections: _Count = 200
     max_connections_per_address: _Count = 10
     idle_timeout_s: Positive = 300
-    max_file_mb: Positive = 2000
+    max_upload_mb: Positive = 2000
     max_inbox_files: _Count = 100
 
     @model_validator(mode="after")

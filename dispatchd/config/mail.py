@@ -12,7 +12,7 @@ class Mail(Section):
     """With none, messages go to the maildir SITE/mail/."""
     port: Port = 587
     security: Literal["starttls", "tls"] = "starttls"
-    ca_file: str | None = None
+    ca: str | None = None
     """The authority of the server's certificate, in place of the system's. A relative path starts at the site."""
     user: str | None = None
     password: SecretStr | None = None

@@ -13,5 +13,5 @@ class Log(Section):
 
 
 class Monitoring(Section):
-    disk_low_megabytes: Positive = 500
+    disk_low_mb: Positive = 500
     certificate_expiring_days: Annotated[int, Field(ge=1, le=3650)] = 30

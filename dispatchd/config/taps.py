@@ -73,4 +73,4 @@ class Tap(Section):
 
 
 class Spool(Section):
-    most_megabytes: Positive = 64
+    max_mb: Positive = 64

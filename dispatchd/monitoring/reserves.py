@@ -27,7 +27,7 @@ def free_bytes(site: Site) -> int:
 
 
 def disk_problem(site: Site) -> str | None:
-    least = site.config.monitoring.disk_low_megabytes
+    least = site.config.monitoring.disk_low_mb
     if (free := free_bytes(site)) >= least * 1e6:
         return None
     return f"the disk of {site.folder} " + (f"has under {least:g} MB free" if free else "is full")

@@ -29,7 +29,7 @@ class Taps:
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
         self.sources: dict[str, Source] = {}
-        self.spool = Spool(site.spool, round(site.config.spool.most_megabytes * 1e6))
+        self.spool = Spool(site.spool, round(site.config.spool.max_mb * 1e6))
 
     @contextlib.asynccontextmanager
     async def reading(self, *, any_port: bool) -> AsyncIterator[None]:

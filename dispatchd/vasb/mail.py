@@ -22,11 +22,11 @@ class MailUnavailable(Exception):
 class Mailer:
     def __init__(self, site: Site) -> None:
         self._settings, self._maildir = site.config.vasb.mail, site.mail
-        authority = self._settings.ca_file and site.folder / self._settings.ca_file
+        authority = self._settings.ca and site.folder / self._settings.ca
         try:
             self._tls = ssl.create_default_context(cafile=authority) if self._settings.host else None
         except OSError as error:
-            raise Failure(f"vasb.mail.ca_file: {authority}: {error.strerror}") from None
+            raise Failure(f"vasb.mail.ca: {authority}: {error.strerror}") from None
 
     async def send(self, recipient: str, subject: str, text: str) -> None:
         sender, message = self._settings.sender, EmailMessage()

@@ -97,7 +97,7 @@ def test_a_carrier_needs_tls_and_stays_within_its_boxes_and_limits(site):
         path.parent.mkdir(parents=True)
         path.write_text("kept")
     (folder / "outbox" / "link").symlink_to(folder / "processed" / "old.csv")
-    with Daemon(site.folder, "bd112l.ftps.max_file_mb=0.001", "bd112l.ftps.max_inbox_files=2") as daemon:
+    with Daemon(site.folder, "bd112l.ftps.max_upload_mb=0.001", "bd112l.ftps.max_inbox_files=2") as daemon:
         with dial(daemon) as client:
             refused("550 SSL/TLS required", client.login, "PTC", password_of(site), secure=False)
             refused(530, client.login)

@@ -120,7 +120,7 @@ async def test_a_fault_of_a_row(carriers, code, line, kept):
     ],
 )
 async def test_a_fault_of_the_file_applies_nothing_and_uses_no_number(carriers, site, room, code, envelope):
-    configure(room, site, bd112l__max_file_bytes="1000")
+    configure(room, site, bd112l__max_file_mb="0.001")
     assert [found for _, found in await carriers.send(row(), **envelope)] == [code]
     assert await carriers.send(row()) == []
 

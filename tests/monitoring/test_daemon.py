@@ -22,7 +22,7 @@ def samples(response):
 
 def test_metrics_log_and_status_with_and_without_the_database(site, server):
     database = conninfo_to_dict(site.config.database.url)["dbname"]
-    settings = "taps.a.fifo=run/tap", "log.format=json", "dispatch.mode=automatic", "monitoring.disk_low_megabytes=1"
+    settings = "taps.a.fifo=run/tap", "log.format=json", "dispatch.mode=automatic", "monitoring.disk_low_mb=1"
     with (
         Daemon(site.folder, *settings) as daemon,
         httpx.Client(base_url=daemon.endpoints["api"], verify=daemon.tls(), trust_env=False) as client,

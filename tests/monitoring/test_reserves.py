@@ -18,7 +18,7 @@ ACTIVE = "SELECT kind, subject FROM alarms WHERE cleared_at IS NULL ORDER BY sub
 
 
 def wary(site):
-    settings = {"node": "a", "monitoring.disk_low_megabytes": "1e9", "monitoring.certificate_expiring_days": "900"}
+    settings = {"node": "a", "monitoring.disk_low_mb": "1e9", "monitoring.certificate_expiring_days": "900"}
     return Site.load(site.folder, settings.items())
 
 
@@ -30,7 +30,7 @@ async def test_alarms_come_ahead_of_time_and_clear(site, room):
     assert await rows(room, ACTIVE) == [(expiring, "consumer:sample"), ("disk_low", "disk@a"), (expiring, "server@a")]
     await rows(room, "UPDATE consumers SET enabled = false")
     for chore in (alarm_on_disk, alarm_on_certificates):
-        await chore(Site.load(site.folder, [("node", "a"), ("monitoring.disk_low_megabytes", "1")]), room)
+        await chore(Site.load(site.folder, [("node", "a"), ("monitoring.disk_low_mb", "1")]), room)
     assert await rows(room, ACTIVE) == []
 
 

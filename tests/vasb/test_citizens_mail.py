@@ -34,7 +34,7 @@ async def mail_server(vasb, site, offers, **settings):
     settings = {
         "host": "127.0.0.1",
         "port": port,
-        "ca_file": "tls/ca.pem",
+        "ca": "tls/ca.pem",
         "user": "u",
         "password": "secret",
     } | settings
@@ -52,7 +52,7 @@ async def test_the_token_goes_over_tls(app, vasb, site, security):
 
 
 @pytest.mark.parametrize(
-    ("offers", "settings"), [("plain", {}), ("starttls", {"ca_file": "null"}), ("starttls", {"password": "wrong"})]
+    ("offers", "settings"), [("plain", {}), ("starttls", {"ca": "null"}), ("starttls", {"password": "wrong"})]
 )
 async def test_nothing_goes_in_clear_or_to_an_unknown_server(app, vasb, site, offers, settings):
     async with mail_server(vasb, site, offers, **settings) as inbox:
