@@ -17,6 +17,7 @@ _CLEAR = "UPDATE alarms SET cleared_at = now() WHERE kind = %s AND subject = %s 
 _ACTIVE = "SELECT kind, subject, text, raised_at FROM alarms WHERE cleared_at IS NULL ORDER BY id"
 
 log = logging.getLogger(__name__)
+log.addHandler(logging.NullHandler())  # For the daemon's log alone: a command says what it has to say itself.
 
 
 @dataclass(frozen=True)

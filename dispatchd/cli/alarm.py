@@ -23,7 +23,7 @@ def list_(folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(alarms)
     else:
-        rows = [(f"{each.raised_at:%Y-%m-%d %H:%M:%SZ}", each.kind, each.subject, each.text) for each in alarms]
+        rows = [(each.raised_at, each.kind, each.subject, each.text) for each in alarms]
         print_table(["raised", "kind", "subject", "text"], rows)
 
 

@@ -24,10 +24,10 @@ def audit(folder: Path, form: str, **filters: Any) -> None:
         print_json_lines(entries)
         return
     print_table(
-        ["time (utc)", "author", "action", "subject", "outcome"],
+        ["time", "author", "action", "subject", "outcome"],
         (
             [
-                f"{entry.at:%Y-%m-%d %H:%M:%S}",
+                entry.at,
                 entry.author,
                 entry.action,
                 entry.subject,

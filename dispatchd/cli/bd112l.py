@@ -42,7 +42,7 @@ def status(folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(carriers)
     else:
-        print_table(["operator", "last file", "loaded (utc)", "result", "flag"], map(_row, carriers))
+        print_table(["operator", "last file", "loaded", "result", "flag"], map(_row, carriers))
 
 
 def _row(carrier: CarrierStatus) -> list[object]:
@@ -50,4 +50,4 @@ def _row(carrier: CarrierStatus) -> list[object]:
         return [carrier.operator, None, None, None, "no file yet"]
     result = "refused" if not carrier.applied else f"{carrier.faults} faults" if carrier.faults else "ok"
     flag = "SILENT for 7 days" if carrier.is_silent else ""
-    return [carrier.operator, carrier.last_file, f"{carrier.loaded_at:%Y-%m-%d %H:%M}", result, flag]
+    return [carrier.operator, carrier.last_file, carrier.loaded_at, result, flag]

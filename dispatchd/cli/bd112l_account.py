@@ -55,5 +55,5 @@ def list_(folder: Path, form: str) -> None:
     times = ((each.operator, each.password_set_at, each.last_login_at) for each in found)
     print_table(
         ["operator", "password set", "last login"],
-        ([operator, *(f"{at:%Y-%m-%d %H:%M} UTC" if at else "never" for at in ats)] for operator, *ats in times),
+        ([operator, *(at or "never" for at in ats)] for operator, *ats in times),
     )

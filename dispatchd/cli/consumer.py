@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any, get_args
@@ -108,7 +107,7 @@ def list_(folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(found)
     else:
-        rows = ([*_cells(each), each.backlog, each.oldest_packet, _shown(each.waiting_since)] for each in found)
+        rows = ([*_cells(each), each.backlog, each.oldest_packet, each.waiting_since] for each in found)
         print_table([*_COLUMNS, "backlog", "oldest", "waiting since"], rows)
 
 
@@ -124,7 +123,7 @@ def log(name: str, limit: int, offset: int, folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(found)
     else:
-        print_table(list(backlog.LoggedPacket.model_fields), ([_shown(value) for _, value in each] for each in found))
+        print_table(list(backlog.LoggedPacket.model_fields), ([value for _, value in each] for each in found))
 
 
 def _change(folder: Path, name: str, changes: ConsumerChanges) -> None:
@@ -150,7 +149,3 @@ def _cells(each: Consumer) -> list[object]:
     scope = [each.address or "any", ",".join(each.centres) or "all"]
     proof = "header-only" if each.header_only else "mutual-tls"
     return [each.name, each.enabled, each.system_code, each.uf, each.host, *scope, each.dialect, proof]
-
-
-def _shown(value: object) -> object:
-    return f"{value:%Y-%m-%dT%H:%M:%SZ}" if isinstance(value, datetime) else value

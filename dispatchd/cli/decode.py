@@ -3,6 +3,7 @@
 import re
 import sys
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, get_args
 
@@ -101,13 +102,15 @@ def decode(
     def calls() -> Iterator[Call]:
         for name in names:
             with files.reporting(name) as summary, open_capture(name, summary) as stream:
-                yield from read_settled_calls(stream, rules, summary, all_calls=all_calls)
+                for call in read_settled_calls(stream, rules, summary, all_calls=all_calls):
+                    record = complete(call.record) if complete else call.record
+                    summary.located += record.line is not None
+                    yield replace(call, record=record)
 
     if explain:
         _print_explanations(calls(), rules)
     else:
-        records = (complete(call.record) if complete else call.record for call in calls())
-        _print_records(records, FORMATS[form], even_if_empty=lambda: files.read > 0)
+        _print_records((call.record for call in calls()), FORMATS[form], even_if_empty=lambda: files.read > 0)
     sys.exit(1 if files.failed else 0)
 
 

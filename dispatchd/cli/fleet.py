@@ -83,7 +83,11 @@ def position(unit: str, place: str, folder: Path) -> None:
         return await report_position(view, unit_id, Position(**point._asdict()))
 
     on_network = look(folder, report).on_network
-    click.echo("its routes start there" if on_network else "that is off the road network: its routes start at its base")
+    click.echo(
+        "Its routes now start there."
+        if on_network
+        else "That is off the road network, so its routes start at its base."
+    )
 
 
 def _print(units: list[Unit]) -> None:

@@ -2,7 +2,6 @@ from pathlib import Path
 from typing import Any, get_args
 
 import click
-from pydantic_core import to_json
 
 from dispatchd.cli.common import in_room, look, site_option, terminal_author, validated
 from dispatchd.cli.output import format_option, print_json_lines, print_table
@@ -61,7 +60,7 @@ def show(incident_id: int, folder: Path, form: str) -> None:
         return
     print_incidents([found], form)
     click.echo()
-    print_table(["time (utc)", "event", "author", "news"], map(_history_row, history))
+    print_table(["time", "event", "author", "news"], map(_history_row, history))
 
 
 @incident.command("open")
@@ -204,8 +203,14 @@ def _where(place: str | None, address: str | None) -> dict[str, Any]:
 
 
 def _history_row(entry: HistoryEntry) -> list[object]:
-    news = ", ".join(f"{name}: {to_json(value).decode()}" for name, value in (entry.after or {}).items() if value)
-    return [f"{entry.at:%Y-%m-%d %H:%M:%S}", entry.event, entry.author and entry.author.name, news[:100]]
+    """Only the plain values; `--format jsonl` has the rest."""
+    after = entry.after or {}
+    values = after | after.get("facts", {}) | {"reason": (after.get("closing") or {}).get("reason")}
+    shown = (
+        name for name, value in values.items() if value and isinstance(value, str | int) and not name.endswith("_at")
+    )
+    news = ", ".join(f"{name.replace('_', ' ')} {values[name]}" for name in shown)
+    return [entry.at, entry.event, entry.author and entry.author.name, news[:160]]
 
 
 def _candidate_row(candidate: Candidate) -> list[object]:

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import UTC, datetime
 
 import click
 from pydantic_core import to_json
@@ -14,10 +15,14 @@ format_option = click.option(
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
-    lines = [[heading.upper() for heading in headings], *([printable(cell) for cell in row] for row in rows)]
+    lines = [[heading.replace("_", " ").upper() for heading in headings], *(list(map(_cell, row)) for row in rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
     for line in lines:
         click.echo("  ".join(map(str.ljust, line, widths)).rstrip())
+
+
+def _cell(value: object) -> str:
+    return f"{value.astimezone(UTC):%Y-%m-%d %H:%M:%SZ}" if isinstance(value, datetime) else printable(value)
 
 
 def print_records(records: Iterable[Mapping[str, object]], form: str, columns: Sequence[str]) -> None:
@@ -25,8 +30,7 @@ def print_records(records: Iterable[Mapping[str, object]], form: str, columns: S
     if form == "jsonl":
         print_json_lines(records)
     else:
-        headings = [column.replace("_", " ") for column in columns]
-        print_table(headings, ([record[column] for column in columns] for record in records))
+        print_table(columns, ([record[column] for column in columns] for record in records))
 
 
 def print_json_lines(values: Iterable[object]) -> None:

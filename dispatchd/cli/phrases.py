@@ -29,7 +29,8 @@ def outcome(incident: Incident) -> str:
         best = "".join(f", {unit.call_sign} recommended" for unit in incident.ranking[:1])
         return f"waits: {_WAITING[incident.waiting_reason]}{best}"
     units = (_whereabouts(dispatch) for dispatch in incident.active_dispatches)
-    return f"{incident.status.replace('_', ' ')}: {', '.join(units)}".removesuffix(": ")
+    status = incident.status.replace("_", " ") + " and handed over" * (incident.custody == "handed_over")
+    return f"{status}: {', '.join(units)}".removesuffix(": ")
 
 
 def _whereabouts(dispatch: Dispatch) -> str:

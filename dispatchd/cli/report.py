@@ -1,6 +1,5 @@
 import sys
 from collections.abc import Awaitable, Callable, Sequence
-from datetime import datetime
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -71,7 +70,7 @@ def incidents(folder: Path, form: str, limit: int, offset: int, **filters: Any) 
 
 
 @report.command()
-@click.argument("call_sign")
+@click.argument("call_sign", metavar="UNIT")
 @_options(*_DISPATCH_FILTER, *_PAGING, _FORMAT)
 def dispatches(call_sign: str, folder: Path, form: str, limit: int, offset: int, **filters: Any) -> None:
     """A unit's dispatches, newest first."""
@@ -143,6 +142,4 @@ def _print(model: type[BaseModel], rows: Rows, form: str) -> None:
 
 
 def _brief(cell: object) -> object:
-    if isinstance(cell, datetime):
-        return f"{cell:%Y-%m-%d %H:%M:%SZ}"
     return round(cell, 4) if isinstance(cell, float) else None if cell == "" else cell

@@ -119,7 +119,7 @@ def closures(folder: Path, form: str) -> None:
     if form == "jsonl":
         print_json_lines(found)
     else:
-        rows = ([each.road, f"{each.closed_at:%Y-%m-%d %H:%M %Z}", each.reason] for each in found)
+        rows = ([each.road, each.closed_at, each.reason] for each in found)
         print_table(["road", "since", "reason"], rows)
 
 

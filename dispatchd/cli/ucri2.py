@@ -18,6 +18,7 @@ from dispatchd.ucri2.registry import Participant
 from dispatchd.ucri2.transport import open_broker
 
 _SHOWN = 200
+_QUEUED = "Queued for the daemon to send. `dispatchd ucri2 list` shows how the handover stands."
 
 
 @click.group(commands=[check])
@@ -66,6 +67,7 @@ def send(incident_id: int, folder: Path, form: str, **given: Any) -> None:
     """Offer an incident to the peer with this OID."""
     request = validated(offering.HandoverRequest, **given)
     work_on(folder, incident_id, form, lambda change: offering.offer(change, incident_id, request))
+    click.echo(_QUEUED, err=True)
 
 
 @ucri2.command()
@@ -95,6 +97,7 @@ def reject(incident_id: int, cause: str, folder: Path, form: str) -> None:
 def remark(incident_id: int, text: str, folder: Path, form: str) -> None:
     """Send a line to each peer that shares an incident."""
     work_on(folder, incident_id, form, lambda change: offering.send_remark(change, incident_id, text))
+    click.echo(_QUEUED, err=True)
 
 
 @ucri2.command("list")
