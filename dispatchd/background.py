@@ -14,6 +14,7 @@ T = TypeVar("T")
 Job = Callable[[], Coroutine[Any, Any, None]]
 
 _RESTART_PAUSE_S = 1
+_CANCEL_AGAIN_S = 2
 _LEAD_CHECK_S = 0.5
 _TRY_TO_LEAD = "SELECT pg_try_advisory_lock(112010)"
 
@@ -34,8 +35,18 @@ async def in_background(job: Job) -> AsyncIterator[None]:
     try:
         yield
     finally:
-        task.cancel()
-        await asyncio.wait([task])
+        while task.cancel():  # Until it has ended: see `honour_cancellation`.
+            await asyncio.wait([task], timeout=_CANCEL_AGAIN_S)
+
+
+def honour_cancellation() -> None:
+    """Raise a cancellation that was swallowed on its way here.
+
+    Python 3.11's `wait_for`, which the pool uses, drops one that comes together with its result, and psycopg
+    replaces one with an error if the database goes away while the query is being cancelled.
+    """
+    if (task := asyncio.current_task()) and task.cancelling():
+        raise asyncio.CancelledError
 
 
 def every(seconds: float, chore: Job) -> Job:
@@ -59,6 +70,7 @@ async def patiently(step: Callable[[], Coroutine[Any, Any, T]]) -> T:
             return await step()
         except DATABASE_AWAY as error:
             log.warning("starting is held up by the database: %s", first_line(error))
+        honour_cancellation()
         await asyncio.sleep(_RESTART_PAUSE_S)
 
 

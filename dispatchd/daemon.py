@@ -14,7 +14,7 @@ from twisted.internet.error import CannotListenError
 
 from dispatchd.api.listener import serving_api
 from dispatchd.api.server import serving_https
-from dispatchd.background import Job, in_background
+from dispatchd.background import Job, honour_cancellation, in_background
 from dispatchd.bd112l.ftps import serving_ftps
 from dispatchd.chores import chores
 from dispatchd.errors import DatabaseAway, Failure
@@ -96,6 +96,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
             await stack.enter_async_context(in_background(job))
         # Started last, and so stopped first: the feed can still carry the calls that were in the spool.
         await stack.enter_async_context(taps.entering(room))
+        honour_cancellation()
         stack.enter_context(_announced(site.endpoints, endpoints))
         yield Daemon(room, endpoints)
 
@@ -111,6 +112,7 @@ async def _open_room(stack: contextlib.AsyncExitStack, site: Site, *, is_patient
                 raise
             if reported != (reported := str(absence)):
                 log.warning("calls are waiting in the spool for the database: %s", absence)
+        honour_cancellation()
         await asyncio.sleep(_DATABASE_PAUSE_S)
 
 
