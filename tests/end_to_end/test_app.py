@@ -46,7 +46,9 @@ def test_from_sign_up_to_the_last_packet(site):
         (mail,) = eventually(lambda: list(mailbox.Maildir(site.folder / "mail", create=False)))
         token = re.search(rb"\b\d{6}\b", mail.get_payload(decode=True))[0]
         post("ValidarToken", idPes=citizen, email="citizen@example.org", idCodToken=int(token))
-        request = post("AbrirSolicitacao", idPes=citizen, ltd=38.728, lng=-9.138, codNat="959", logradouro="Rua de Exemplo")
+        request = post(
+            "AbrirSolicitacao", idPes=citizen, ltd=38.728, lng=-9.138, codNat="959", logradouro="Rua de Exemplo"
+        )
         status = f"/CobomOnline/AcompanharStatusSolicitacao/{request['numSolic']}/{request['dataSolic']}"
         dispatched = body(app.get(status))
 
