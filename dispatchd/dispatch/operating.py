@@ -2,7 +2,7 @@
 
 from collections.abc import Awaitable, Callable
 
-from dispatchd.dispatch.waiting import serve_waiting
+from dispatchd.dispatch.waiting import REQUEST_PATIENCE_S, serve_waiting
 from dispatchd.incidents.model import Author, Incident
 from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change, ControlRoom
@@ -15,6 +15,6 @@ async def operate(room: ControlRoom, author: Author, incident_id: int | None, wo
     """Commit the work, let dispatch follow from it, and give the incident as it then stands."""
     async with room.change(author) as change:
         opened = await work(change)
-    await serve_waiting(room)
+    await serve_waiting(room, patience_s=REQUEST_PATIENCE_S)
     async with room.view() as view:
         return await get_incident(view.connection, incident_id or opened or 0)

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import math
 import time
 
 from dispatchd.alarms.board import raise_alarm
@@ -12,6 +13,8 @@ from dispatchd.incidents.model import Location, WaitingReason
 from dispatchd.incidents.queries import get_incident
 from dispatchd.room import Change, ControlRoom
 from dispatchd.store.database import DATABASE_AWAY
+
+REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
 
 _DUE = """
 SELECT {} FROM incidents WHERE status = 'open' AND NOT assessed
@@ -42,10 +45,12 @@ async def reconsider(change: Change, reasons: tuple[WaitingReason, ...] = _FOR_A
     await change.connection.execute(_MARK_DUE, [[reason.value for reason in reasons]])
 
 
-async def serve_waiting(room: ControlRoom) -> None:
-    """Assess each incident that is due. Those that have piled up share a commit."""
-    most = _MOST_IN_CHANGE
-    more = True
+async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> None:
+    """Assess each incident that is due. Those that have piled up share a commit.
+
+    Once `patience_s` has passed, the rest stay due for the daemon's round.
+    """
+    more, most, deadline = True, _MOST_IN_CHANGE, time.monotonic() + patience_s
     while more and await _look_ahead(room):
         taken: list[int] = []
         try:
@@ -60,6 +65,7 @@ async def serve_waiting(room: ControlRoom) -> None:
                 log.exception("incident %d could not be assessed", taken[0])
                 await _leave_to_an_operator(room, taken[0])
             more, most = True, 1  # Which finds the culprit.
+        more = more and time.monotonic() < deadline
 
 
 class Dispatcher:

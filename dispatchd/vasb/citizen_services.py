@@ -8,7 +8,7 @@ import psycopg
 from fastapi import APIRouter, Path, Request, Response
 
 from dispatchd.api.access import Room, client_address
-from dispatchd.dispatch.waiting import serve_waiting
+from dispatchd.dispatch.waiting import REQUEST_PATIENCE_S, serve_waiting
 from dispatchd.vasb import citizen_forms as forms
 from dispatchd.vasb.help_requests import take_request
 from dispatchd.vasb.progress import progress_of
@@ -46,7 +46,7 @@ async def open_request(form: forms.HelpRequest, request: Request, room: Room) ->
     async with room.change() as change:
         receipt = await take_request(change, form, nature, client_address(request))
     with contextlib.suppress(psycopg.OperationalError):  # It is open, and the watch will find it a unit.
-        await serve_waiting(room)
+        await serve_waiting(room, patience_s=REQUEST_PATIENCE_S)
     return receipt
 
 

@@ -96,3 +96,14 @@ async def test_an_incident_left_between_the_two_commits_is_picked_up(room):
     assert not (await reload(room, incident_id)).dispatches
     await serve_waiting(room)
     assert units(await reload(room, incident_id)) == ["AMB-03"]
+
+
+async def test_a_request_leaves_a_backlog_to_the_daemon(room):
+    async with room.change() as change:
+        for _ in range(30):
+            await take_call(change, a_call())
+    due = "SELECT id FROM incidents WHERE NOT assessed"
+    await serve_waiting(room, patience_s=0)
+    assert 0 < len(await rows(room, due)) < 30
+    await serve_waiting(room)
+    assert not await rows(room, due)
