@@ -62,10 +62,12 @@ class Run:
             with in_thread(partial(finish_incidents, self.site, self.cluster, self.nodes)):
                 self._send_under_faults()
             sent = time.monotonic()
+            restless = {}
             try:
                 wait_for("the last packet", self._is_at_rest, PATIENCE_S + self.seconds)
             except Stuck as stuck:  # The counts say what is missing.
                 print(stuck, file=sys.stderr)
+                restless["work left undone"] = 1
             rested = time.monotonic()
         for node in self.nodes:
             node.stop(signal.SIGTERM)
@@ -75,7 +77,7 @@ class Run:
             "sending_s": round(sent - began),
             "catching_up_s": round(rested - sent),
             "totals": verdict.totals(self.cluster, self.consumers),
-            "breaches": verdict.breaches(self.stream.callers, self.cluster, self.consumers, self.folder),
+            "breaches": verdict.breaches(self.stream.callers, self.cluster, self.consumers, self.folder) | restless,
         }
 
     def _send_under_faults(self) -> None:

@@ -15,13 +15,15 @@ SELECT count(*) FROM (
 ) AS turns WHERE dispatched_at < free_at
 """
 _SENT_TWO_UNITS = "SELECT count(*) - count(DISTINCT incident_id) FROM dispatches"
-_UNASSESSED = "SELECT count(*) FROM incidents WHERE status = 'open' AND NOT assessed"
+_DUE = "SELECT count(*) FROM incidents WHERE status = 'open' AND NOT assessed"
+# A daemon that takes the lead, as the last one does while the run stops, makes the waiting incidents due again.
+_NEVER_ASSESSED = f"{_DUE} AND waiting_reason IS NULL"
 _QUEUED = "SELECT name, last_number FROM consumers JOIN feed_queues ON feed_queues.id = queue_id"
 
 
 def is_at_rest(cluster: Cluster, consumers: list[Consumer]) -> bool:
     received = {consumer.name: consumer.received.latest for consumer in consumers}
-    return cluster.rows(_UNASSESSED) == [(0,)] and dict(cluster.rows(_QUEUED)) == received
+    return cluster.rows(_DUE) == [(0,)] and dict(cluster.rows(_QUEUED)) == received
 
 
 def totals(cluster: Cluster, consumers: list[Consumer]) -> dict[str, int]:
@@ -39,7 +41,7 @@ def breaches(callers: list[str], cluster: Cluster, consumers: list[Consumer], lo
     counts = {
         "calls lost": (sent - opened).total(),
         "calls doubled": (opened - sent).total(),
-        "incidents never assessed": cluster.rows(_UNASSESSED)[0][0],
+        "incidents never assessed": cluster.rows(_NEVER_ASSESSED)[0][0],
         "incidents sent a second unit": cluster.rows(_SENT_TWO_UNITS)[0][0],
         "units on two incidents at once": cluster.rows(_OVERLAPS)[0][0],
         "tracebacks": sum(log.read_text(errors="replace").count("Traceback") for log in logs.glob("*.log")),
