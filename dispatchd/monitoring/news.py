@@ -13,6 +13,7 @@ from dispatchd.room import ControlRoom
 from dispatchd.store.database import DATABASE_AWAY
 
 _EVERY_S = 0.5
+_LAST_LOOK_S = 2
 
 log = logging.getLogger(__name__)
 
@@ -37,10 +38,12 @@ async def telling_news(room: ControlRoom, count_call: Callable[[str], None]) -> 
             if news.event == Event.OPENED and news.source == "call":
                 count_call(news.network)
 
-    async with in_background(every(_EVERY_S, catch_up)):
-        yield
-    with contextlib.suppress(TimeoutError, *DATABASE_AWAY):
-        await asyncio.wait_for(catch_up(), _EVERY_S)
+    try:
+        async with in_background(every(_EVERY_S, catch_up)):
+            yield
+    finally:  # The daemon stops by cancellation, and commits what is in its spool on the way out.
+        with contextlib.suppress(TimeoutError, *DATABASE_AWAY):
+            await asyncio.wait_for(catch_up(), _LAST_LOOK_S)
 
 
 def _tell(news: News) -> None:

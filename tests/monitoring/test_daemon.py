@@ -55,6 +55,7 @@ def test_metrics_log_and_status_with_and_without_the_database(site, server):
         assert (away.daemon, away.database, away.spool_depth) == ("not_ready", "down", 1)
         admin.execute(f"ALTER DATABASE {database} ALLOW_CONNECTIONS true")
         expect(site, 1, 2)
+        eventually(lambda: "******002" in daemon.log.read_text())
 
     lines = json_lines(daemon.log.read_text())
     assert [line["caller"] for line in lines if line.get("event") == "opened"] == ["******001", "******002"]
