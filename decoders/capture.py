@@ -1,5 +1,6 @@
 """pcap and pcapng (draft-ietf-opsawg-pcap, draft-ietf-opsawg-pcapng): bytes in, in pieces of any size; frames out."""
 
+from abc import ABC, abstractmethod
 from struct import Struct, unpack_from
 from struct import error as StructError
 from typing import NamedTuple
@@ -51,16 +52,16 @@ _OTHER_KINDS = (
 _ERF_TYPES = range(1, 30)
 
 
-class _Format:
+class _Format(ABC):
     """Takes whole records off the front of a buffer."""
 
     def __init__(self) -> None:
         self.link_types: set[int] = set()
         self.damage: str | None = None
 
+    @abstractmethod
     def parse(self, data: bytes, frames: list[Frame]) -> int:
         """Append the frames of the whole records, up to any damage, and return the number of bytes used."""
-        raise NotImplementedError
 
 
 class _Pcap(_Format):
