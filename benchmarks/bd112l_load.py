@@ -11,9 +11,9 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from dispatchd.site.creation import throw_away_site
-from dispatchd.store.database import fetch_value
-from dispatchd.wiring import open_room
+from dispatchd.base.store.database import fetch_value
+from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.wiring import open_room
 from gateway.bd112l.rows import Row
 
 MOST_TIMES_A_COPY = 6

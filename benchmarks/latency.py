@@ -18,15 +18,15 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks.yardsticks import bare_server, consumer, daemon, seconds_per_commit, seconds_per_packet
-from dispatchd.fleet.roster import import_roster
-from dispatchd.fleet.roster_files import parse_roster
-from dispatchd.room import ControlRoom
-from dispatchd.routing.osm import read_map
-from dispatchd.routing.places import Point
-from dispatchd.routing.router import store_map
-from dispatchd.site.creation import throw_away_site
+from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.control import ControlRoom
+from dispatchd.room.fleet.roster import import_roster
+from dispatchd.room.fleet.roster_files import parse_roster
+from dispatchd.room.routing.osm import read_map
+from dispatchd.room.routing.places import Point
+from dispatchd.room.routing.router import store_map
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 from gateway.synth.calls import PlannedCall
 from gateway.synth.capture import pcap, timed_frames
 

@@ -12,11 +12,11 @@ from pathlib import Path
 
 import httpx
 
-from dispatchd.api.app import build_api
-from dispatchd.room import ControlRoom
-from dispatchd.site.creation import throw_away_site
-from dispatchd.store.database import fetch_value
-from dispatchd.wiring import open_room
+from dispatchd.base.store.database import fetch_value
+from dispatchd.daemon.http.app import build_api
+from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.control import ControlRoom
 
 RUNS = 3
 INCIDENTS = """

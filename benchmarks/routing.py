@@ -22,15 +22,15 @@ import psycopg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.migrate import migrate
 from dispatchd.config.roads import Roads
-from dispatchd.routing.building import Ways, build_map
-from dispatchd.routing.map_network import MapNetwork
-from dispatchd.routing.osm import read_ways
-from dispatchd.routing.places import Point
-from dispatchd.routing.road_map import Array, RoadMap
-from dispatchd.routing.router import Router, store_map
-from dispatchd.store.embedded import embedded_server
-from dispatchd.store.migrate import migrate
+from dispatchd.room.routing.map_building import Ways, build_map
+from dispatchd.room.routing.map_network import MapNetwork
+from dispatchd.room.routing.osm import read_ways
+from dispatchd.room.routing.places import Point
+from dispatchd.room.routing.road_map import Array, RoadMap
+from dispatchd.room.routing.router import Router, store_map
 
 SIDE = 1010
 TOLERANCE_MS = 50  # Each road's time is rounded to a millisecond; scipy's segments are not.

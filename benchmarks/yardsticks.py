@@ -15,7 +15,7 @@ import psycopg
 from websockets.asyncio.client import connect
 from websockets.asyncio.server import ServerConnection, serve
 
-from dispatchd.site.creation import SAMPLE_CONSUMER
+from dispatchd.adapters.sinesp import SAMPLE_CONSUMER
 from dispatchd.site.layout import Site
 
 HEAD, TAIL = '{"idPacote":', ',"tipoPacote":"INCIDENTE","incidente":{"narrativa":"' + "x" * 1500 + '"}}'

@@ -9,13 +9,13 @@ import pytest
 from hypothesis import HealthCheck, settings
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
-from dispatchd.accounts.sessions import log_in
-from dispatchd.api.app import build_api
-from dispatchd.site.creation import create_site
+from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.migrate import migrate
+from dispatchd.daemon.http.app import build_api
+from dispatchd.daemon.sites.creation import create_site
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.accounts.sessions import log_in
 from dispatchd.site.layout import CONFIG_NAME, Site
-from dispatchd.store.embedded import embedded_server
-from dispatchd.store.migrate import migrate
-from dispatchd.wiring import open_room
 from tests.support import Clock
 
 settings.register_profile(

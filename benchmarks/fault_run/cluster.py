@@ -14,7 +14,7 @@ import psycopg
 from psycopg import pq
 
 from benchmarks.fault_run.waiting import PATIENCE_S, Stuck, wait_for
-from dispatchd.store.programs import launcher, program
+from dispatchd.base.store.programs import launcher, program
 
 _IS_SYNCHRONOUS = "SELECT FROM pg_stat_replication WHERE sync_state = 'sync'"
 _BACKENDS = "SELECT pid FROM pg_stat_activity WHERE backend_type = 'client backend' ORDER BY pid"

@@ -11,11 +11,12 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.fault_run.waiting import PATIENCE_S, Stuck
-from dispatchd.sinesp.consumers import NewConsumer, add_consumer
+from dispatchd.adapters.sinesp import SAMPLE_CONSUMER
+from dispatchd.adapters.sinesp.consumers import NewConsumer, add_consumer
+from dispatchd.daemon.sites.creation import create_site
+from dispatchd.daemon.wiring import open_room
 from dispatchd.site.certificates import issue_by_site
-from dispatchd.site.creation import SAMPLE_CONSUMER, create_site
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 
 CONSUMERS = (SAMPLE_CONSUMER, "second")
 

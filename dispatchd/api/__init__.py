@@ -1,1 +1,5 @@
-"""The HTTP API. Routes translate, and hold no rule."""
+"""The operators' routes. They translate, and hold no rule."""
+
+from dispatchd.api import accounts, coordination, fleet, incidents, oversight, reports, roads
+
+ROUTERS = [part.router for part in (accounts, incidents, coordination, fleet, roads, reports, oversight)]

@@ -5,14 +5,15 @@ from typing import Annotated
 from fastapi import APIRouter, Request
 from pydantic import StringConstraints
 
-from dispatchd.accounts import sessions, users
-from dispatchd.accounts.passwords import hash_password
-from dispatchd.accounts.users import NewUser, Password, User, UserChanges
-from dispatchd.api.access import Administrator, Reader, Room, client_address
-from dispatchd.errors import Invalid, Unauthenticated
-from dispatchd.values import Id, Value
+from dispatchd.base.errors import Invalid, Unauthenticated
+from dispatchd.base.values import Id, Value
+from dispatchd.room.accounts import sessions, users
+from dispatchd.room.accounts.passwords import hash_password
+from dispatchd.room.accounts.users import NewUser, Password, User, UserChanges
+from dispatchd.web.access import Administrator, Reader, Room, client_address
+from dispatchd.web.gate import API_PREFIX
 
-router = APIRouter(tags=["accounts"])
+router = APIRouter(prefix=API_PREFIX, tags=["accounts"])
 
 _Typed = Annotated[str, StringConstraints(max_length=200)]
 

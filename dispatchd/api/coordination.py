@@ -1,22 +1,20 @@
 """Call taking, and the work between operators, regions and agencies."""
 
-from typing import Any
-
 from fastapi import APIRouter
 
-from dispatchd.accounts import presence
-from dispatchd.accounts.users import user_named
-from dispatchd.api.access import Operator, Reader
+from dispatchd.base.errors import Forbidden, Refused
+from dispatchd.base.values import Id, Line, Value
 from dispatchd.config.organisation import Agency, Organisation
-from dispatchd.dispatch import classifying
-from dispatchd.errors import Forbidden, Refused
-from dispatchd.incidents import desk_work, relations, responsibility
-from dispatchd.incidents.model import Incident, Occurrence, Relation
-from dispatchd.room import Change
-from dispatchd.sinesp.packets import packet_schema
-from dispatchd.values import Id, Line, Value
+from dispatchd.room.accounts import presence
+from dispatchd.room.accounts.users import user_named
+from dispatchd.room.control import Change
+from dispatchd.room.dispatch import classifying
+from dispatchd.room.incidents import operator_edits, relations, responsibility
+from dispatchd.room.model.incident import Incident, Occurrence, Relation
+from dispatchd.web.access import Operator, Reader
+from dispatchd.web.gate import API_PREFIX
 
-router = APIRouter(tags=["coordination"])
+router = APIRouter(prefix=API_PREFIX, tags=["coordination"])
 
 
 class Assignment(Value):
@@ -40,12 +38,6 @@ async def read_organisation(desk: Reader) -> Organisation:
     return organisation.model_copy(update={"agencies": agencies})
 
 
-@router.get("/packet-schema")
-async def read_packet_schema(_desk: Reader) -> dict[str, Any]:
-    """The JSON Schema of the feed's packets."""
-    return packet_schema()
-
-
 @router.post("/occurrences", status_code=201)
 async def register_occurrence(new: classifying.NewOccurrence, desk: Operator) -> Occurrence:
     """A call that was no emergency, and opened no incident."""
@@ -61,7 +53,7 @@ async def classify(incident_id: Id, verdict: classifying.Classification, desk: O
 
 @router.post("/incidents/{incident_id}/finish-editing")
 async def finish_editing(incident_id: Id, desk: Operator) -> Incident:
-    return await desk.operate(incident_id, lambda change: desk_work.finish_editing(change, incident_id))
+    return await desk.operate(incident_id, lambda change: operator_edits.finish_editing(change, incident_id))
 
 
 @router.put("/incidents/{incident_id}/operator")

@@ -7,20 +7,21 @@ from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Query, Request, Response
 
-from dispatchd.api.access import Operator, Reader, Supervisor
-from dispatchd.api.paging import Page, Paging
-from dispatchd.api.tables import JSON_OR_CSV, Tabular, tabular
-from dispatchd.files.text import decode_text
-from dispatchd.fleet import positions, professionals, queries, teams, units
-from dispatchd.fleet.draft import editing
-from dispatchd.fleet.queries import Team, Unit, UnitFilter
-from dispatchd.fleet.records import Professional, Status
-from dispatchd.fleet.roster import Imported, import_roster
-from dispatchd.fleet.roster_files import parse_roster
-from dispatchd.fleet.storage import read_register
-from dispatchd.values import Id, Value
+from dispatchd.base.files.text import decode_text
+from dispatchd.base.values import Id, Value
+from dispatchd.room.fleet import positions, professionals, queries, teams, units
+from dispatchd.room.fleet.editing import editing
+from dispatchd.room.fleet.queries import Team, Unit, UnitFilter
+from dispatchd.room.fleet.register import Professional, Status
+from dispatchd.room.fleet.roster import Imported, import_roster
+from dispatchd.room.fleet.roster_files import parse_roster
+from dispatchd.room.fleet.storage import read_register
+from dispatchd.web.access import Operator, Reader, Supervisor
+from dispatchd.web.gate import API_PREFIX
+from dispatchd.web.paging import Page, Paging
+from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 
-router = APIRouter(tags=["fleet"])
+router = APIRouter(prefix=API_PREFIX, tags=["fleet"])
 
 T = TypeVar("T")
 

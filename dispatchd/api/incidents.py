@@ -2,17 +2,18 @@
 
 from fastapi import APIRouter
 
-from dispatchd.api.access import Operator, Reader
+from dispatchd.base.values import Id, Line, Prose, Value
 from dispatchd.config.dispatch import IncidentType, Severities
-from dispatchd.dispatch import progress
-from dispatchd.dispatch.candidates import Candidate, all_candidates
-from dispatchd.dispatch.decisions import send_chosen_unit
-from dispatchd.incidents import desk_work
-from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident, Outcome
-from dispatchd.incidents.queries import get_incident, history_of
-from dispatchd.values import Id, Line, Prose, Value
+from dispatchd.room.dispatch import progress
+from dispatchd.room.dispatch.candidates import Candidate, all_candidates
+from dispatchd.room.dispatch.decisions import send_chosen_unit
+from dispatchd.room.incidents import operator_edits
+from dispatchd.room.incidents.queries import get_incident, history_of
+from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, Outcome
+from dispatchd.web.access import Operator, Reader
+from dispatchd.web.gate import API_PREFIX
 
-router = APIRouter(tags=["incidents"])
+router = APIRouter(prefix=API_PREFIX, tags=["incidents"])
 
 
 class DispatchOrder(Value):
@@ -49,8 +50,8 @@ async def list_severities(desk: Reader) -> Severities:
 
 
 @router.post("/incidents", status_code=201)
-async def open_incident(new: desk_work.NewIncident, desk: Operator) -> Incident:
-    return await desk.operate(None, lambda change: desk_work.register(change, new))
+async def open_incident(new: operator_edits.NewIncident, desk: Operator) -> Incident:
+    return await desk.operate(None, lambda change: operator_edits.register(change, new))
 
 
 @router.get("/incidents/{incident_id}")
@@ -66,14 +67,14 @@ async def read_history(incident_id: Id, desk: Reader) -> list[HistoryEntry]:
 
 
 @router.post("/incidents/{incident_id}/triage")
-async def triage(incident_id: Id, verdict: desk_work.Triage, desk: Operator) -> Incident:
-    return await desk.operate(incident_id, lambda change: desk_work.triage(change, incident_id, verdict))
+async def triage(incident_id: Id, verdict: operator_edits.Triage, desk: Operator) -> Incident:
+    return await desk.operate(incident_id, lambda change: operator_edits.triage(change, incident_id, verdict))
 
 
 @router.post("/incidents/{incident_id}/corrections")
-async def correct(incident_id: Id, correction: desk_work.Correction, desk: Operator) -> Incident:
+async def correct(incident_id: Id, correction: operator_edits.Correction, desk: Operator) -> Incident:
     """The history keeps what was there before."""
-    return await desk.operate(incident_id, lambda change: desk_work.correct(change, incident_id, correction))
+    return await desk.operate(incident_id, lambda change: operator_edits.correct(change, incident_id, correction))
 
 
 @router.get("/incidents/{incident_id}/candidates")

@@ -4,14 +4,15 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from dispatchd.alarms.board import Alarm, active_alarms, clear_alarm
-from dispatchd.api.access import Operator, Reader, Supervisor
-from dispatchd.api.paging import Page, Paging
-from dispatchd.audit.trail import AuditEntry, find_entries
-from dispatchd.errors import NotFound
-from dispatchd.values import Line
+from dispatchd.base.errors import NotFound
+from dispatchd.base.values import Line
+from dispatchd.room.alarms.board import Alarm, active_alarms, clear_alarm
+from dispatchd.room.audit import AuditEntry, find_entries
+from dispatchd.web.access import Operator, Reader, Supervisor
+from dispatchd.web.gate import API_PREFIX
+from dispatchd.web.paging import Page, Paging
 
-router = APIRouter(tags=["oversight"])
+router = APIRouter(prefix=API_PREFIX, tags=["oversight"])
 
 
 class AuditFilter(Paging):

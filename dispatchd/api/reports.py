@@ -9,17 +9,18 @@ from weakref import WeakKeyDictionary
 from fastapi import APIRouter, Query, Response
 from fastapi.responses import HTMLResponse
 
-from dispatchd.api.access import Desk, Reader
-from dispatchd.api.paging import Page
-from dispatchd.api.tables import JSON_OR_CSV, Tabular, tabular
-from dispatchd.reports import figures, listings
-from dispatchd.reports.overview import CONTENT_POLICY, overview
-from dispatchd.reports.selection import DispatchFilter, IncidentFilter, select
-from dispatchd.room import View
-from dispatchd.store.database import Pool
-from dispatchd.values import Id
+from dispatchd.base.store.database import Pool
+from dispatchd.base.values import Id
+from dispatchd.room.control import View
+from dispatchd.room.reports import figures, listings
+from dispatchd.room.reports.overview import CONTENT_POLICY, overview
+from dispatchd.room.reports.selection import DispatchFilter, IncidentFilter, select
+from dispatchd.web.access import Desk, Reader
+from dispatchd.web.gate import API_PREFIX
+from dispatchd.web.paging import Page
+from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 
-router = APIRouter(tags=["reports"])
+router = APIRouter(prefix=API_PREFIX, tags=["reports"])
 
 _MOST_AT_ONCE = 2
 _turns: WeakKeyDictionary[Pool, asyncio.Semaphore] = WeakKeyDictionary()

@@ -5,18 +5,20 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from dispatchd.api.access import Operator, Reader, Supervisor
-from dispatchd.errors import Failure, Invalid, NotFound, Refused
-from dispatchd.files.text import decode_text
-from dispatchd.room import View
-from dispatchd.routing import requests
-from dispatchd.routing.city_files import parse_city
-from dispatchd.routing.closures import Closure, list_closures
-from dispatchd.routing.importing import Imported, import_network
-from dispatchd.routing.places import Place, Point, Route
-from dispatchd.values import Line, Value
+from dispatchd.base.errors import Failure, Invalid, NotFound, Refused
+from dispatchd.base.files.text import decode_text
+from dispatchd.base.values import Line, Value
+from dispatchd.room.control import View
+from dispatchd.room.roads import closing
+from dispatchd.room.roads.importing import Imported, import_network
+from dispatchd.room.roads.typed_places import typed_place
+from dispatchd.room.routing.city_files import parse_city
+from dispatchd.room.routing.closures import Closure, list_closures
+from dispatchd.room.routing.places import Place, Point, Route
+from dispatchd.web.access import Operator, Reader, Supervisor
+from dispatchd.web.gate import API_PREFIX
 
-router = APIRouter(tags=["roads"])
+router = APIRouter(prefix=API_PREFIX, tags=["roads"])
 
 
 class Neighbourhood(Value):
@@ -57,7 +59,7 @@ async def find_route(origin: Annotated[Line, Query(alias="from")], to: Annotated
 
 async def _covered_place(view: View, field: str, text: str) -> Place:
     try:
-        place = await requests.typed_place(view, text)
+        place = await typed_place(view, text)
     except Refused:
         raise
     except Failure as failure:
@@ -77,13 +79,13 @@ async def list_road_closures(desk: Reader) -> list[Closure]:
 async def close_road(new: NewClosure, desk: Operator) -> Closure:
     """The next route avoids it."""
     async with desk.change() as change:
-        return await requests.close(change, new.road, new.reason)
+        return await closing.close(change, new.road, new.reason)
 
 
 @router.delete("/road-closures/{road:path}", status_code=204)
 async def reopen_road(road: Line, desk: Operator) -> None:
     async with desk.change() as change:
-        await requests.reopen(change, road)
+        await closing.reopen(change, road)
 
 
 @router.put("/road-network")

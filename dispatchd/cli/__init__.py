@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from dispatchd.errors import Failure
+from dispatchd.base.errors import Failure
 
 # Each is a module of this package that defines a command of the same name. The help lists them without importing any.
 _GROUPS = {

@@ -1,12 +1,13 @@
+from operator import attrgetter
 from pathlib import Path
 
 import click
 
-from dispatchd.alarms.board import active_alarms, clear_alarm
-from dispatchd.cli.common import look, site_option
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.errors import Failure
-from dispatchd.files.text import printable
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.text import printable
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import look, site_option
+from dispatchd.room.alarms.board import active_alarms, clear_alarm
 
 
 @click.group()
@@ -20,11 +21,7 @@ def alarm() -> None:
 def list_(folder: Path, form: str) -> None:
     """The active alarms, oldest first."""
     alarms = look(folder, lambda view: active_alarms(view.connection))
-    if form == "jsonl":
-        print_json_lines(alarms)
-    else:
-        rows = [(each.raised_at, each.kind, each.subject, each.text) for each in alarms]
-        print_table(["raised", "kind", "subject", "text"], rows)
+    print_list(alarms, form, ["raised", "kind", "subject", "text"], attrgetter("raised_at", "kind", "subject", "text"))
 
 
 @alarm.command()

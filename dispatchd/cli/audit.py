@@ -4,9 +4,9 @@ from typing import Any
 import click
 from pydantic_core import to_json
 
-from dispatchd.audit.trail import find_entries
-from dispatchd.cli.common import look, site_option
-from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import look, site_option
+from dispatchd.room.audit import AuditEntry, find_entries
 
 
 @click.command()
@@ -20,19 +20,9 @@ from dispatchd.cli.output import format_option, print_json_lines, print_table
 def audit(folder: Path, form: str, **filters: Any) -> None:
     """Who did what, or tried to. Newest first."""
     entries = look(folder, lambda view: find_entries(view.connection, **filters))
-    if form == "jsonl":
-        print_json_lines(entries)
-        return
-    print_table(
-        ["time", "author", "action", "subject", "outcome"],
-        (
-            [
-                entry.at,
-                entry.author,
-                entry.action,
-                entry.subject,
-                f"refused: {entry.refusal}" if entry.refusal else entry.after and to_json(entry.after).decode(),
-            ]
-            for entry in entries
-        ),
-    )
+    print_list(entries, form, ["time", "author", "action", "subject", "outcome"], _row)
+
+
+def _row(entry: AuditEntry) -> list[object]:
+    outcome = f"refused: {entry.refusal}" if entry.refusal else entry.after and to_json(entry.after).decode()
+    return [entry.at, entry.author, entry.action, entry.subject, outcome]

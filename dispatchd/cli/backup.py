@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import run, site_option, terminal_author
-from dispatchd.site.backup import back_up
+from dispatchd.cli.site_access import run, site_option, terminal_author
+from dispatchd.daemon.sites.backup import back_up
 from dispatchd.site.layout import Site
 
 

@@ -3,13 +3,13 @@ from pathlib import Path
 
 import click
 
-from dispatchd.bd112l.locating import look_up
-from dispatchd.bd112l.status import CarrierStatus, carrier_statuses
+from dispatchd.adapters.bd112l.status import CarrierStatus, carrier_statuses
+from dispatchd.base.errors import NotFound
 from dispatchd.cli.bd112l_account import account
 from dispatchd.cli.bd112l_load import load
-from dispatchd.cli.common import look, site_option
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.errors import NotFound
+from dispatchd.cli.output import format_option, print_list, print_result
+from dispatchd.cli.site_access import look, site_option
+from dispatchd.room.incidents.line_lookup import look_up
 
 
 @click.group(commands=[account, load])
@@ -27,10 +27,7 @@ def lookup(number: str, folder: Path, form: str) -> None:
         raise NotFound(f"{number!r} is not in the BD-112L register")
     fields = asdict(line)
     fields |= fields.pop("address")
-    if form == "json":
-        print_json_lines([fields])
-    else:
-        print_table(["field", "value"], ([name, value] for name, value in fields.items() if value is not None))
+    print_result([fields], form, ["field", "value"], (pair for pair in fields.items() if pair[1] is not None))
 
 
 @bd112l.command()
@@ -39,10 +36,7 @@ def lookup(number: str, folder: Path, form: str) -> None:
 def status(folder: Path, form: str) -> None:
     """Each carrier's last file, and who has been silent for seven days."""
     carriers = look(folder, carrier_statuses)
-    if form == "jsonl":
-        print_json_lines(carriers)
-    else:
-        print_table(["operator", "last file", "loaded", "result", "flag"], map(_row, carriers))
+    print_list(carriers, form, ["operator", "last file", "loaded", "result", "flag"], _row)
 
 
 def _row(carrier: CarrierStatus) -> list[object]:

@@ -2,9 +2,9 @@ from pathlib import Path
 
 import click
 
-from dispatchd.bd112l import accounts
-from dispatchd.cli.common import alter, ask_password, look, run, site_option
-from dispatchd.cli.output import format_option, print_json_lines, print_table
+from dispatchd.adapters.bd112l import accounts
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import alter, ask_password, look, run, site_option
 
 _operator_argument = click.argument("operator", type=str.upper)
 
@@ -49,11 +49,5 @@ def remove(operator: str, folder: Path) -> None:
 def list_(folder: Path, form: str) -> None:
     """Every account."""
     found = look(folder, lambda view: accounts.list_accounts(view.connection))
-    if form == "jsonl":
-        print_json_lines(found)
-        return
-    times = ((each.operator, each.password_set_at, each.last_login_at) for each in found)
-    print_table(
-        ["operator", "password set", "last login"],
-        ([operator, *(at or "never" for at in ats)] for operator, *ats in times),
-    )
+    headings = ["operator", "password set", "last login"]
+    print_list(found, form, headings, lambda each: [each.operator, each.password_set_at, each.last_login_at or "never"])

@@ -3,11 +3,11 @@ from pathlib import Path
 
 import click
 
-from dispatchd.bd112l.loading import Loader
-from dispatchd.cli.common import run, site_option
-from dispatchd.files.text import printable
+from dispatchd.adapters.bd112l.loading import Loader
+from dispatchd.base.files.text import printable
+from dispatchd.cli.site_access import run, site_option
+from dispatchd.daemon.wiring import open_room
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 from gateway.bd112l.register import Outcome
 
 

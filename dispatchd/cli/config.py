@@ -3,10 +3,10 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import site_option
+from dispatchd.base.files.text import printable
 from dispatchd.cli.serve import settings_option
-from dispatchd.files.text import printable
-from dispatchd.monitoring.checks import check_site
+from dispatchd.cli.site_access import site_option
+from dispatchd.daemon.monitoring.config_check import check_site
 from dispatchd.site.layout import CONFIG_NAME, Site
 
 

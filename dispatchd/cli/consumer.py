@@ -5,11 +5,11 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.cli.common import alter, look, site_option, validated
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.errors import Failure
-from dispatchd.sinesp import backlog, consumers
-from dispatchd.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
+from dispatchd.adapters.sinesp import backlog, consumers
+from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
+from dispatchd.base.errors import Failure
+from dispatchd.cli.output import format_option, print_list, print_table
+from dispatchd.cli.site_access import alter, look, site_option, validated
 from dispatchd.site.certificates import as_pem, issue_by_site, read_certificate
 from dispatchd.site.layout import Site
 
@@ -104,11 +104,10 @@ def enable(name: str, folder: Path) -> None:
 def list_(folder: Path, form: str) -> None:
     """Every consumer, with its backlog."""
     found = look(folder, lambda view: backlog.list_consumers(view.connection))
-    if form == "jsonl":
-        print_json_lines(found)
-    else:
-        rows = ([*_cells(each), each.backlog, each.oldest_packet, each.waiting_since] for each in found)
-        print_table([*_COLUMNS, "backlog", "oldest", "waiting since"], rows)
+    headings = [*_COLUMNS, "backlog", "oldest", "waiting since"]
+    print_list(
+        found, form, headings, lambda each: [*_cells(each), each.backlog, each.oldest_packet, each.waiting_since]
+    )
 
 
 @consumer.command()
@@ -120,10 +119,7 @@ def list_(folder: Path, form: str) -> None:
 def log(name: str, limit: int, offset: int, folder: Path, form: str) -> None:
     """When each packet was queued, sent and acknowledged. Newest first."""
     found = look(folder, lambda view: backlog.read_log(view.connection, name, limit, offset))
-    if form == "jsonl":
-        print_json_lines(found)
-    else:
-        print_table(list(backlog.LoggedPacket.model_fields), ([value for _, value in each] for each in found))
+    print_list(found, form, list(backlog.LoggedPacket.model_fields))
 
 
 def _change(folder: Path, name: str, changes: ConsumerChanges) -> None:

@@ -5,15 +5,16 @@ from typing import Any
 
 import click
 
-from dispatchd import reactor
+from dispatchd.adapters.sinesp import SAMPLE_CONSUMER
+from dispatchd.adapters.taps.replaying import replay_calls
+from dispatchd.base import reactor
+from dispatchd.base.errors import Failure
+from dispatchd.base.store.database import fetch_value
 from dispatchd.cli.demo_story import Story
-from dispatchd.daemon import serving
-from dispatchd.errors import Failure
-from dispatchd.incidents.queries import get_incident
-from dispatchd.replaying import replay_calls
-from dispatchd.room import ControlRoom
-from dispatchd.site.creation import SAMPLE_CONSUMER, throw_away_site
-from dispatchd.store.database import fetch_value
+from dispatchd.daemon.serving import serving
+from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.room.control import ControlRoom
+from dispatchd.room.incidents.queries import get_incident
 from gateway.reading import read_calls
 from gateway.summary import Summary
 from ws_feed.client import FeedClient

@@ -10,9 +10,9 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from dispatchd.cli.phrases import outcome, position
+from dispatchd.cli.incident_phrases import outcome, position
 from dispatchd.config import Config
-from dispatchd.incidents.model import Incident
+from dispatchd.room.model.incident import Incident
 from gateway.records import LocationRecord
 
 _CAPTURES = {

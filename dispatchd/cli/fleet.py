@@ -3,19 +3,19 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.cli.common import alter, look, site_option, validated
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.errors import Failure
-from dispatchd.files.text import printable
-from dispatchd.fleet.draft import editing
-from dispatchd.fleet.positions import Position, PositionReport, report_position
-from dispatchd.fleet.queries import Unit, UnitFilter, find_units, get_unit
-from dispatchd.fleet.records import Status
-from dispatchd.fleet.roster import import_roster, read_roster
-from dispatchd.fleet.storage import read_register
-from dispatchd.fleet.units import UnitChanges, change_unit, unit_named
-from dispatchd.room import Change, View
-from dispatchd.routing.places import parse_place
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.text import printable
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import alter, look, site_option, validated
+from dispatchd.room.control import Change, View
+from dispatchd.room.fleet.editing import editing
+from dispatchd.room.fleet.positions import Position, PositionReport, report_position
+from dispatchd.room.fleet.queries import Unit, UnitFilter, find_units, get_unit
+from dispatchd.room.fleet.register import Status
+from dispatchd.room.fleet.roster import import_roster, read_roster
+from dispatchd.room.fleet.storage import read_register
+from dispatchd.room.fleet.units import UnitChanges, change_unit, unit_named
+from dispatchd.room.routing.places import parse_place
 
 
 @click.group()
@@ -45,7 +45,7 @@ def import_(file: Path, folder: Path) -> None:
 def list_(folder: Path, form: str, **given: Any) -> None:
     """Units, each with its team on shift."""
     wanted = validated(UnitFilter, **given)
-    (print_json_lines if form == "jsonl" else _print)(look(folder, lambda view: find_units(view, wanted)))
+    _print(look(folder, lambda view: find_units(view, wanted)), form)
 
 
 @fleet.command("set")
@@ -90,6 +90,5 @@ def position(unit: str, place: str, folder: Path) -> None:
     )
 
 
-def _print(units: list[Unit]) -> None:
-    columns = ["call_sign", "plate", "type", "base", "active", "status", "team"]
-    print_table(columns, ([getattr(unit, column) for column in columns] for unit in units))
+def _print(units: list[Unit], form: str = "table") -> None:
+    print_list(units, form, ["call_sign", "plate", "type", "base", "active", "status", "team"])

@@ -3,22 +3,22 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.cli.common import in_room, look, site_option, terminal_author, validated
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.cli.phrases import print_incidents
+from dispatchd.base.errors import NotFound
+from dispatchd.base.files.text import folded
+from dispatchd.cli.incident_phrases import print_incidents
+from dispatchd.cli.output import format_option, print_list, print_result
+from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
 from dispatchd.config.dispatch import Severity
-from dispatchd.dispatch import classifying, progress
-from dispatchd.dispatch.candidates import Candidate, all_candidates
-from dispatchd.dispatch.decisions import send_chosen_unit
-from dispatchd.dispatch.operating import Work, operate
-from dispatchd.errors import NotFound
-from dispatchd.files.text import folded
-from dispatchd.incidents import desk_work
-from dispatchd.incidents.fixed_lines import locate_again
-from dispatchd.incidents.model import DispatchState, HistoryEntry, Incident, NoEmergency
-from dispatchd.incidents.queries import active_incidents, get_incident, history_of
-from dispatchd.room import Change, View
-from dispatchd.routing.places import Point, parse_place
+from dispatchd.room.control import Change, View
+from dispatchd.room.dispatch import classifying, progress
+from dispatchd.room.dispatch.candidates import Candidate, all_candidates
+from dispatchd.room.dispatch.decisions import send_chosen_unit
+from dispatchd.room.dispatch.operations import Work, operate
+from dispatchd.room.incidents import operator_edits
+from dispatchd.room.incidents.fixed_lines import locate_again
+from dispatchd.room.incidents.queries import active_incidents, get_incident, history_of
+from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, NoEmergency
+from dispatchd.room.routing.places import Point, parse_place
 
 incident_argument = click.argument("incident_id", metavar="INCIDENT", type=click.IntRange(1, 2**53))
 _SEVERITY = click.Choice(get_args(Severity), case_sensitive=False)
@@ -55,12 +55,11 @@ def show(incident_id: int, folder: Path, form: str) -> None:
         return await get_incident(view.connection, incident_id), await history_of(view.connection, incident_id)
 
     found, history = look(folder, read)
-    if form == "jsonl":
-        print_json_lines([dict(found) | {"history": history}])
-        return
-    print_incidents([found], form)
-    click.echo()
-    print_table(["time", "event", "author", "news"], map(_history_row, history))
+    if form == "table":
+        print_incidents([found], form)
+        click.echo()
+    whole = dict(found) | {"history": history}
+    print_result([whole], form, ["time", "event", "author", "news"], map(_history_row, history))
 
 
 @incident.command("open")
@@ -74,8 +73,8 @@ def show(incident_id: int, folder: Path, form: str) -> None:
 @format_option
 def open_(place: str, address: str, folder: Path, form: str, **given: Any) -> None:
     """Open an incident."""
-    new = validated(desk_work.NewIncident, **_where(place, address), **given)
-    work_on(folder, None, form, lambda change: desk_work.register(change, new))
+    new = validated(operator_edits.NewIncident, **_where(place, address), **given)
+    work_on(folder, None, form, lambda change: operator_edits.register(change, new))
 
 
 @incident.command()
@@ -86,8 +85,8 @@ def open_(place: str, address: str, folder: Path, form: str, **given: Any) -> No
 @format_option
 def triage(incident_id: int, folder: Path, form: str, **given: Any) -> None:
     """Set an incident's severity and type."""
-    verdict = validated(desk_work.Triage, **given)
-    work_on(folder, incident_id, form, lambda change: desk_work.triage(change, incident_id, verdict))
+    verdict = validated(operator_edits.Triage, **given)
+    work_on(folder, incident_id, form, lambda change: operator_edits.triage(change, incident_id, verdict))
 
 
 @incident.command()
@@ -100,8 +99,8 @@ def triage(incident_id: int, folder: Path, form: str, **given: Any) -> None:
 @format_option
 def correct(incident_id: int, place: str | None, address: str | None, folder: Path, form: str, **given: Any) -> None:
     """Give an incident a place, or correct its facts."""
-    correction = validated(desk_work.Correction, **_where(place, address), **given)
-    work_on(folder, incident_id, form, lambda change: desk_work.correct(change, incident_id, correction))
+    correction = validated(operator_edits.Correction, **_where(place, address), **given)
+    work_on(folder, incident_id, form, lambda change: operator_edits.correct(change, incident_id, correction))
 
 
 @incident.command()
@@ -124,10 +123,7 @@ def candidates(incident_id: int, folder: Path, form: str) -> None:
         return await all_candidates(view, await get_incident(view.connection, incident_id))
 
     ranked = look(folder, rank)
-    if form == "jsonl":
-        print_json_lines(ranked)
-    else:
-        print_table(["unit", "type", "km", "minutes", "at worst", "verdict", "via"], map(_candidate_row, ranked))
+    print_list(ranked, form, ["unit", "type", "km", "minutes", "at worst", "verdict", "via"], _candidate_row)
 
 
 @incident.command()

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import run
-from dispatchd.site.creation import create_site
+from dispatchd.cli.site_access import run
+from dispatchd.daemon.sites.creation import create_site
 
 
 @click.command()

@@ -8,8 +8,8 @@ from typing import Any
 
 import click
 
-from dispatchd import reactor
-from dispatchd.errors import Failure
+from dispatchd.base import reactor
+from dispatchd.base.errors import Failure
 from dispatchd.site.layout import Site
 from ws_feed.client import FeedClient, FeedError
 from ws_feed.tls import UnusablePem

@@ -1,13 +1,16 @@
 """Printing for people and for programs."""
 
 import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import UTC, datetime
+from typing import TypeVar
 
 import click
 from pydantic_core import to_json
 
-from dispatchd.files.text import printable
+from dispatchd.base.files.text import printable
+
+T = TypeVar("T")
 
 format_option = click.option(
     "--format", "form", type=click.Choice(["table", "jsonl"]), default="table", show_default=True
@@ -25,15 +28,33 @@ def _cell(value: object) -> str:
     return f"{value.astimezone(UTC):%Y-%m-%d %H:%M:%SZ}" if isinstance(value, datetime) else printable(value)
 
 
-def print_records(records: Iterable[Mapping[str, object]], form: str, columns: Sequence[str]) -> None:
-    """A table has these columns; JSON has all."""
-    if form == "jsonl":
-        print_json_lines(records)
+def print_list(
+    values: Iterable[T],
+    form: str,
+    headings: Sequence[str],
+    row: Callable[[T], Sequence[object]] | None = None,
+) -> None:
+    """JSON has all of each value. A table has its `row`, or else the fields that the headings name."""
+    row = row or (lambda each: [each[name] if isinstance(each, Mapping) else getattr(each, name) for name in headings])
+    print_result(values, form, headings, map(row, values))
+
+
+def print_result(
+    values: Iterable[object], form: str, headings: Sequence[str], rows: Iterable[Sequence[object]]
+) -> None:
+    """For a table whose rows are not one for each value."""
+    if form == "table":
+        print_table(headings, rows)
     else:
-        print_table(columns, ([record[column] for column in columns] for record in records))
+        print_json_lines(values)
 
 
 def print_json_lines(values: Iterable[object]) -> None:
     for value in values:
         sys.stdout.buffer.write(to_json(value) + b"\n")
+    sys.stdout.buffer.flush()
+
+
+def print_csv(lines: Iterable[str]) -> None:
+    sys.stdout.buffer.writelines(line.encode() for line in lines)
     sys.stdout.buffer.flush()

@@ -4,8 +4,8 @@ import json
 from collections.abc import Callable
 from typing import NamedTuple
 
-from dispatchd.files.spreadsheet import csv_line
-from dispatchd.files.text import printable
+from dispatchd.base.files.spreadsheet import csv_line
+from dispatchd.base.files.text import printable
 from gateway.records import Location, LocationRecord
 
 

@@ -3,20 +3,20 @@ from pathlib import Path
 
 import click
 
+from dispatchd.adapters.taps.replaying import replay_calls
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.text import printable
+from dispatchd.base.files.writing import write_atomically
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
-from dispatchd.cli.common import run
+from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option
-from dispatchd.cli.phrases import print_incidents
-from dispatchd.errors import Failure
-from dispatchd.files.text import printable
-from dispatchd.files.writing import write_atomically
-from dispatchd.incidents.queries import get_incident
-from dispatchd.replaying import replay_calls
-from dispatchd.reports.destination import check_destination
-from dispatchd.reports.overview import replay_overview
-from dispatchd.site.creation import throw_away_site
+from dispatchd.cli.report_file import check_destination
+from dispatchd.cli.site_access import run
+from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.reports.overview import replay_overview
 from dispatchd.site.layout import CONFIG_NAME, Site
-from dispatchd.wiring import open_room
 from gateway.reading import read_calls
 
 

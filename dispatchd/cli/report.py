@@ -1,4 +1,3 @@
-import sys
 from collections.abc import Awaitable, Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
@@ -6,18 +5,18 @@ from typing import Any, TypeVar, get_args
 import click
 from pydantic import BaseModel
 
-from dispatchd.cli.common import look, site_option, validated
-from dispatchd.cli.output import print_json_lines, print_table
+from dispatchd.base.files.model_columns import columns, csv_lines, flattened
+from dispatchd.base.files.text import printable
+from dispatchd.base.files.writing import write_atomically
+from dispatchd.cli.output import print_csv, print_list
+from dispatchd.cli.report_file import check_destination
+from dispatchd.cli.site_access import look, site_option, validated
 from dispatchd.config.dispatch import Severity
-from dispatchd.files.text import printable
-from dispatchd.files.writing import write_atomically
-from dispatchd.incidents.model import Status
-from dispatchd.reports import figures, listings
-from dispatchd.reports.destination import check_destination
-from dispatchd.reports.flat import columns, csv_lines, flattened
-from dispatchd.reports.overview import overview
-from dispatchd.reports.selection import DispatchFilter, IncidentFilter, Selection, select
-from dispatchd.room import View
+from dispatchd.room.control import View
+from dispatchd.room.model.incident import Status
+from dispatchd.room.reports import figures, listings
+from dispatchd.room.reports.overview import overview
+from dispatchd.room.reports.selection import DispatchFilter, IncidentFilter, Selection, select
 
 Command = TypeVar("Command", bound=Callable[..., None])
 Rows = Sequence[BaseModel]
@@ -130,15 +129,11 @@ def _print_page(model: type[BaseModel], rows: Rows, form: str, limit: int, offse
 
 
 def _print(model: type[BaseModel], rows: Rows, form: str) -> None:
-    if form == "jsonl":
-        print_json_lines(rows)
-    elif form == "csv":
-        sys.stdout.buffer.writelines(line.encode() for line in csv_lines(model, rows))
-        sys.stdout.buffer.flush()
-    else:
-        names = [name for name in columns(model) if name not in _NOT_IN_TABLES]
-        headings = [name.replace("_", " ").replace(".", " ").replace("minutes", "min") for name in names]
-        print_table(headings, ([*map(_brief, flattened(row.model_dump(), names))] for row in rows))
+    if form == "csv":
+        return print_csv(csv_lines(model, rows))
+    names = [name for name in columns(model) if name not in _NOT_IN_TABLES]
+    headings = [name.replace("_", " ").replace(".", " ").replace("minutes", "min") for name in names]
+    return print_list(rows, form, headings, lambda row: [*map(_brief, flattened(row.model_dump(), names))])
 
 
 def _brief(cell: object) -> object:

@@ -2,8 +2,8 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import run, terminal_author
-from dispatchd.site.restoring import restore_site
+from dispatchd.cli.site_access import run, terminal_author
+from dispatchd.daemon.sites.restoring import restore_site
 
 
 @click.command()

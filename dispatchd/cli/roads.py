@@ -4,16 +4,17 @@ from pathlib import Path
 import click
 from rich.console import Console
 
-from dispatchd.cli.common import alter, in_room, look, site_option, terminal_author
-from dispatchd.cli.output import format_option, print_json_lines, print_table
-from dispatchd.errors import Failure
-from dispatchd.files.spreadsheet import csv_line
-from dispatchd.files.text import printable
-from dispatchd.room import View
-from dispatchd.routing import requests
-from dispatchd.routing.city_files import read_city_files
-from dispatchd.routing.closures import list_closures
-from dispatchd.routing.importing import Imported, import_network
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.spreadsheet import csv_line
+from dispatchd.base.files.text import printable
+from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
+from dispatchd.cli.site_access import alter, in_room, look, site_option, terminal_author
+from dispatchd.room.control import View
+from dispatchd.room.roads import closing
+from dispatchd.room.roads.importing import Imported, import_network
+from dispatchd.room.roads.typed_places import typed_place
+from dispatchd.room.routing.city_files import read_city_files
+from dispatchd.room.routing.closures import list_closures
 from dispatchd.site.layout import Site
 
 _MOST_PLACES = 1000
@@ -50,7 +51,7 @@ def _import_city(files: tuple[Path, ...], folder: Path) -> Imported:
 
 
 def _import_map(file: Path, folder: Path) -> Imported:
-    from dispatchd.routing.osm import read_map  # Only a map needs numpy and osmium.
+    from dispatchd.room.routing.osm import read_map  # Only a map needs numpy and osmium.
 
     with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Reading the map") as status:
         road_map = read_map(file, lambda ways: status.update(f"Reading the map: {ways:,} ways"))
@@ -70,16 +71,14 @@ def table(places: tuple[str, ...], folder: Path, form: str) -> None:
         raise Failure(f"give from 2 to {_MOST_PLACES:,} different places")
     found = look(folder, lambda view: _measure(view, texts))
     rows = [(one, other, *found.get((one, other), (None, None))) for one in texts for other in texts if one != other]
-    if form == "jsonl":
-        print_json_lines(dict(zip(_COLUMNS, row, strict=True)) for row in rows)
-    elif form == "csv":
-        sys.stdout.buffer.writelines(csv_line(row).encode() for row in [_COLUMNS, *rows])
-    else:
-        print_table(_COLUMNS, ([*row[:2], *(None if n is None else f"{n:.2f}" for n in row[2:])] for row in rows))
+    if form == "csv":
+        return print_csv(map(csv_line, [_COLUMNS, *rows]))
+    rounded = ([*row[:2], *(None if n is None else f"{n:.2f}" for n in row[2:])] for row in rows)
+    return print_result((dict(zip(_COLUMNS, row, strict=True)) for row in rows), form, _COLUMNS, rounded)
 
 
 async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[float, float]]:
-    places = {text: await requests.typed_place(view, text) for text in texts}
+    places = {text: await typed_place(view, text) for text in texts}
     for text in texts:
         if not await view.router.covers(view.connection, places[text]):
             _warn(f"{text} is outside the road network")
@@ -97,7 +96,7 @@ async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[
 @site_option
 def close(road: str, reason: str, folder: Path) -> None:
     """Close a road: "A - B" between two neighbourhoods; on a map, a street's name or way/ID."""
-    closure = alter(folder, lambda change: requests.close(change, printable(road), reason))
+    closure = alter(folder, lambda change: closing.close(change, printable(road), reason))
     click.echo(f"Closed {printable(closure.road)}.")
 
 
@@ -106,7 +105,7 @@ def close(road: str, reason: str, folder: Path) -> None:
 @site_option
 def reopen(road: str, folder: Path) -> None:
     """Reopen a closed road."""
-    closure = alter(folder, lambda change: requests.reopen(change, printable(road)))
+    closure = alter(folder, lambda change: closing.reopen(change, printable(road)))
     click.echo(f"Reopened {printable(closure.road)}.")
 
 
@@ -116,11 +115,7 @@ def reopen(road: str, folder: Path) -> None:
 def closures(folder: Path, form: str) -> None:
     """The roads that are closed."""
     found = look(folder, lambda view: list_closures(view.connection))
-    if form == "jsonl":
-        print_json_lines(found)
-    else:
-        rows = ([each.road, each.closed_at, each.reason] for each in found)
-        print_table(["road", "since", "reason"], rows)
+    print_list(found, form, ["road", "since", "reason"], lambda each: [each.road, each.closed_at, each.reason])
 
 
 def _warn(text: str) -> None:

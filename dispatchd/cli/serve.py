@@ -6,11 +6,11 @@ from typing import Any
 
 import click
 
-from dispatchd import reactor
-from dispatchd.cli.common import site_option
-from dispatchd.daemon import serving
-from dispatchd.errors import Failure
-from dispatchd.monitoring.logs import start_logging
+from dispatchd.base import reactor
+from dispatchd.base.errors import Failure
+from dispatchd.cli.site_access import site_option
+from dispatchd.daemon.monitoring.logs import start_logging
+from dispatchd.daemon.serving import serving
 from dispatchd.site.layout import Site
 
 log = logging.getLogger("dispatchd")

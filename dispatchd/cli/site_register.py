@@ -5,11 +5,11 @@ import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, replace
 
-from dispatchd.bd112l.locating import look_up
-from dispatchd.cli.common import terminal_author
-from dispatchd.room import ControlRoom
+from dispatchd.cli.site_access import terminal_author
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.control import ControlRoom
+from dispatchd.room.incidents.line_lookup import look_up
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 from gateway.interpreting import is_emergency
 from gateway.records import LocationRecord
 from gateway.rules import CallRules

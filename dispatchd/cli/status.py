@@ -5,9 +5,9 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import run, site_option
-from dispatchd.cli.output import print_json_lines, print_table
-from dispatchd.monitoring.status import Status, read_status
+from dispatchd.cli.output import print_result
+from dispatchd.cli.site_access import run, site_option
+from dispatchd.daemon.monitoring.status import Status, read_status
 from dispatchd.site.layout import Site
 
 
@@ -17,10 +17,7 @@ from dispatchd.site.layout import Site
 def status(folder: Path, form: str) -> None:
     """How the site is doing. Exits with 1 when something needs a person."""
     found = run(read_status(Site.load(folder)))
-    if form == "json":
-        print_json_lines([found])
-    else:
-        print_table(["part", "state"], _rows(found))
+    print_result([found], form, ["part", "state"], _rows(found))
     sys.exit(1 if found.problems or found.alarms else 0)
 
 

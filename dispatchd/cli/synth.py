@@ -7,8 +7,8 @@ from typing import get_args
 
 import click
 
-from dispatchd.errors import Failure
-from dispatchd.files.yaml_document import YamlDocument
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.yaml_document import YamlDocument
 from gateway.synth.calls import CallList, read_instant
 from gateway.synth.capture import Form, TooManyCalls, pcap, timed_frames
 

@@ -3,19 +3,19 @@ from typing import Any
 
 import click
 
-from dispatchd.cli.common import look, run, site_option, validated
+from dispatchd.adapters.ucri2 import offering, taking
+from dispatchd.adapters.ucri2.apps import SUPPORTED
+from dispatchd.adapters.ucri2.handovers import latest_handovers
+from dispatchd.adapters.ucri2.inbox import kept_aside
+from dispatchd.adapters.ucri2.keys import public_jwk, signing_key
+from dispatchd.adapters.ucri2.registry import Participant
+from dispatchd.adapters.ucri2.transport import open_broker
+from dispatchd.base.errors import Failure
 from dispatchd.cli.incident import incident_argument, not_blank, work_on
-from dispatchd.cli.output import format_option, print_json_lines, print_records
+from dispatchd.cli.output import format_option, print_json_lines, print_list
+from dispatchd.cli.site_access import look, run, site_option, validated
 from dispatchd.cli.ucri2_check import check
-from dispatchd.errors import Failure
 from dispatchd.site.layout import CONFIG_NAME, Site
-from dispatchd.ucri2 import offering, taking
-from dispatchd.ucri2.apps import SUPPORTED
-from dispatchd.ucri2.handovers import latest_handovers
-from dispatchd.ucri2.inbox import kept_aside
-from dispatchd.ucri2.keys import public_jwk, signing_key
-from dispatchd.ucri2.registry import Participant
-from dispatchd.ucri2.transport import open_broker
 
 _SHOWN = 200
 _QUEUED = "Queued for the daemon to send. `dispatchd ucri2 list` shows how the handover stands."
@@ -53,7 +53,7 @@ def peers(folder: Path, form: str) -> None:
         {"oid": each.oid, "name": each.name, "status": each.status, "apps": ", ".join(map(str, each.apps))}
         for each in run(read())
     ]
-    print_records(found, form, ["oid", "name", "status", "apps"])
+    print_list(found, form, ["oid", "name", "status", "apps"])
 
 
 @ucri2.command()
@@ -108,7 +108,7 @@ def list_(is_aside: bool, folder: Path, form: str) -> None:
     """The latest handovers, in both directions."""
     if is_aside:
         aside = look(folder, lambda view: kept_aside(view.connection, _SHOWN))
-        print_records(map(dict, aside), form, ["id", "received_at", "source", "problem"])
+        print_list(aside, form, ["id", "received_at", "source", "problem"])
     else:
         found = look(folder, lambda view: latest_handovers(view.connection, _SHOWN))
-        print_records(map(dict, found), form, ["incident_id", "direction", "peer", "app", "version", "state", "cause"])
+        print_list(found, form, ["incident_id", "direction", "peer", "app", "version", "state", "cause"])

@@ -3,14 +3,14 @@ from pathlib import Path
 
 import click
 
+from dispatchd.adapters.ucri2.apps import TRANSFERS
+from dispatchd.adapters.ucri2.incoming import read_message
+from dispatchd.adapters.ucri2.messages import App, Offer, Payload, Unprocessable
+from dispatchd.adapters.ucri2.wire_parsing import MOST_CHARACTERS
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.text import printable, read_text
 from dispatchd.cli.output import print_json_lines
 from dispatchd.config import Config
-from dispatchd.errors import Failure
-from dispatchd.files.text import printable, read_text
-from dispatchd.ucri2.apps import TRANSFERS
-from dispatchd.ucri2.incoming import read_message
-from dispatchd.ucri2.messages import App, Offer, Payload, Unprocessable
-from dispatchd.ucri2.models_parsing import MOST_CHARACTERS
 
 
 @click.command()

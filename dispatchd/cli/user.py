@@ -4,12 +4,12 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.accounts import users
-from dispatchd.accounts.passwords import hash_password
-from dispatchd.accounts.users import NewUser, Role, User, UserChanges
-from dispatchd.cli.common import alter, ask_password, look, run, site_option, validated
-from dispatchd.cli.output import format_option, print_records
-from dispatchd.room import Change
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import alter, ask_password, look, run, site_option, validated
+from dispatchd.room.accounts import users
+from dispatchd.room.accounts.passwords import hash_password
+from dispatchd.room.accounts.users import NewUser, Role, User, UserChanges
+from dispatchd.room.control import Change
 
 _ROLE = click.Choice(get_args(Role))
 
@@ -73,4 +73,4 @@ def list_(folder: Path, form: str) -> None:
 
 
 def _print(found: list[User], form: str = "table") -> None:
-    print_records(map(dict, found), form, ["id", "name", "role", "active"])
+    print_list(found, form, ["id", "name", "role", "active"])

@@ -3,8 +3,8 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.common import alter, site_option
-from dispatchd.vasb.credential import new_credential, set_credential
+from dispatchd.adapters.vasb.credential import new_credential, set_credential
+from dispatchd.cli.site_access import alter, site_option
 
 
 @click.group()

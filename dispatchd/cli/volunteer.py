@@ -4,13 +4,13 @@ from typing import Any
 
 import click
 
-from dispatchd.accounts.users import UserChanges
-from dispatchd.cli.common import alter, ask_password, look, run, site_option, validated
-from dispatchd.cli.output import format_option, print_records
-from dispatchd.errors import NotFound
-from dispatchd.room import Change
-from dispatchd.vasb import volunteers
-from dispatchd.vasb.volunteers import NewVolunteer, Volunteer
+from dispatchd.adapters.vasb import volunteers
+from dispatchd.adapters.vasb.volunteers import NewVolunteer, Volunteer
+from dispatchd.base.errors import NotFound
+from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.site_access import alter, ask_password, look, run, site_option, validated
+from dispatchd.room.accounts.users import UserChanges
+from dispatchd.room.control import Change
 
 
 @click.group()
@@ -57,4 +57,4 @@ def list_(folder: Path, form: str) -> None:
 
 
 def _print(found: Iterable[Volunteer], form: str = "table") -> None:
-    print_records(map(dict, found), form, ["id", "name", "email", "suspended", "available"])
+    print_list(found, form, ["id", "name", "email", "suspended", "available"])

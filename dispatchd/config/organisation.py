@@ -5,8 +5,8 @@ from uuid import NAMESPACE_URL, UUID, uuid5
 
 from pydantic import Field, StringConstraints, model_validator
 
+from dispatchd.base.files.text import folded
 from dispatchd.config.section import Section
-from dispatchd.files.text import folded
 
 Code = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_.-]{0,39}$")]
 

@@ -4,9 +4,9 @@ from typing import Annotated, Any
 
 from pydantic import StringConstraints, model_validator
 
+from dispatchd.base.values import Line
 from dispatchd.config.dispatch import Severity
 from dispatchd.config.section import Key, Section
-from dispatchd.values import Line
 
 
 class Meaning(Section):

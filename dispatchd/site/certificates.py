@@ -16,8 +16,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from dispatchd.errors import Failure, Refused
-from dispatchd.files.writing import write_atomically
+from dispatchd.base.errors import Failure, Refused
+from dispatchd.base.files.writing import write_atomically
 from dispatchd.site.layout import Site
 
 LONGEST_CERTIFICATE = 64_000

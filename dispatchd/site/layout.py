@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Self
 
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.config import Config
-from dispatchd.errors import Failure
-from dispatchd.files.yaml_document import YamlDocument
 
 CONFIG_NAME = "dispatchd.yaml"
 _INHERITED_SETTINGS = "_DISPATCHD_SETTINGS"
@@ -75,6 +75,10 @@ class Site:
     @property
     def server_key(self) -> Path:
         return self.folder / "tls" / "server-key.pem"
+
+    @property
+    def ucri2_key(self) -> Path:
+        return self.folder / "ucri2" / "key.pem"
 
     def carrier_folder(self, operator: str) -> Path:
         """It holds `inbox` and `outbox`."""

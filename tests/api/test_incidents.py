@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from dispatchd.dispatch.watch import Watch
+from dispatchd.room.dispatch.rounds import Watch
 from tests.support import PORTO, a_call, body, configure, dispatchd, log_in_as, queued, ring, rows
 
 pytestmark = pytest.mark.anyio

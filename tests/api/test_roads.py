@@ -1,7 +1,7 @@
 import pytest
 
-from dispatchd.routing.city_files import parse_city
-from dispatchd.routing.router import store_city
+from dispatchd.room.routing.city_files import parse_city
+from dispatchd.room.routing.router import store_city
 from tests.support import body, log_in_as, rows
 
 pytestmark = pytest.mark.anyio

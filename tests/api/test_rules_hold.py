@@ -10,8 +10,8 @@ from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, rule, run_state_machine_as_test
 
+from dispatchd.daemon.wiring import open_room
 from dispatchd.site.layout import Site
-from dispatchd.wiring import open_room
 from tests.support import MORNING, Clock
 
 BROKEN = {

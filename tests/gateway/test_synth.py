@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dispatchd.files.yaml_document import YamlDocument
+from dispatchd.base.files.yaml_document import YamlDocument
 from gateway.explaining import explain
 from gateway.reading import read_calls
 from gateway.rules import ANNEX_I_FORMATS, CallRules

@@ -2,7 +2,7 @@ import ssl
 
 import pytest
 
-from dispatchd.errors import Failure
+from dispatchd.base.errors import Failure
 from dispatchd.site.certificates import hosts_of, new_authority, read_certificate, renew_server_certificate
 from tests.support import dispatchd
 

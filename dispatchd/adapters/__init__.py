@@ -1,0 +1,109 @@
+"""One folder for each outside system, and what any of them may bring to a site. Every part is optional."""
+
+import contextlib
+import socket
+import ssl
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dispatchd.base.background import Job
+from dispatchd.base.listening import bind, origin
+from dispatchd.config import Config
+from dispatchd.room.control import Change, ControlRoom, Observer, View
+from dispatchd.site.findings import Findings, Ports
+from dispatchd.site.layout import Site
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter
+    from prometheus_client import CollectorRegistry
+
+Credentials = dict[str, dict[str, str]]
+"""Entries of a sample site's credentials.json."""
+
+
+@dataclass
+class Node:
+    """One daemon, as its services see it. The jobs start once every service has."""
+
+    reactor: Any
+    site: Site
+    any_port: bool
+    stack: contextlib.AsyncExitStack
+    """What is entered here is left when the daemon stops, the last first."""
+    api_tls: ssl.SSLContext
+    metrics: "CollectorRegistry"
+    takes_calls: bool = False
+    """Whether calls come in before the database is there, which makes it worth waiting for."""
+    endpoints: dict[str, str] = field(default_factory=dict)
+    jobs: list[Job] = field(default_factory=list)
+    leader_jobs: list[Job] = field(default_factory=list)
+    """Of the daemons that share a database, one runs these."""
+    channels: dict[str, Callable[[str | None], None]] = field(default_factory=dict)
+    """Each gets its NOTIFY's payload, or None if some may have been missed."""
+
+    def listen(self, name: str, scheme: str, key: str, host: str, port: int) -> socket.socket:
+        """A listening socket, announced under `name`. `key` is the setting to blame."""
+        listener = self.stack.enter_context(bind(key, host, 0 if self.any_port else port))
+        self.endpoints[name] = origin(scheme, host, listener.getsockname()[1])
+        return listener
+
+
+class Service:
+    """An adapter's listeners and jobs in one daemon."""
+
+    def __init__(self, node: Node) -> None:
+        self.node = node
+
+    async def open(self) -> None:
+        """What need not wait for the database."""
+
+    async def start(self, room: ControlRoom) -> None:
+        """Listen, and give the node the jobs."""
+
+    async def finish(self) -> None:
+        """The daemon is about to stop, and every listener and job still runs."""
+
+
+@dataclass
+class Survey:
+    """How the outside systems stand, for `status`, the metrics and the alarms."""
+
+    backlogs: dict[str, int] = field(default_factory=dict)
+    expiries: dict[str, datetime] = field(default_factory=dict)
+    """Of certificates, each named KIND:NAME."""
+    problems: list[str] = field(default_factory=list)
+
+
+class Adapter:
+    """Every command loads each adapter, so a method imports what it needs only when it is called."""
+
+    def observers(self) -> Sequence[Observer]:
+        return ()
+
+    def routers(self) -> Sequence["APIRouter"]:
+        """For the API's listener."""
+        return ()
+
+    def service(self, node: Node) -> Service:
+        return Service(node)
+
+    async def survey(self, view: View, found: Survey) -> None:
+        """Add to what the others have found."""
+
+    def check(self, site: Site) -> Findings:
+        return iter(())
+
+    def ports(self, config: Config) -> Iterable[Ports]:
+        return ()
+
+    def secret_files(self, site: Site) -> Iterable[Path]:
+        return ()
+
+    def write_defaults(self, site: Site) -> None:
+        """The files of a new site."""
+
+    async def furnish_sample(self, site: Site, change: Change) -> Credentials:
+        return {}

@@ -1,0 +1,49 @@
+"""BD-112L at a site: the carriers' folders and accounts, and calls from fixed lines."""
+
+import secrets
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+from dispatchd.adapters import Adapter, Credentials, Node, Service
+from dispatchd.config import Config
+from dispatchd.room.control import Change
+from dispatchd.site.findings import Findings, Ports, tried
+from dispatchd.site.layout import Site
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter
+
+SAMPLE_CARRIER = "PTC"
+
+
+class Bd112l(Adapter):
+    def routers(self) -> Sequence["APIRouter"]:
+        from dispatchd.adapters.bd112l.routes import router
+
+        return [router]
+
+    def service(self, node: Node) -> Service:
+        from dispatchd.adapters.bd112l.service import CarrierService
+
+        return CarrierService(node)
+
+    def check(self, site: Site) -> Findings:
+        if codes := site.config.bd112l.postal_codes:
+            from dispatchd.adapters.bd112l.reading import read_postal_check
+
+            yield from tried(lambda: read_postal_check(site.folder / codes))
+
+    def ports(self, config: Config) -> Iterable[Ports]:
+        ftps = config.bd112l.ftps
+        passive = range(ftps.first_passive_port, ftps.last_passive_port + 1)
+        return [
+            Ports.one("bd112l.ftps.port", ftps.host, ftps.port),
+            Ports("the passive ports of bd112l.ftps", ftps.host, passive),
+        ]
+
+    async def furnish_sample(self, site: Site, change: Change) -> Credentials:
+        from dispatchd.adapters.bd112l.accounts import add_account, hash_new_password
+
+        password = secrets.token_urlsafe(18)
+        await add_account(change, SAMPLE_CARRIER, await hash_new_password(password))
+        return {"carrier": {"name": SAMPLE_CARRIER, "password": password}}

@@ -1,0 +1,62 @@
+"""The feed's consumers."""
+
+from functools import partial
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+
+from dispatchd.adapters.sinesp import backlog, consumers
+from dispatchd.adapters.sinesp.consumers import ConsumerChanges, Issuer, Name, NewConsumer, Registration, Renewal
+from dispatchd.adapters.sinesp.packets import packet_schema
+from dispatchd.site.certificates import issue_by_site
+from dispatchd.web.access import Administrator, Reader, Supervisor
+from dispatchd.web.gate import API_PREFIX
+from dispatchd.web.paging import Page, Paging
+
+router = APIRouter(prefix=API_PREFIX, tags=["consumers"])
+
+
+@router.get("/consumers")
+async def list_consumers(desk: Supervisor) -> list[backlog.Standing]:
+    async with desk.view() as view:
+        return await backlog.list_consumers(view.connection)
+
+
+@router.post("/consumers", status_code=201)
+async def add_consumer(new: NewConsumer, request: Request, desk: Administrator) -> Registration:
+    """`key` and `path` are given only this once."""
+    async with desk.change() as change:
+        return await consumers.add_consumer(change, new, _issuer(request))
+
+
+@router.patch("/consumers/{name}")
+async def change_consumer(name: Name, changes: ConsumerChanges, desk: Administrator) -> Registration:
+    """A live connection that the change no longer allows is cut."""
+    async with desk.change() as change:
+        return await consumers.change_consumer(change, name, changes)
+
+
+@router.post("/consumers/{name}/renewals", status_code=201)
+async def renew_consumer(name: Name, renewal: Renewal, request: Request, desk: Administrator) -> Registration:
+    """The queue stays. The old certificate stops working at once."""
+    async with desk.change() as change:
+        return await consumers.renew_consumer(change, name, renewal, _issuer(request))
+
+
+@router.get("/consumers/{name}/packets")
+async def read_packet_log(
+    name: Name, query: Annotated[Paging, Query()], desk: Supervisor
+) -> Page[backlog.LoggedPacket]:
+    """Newest first."""
+    async with desk.view() as view:
+        return query.page(await backlog.read_log(view.connection, name, query.rows_to_fetch, query.offset))
+
+
+@router.get("/packet-schema")
+async def read_packet_schema(_desk: Reader) -> dict[str, Any]:
+    """The JSON Schema of the feed's packets."""
+    return packet_schema()
+
+
+def _issuer(request: Request) -> Issuer:
+    return partial(issue_by_site, request.app.state.site)

@@ -1,0 +1,49 @@
+"""The feed in a daemon."""
+
+from functools import partial
+
+from twisted.internet.error import CannotListenError
+
+from dispatchd.adapters import Service
+from dispatchd.adapters.sinesp import consumers
+from dispatchd.adapters.sinesp.admission import admit
+from dispatchd.adapters.sinesp.lookup_trust import Trust
+from dispatchd.base.background import every
+from dispatchd.base.errors import Failure
+from dispatchd.base.listening import origin
+from dispatchd.base.retrying import patiently
+from dispatchd.room.control import ControlRoom
+from dispatchd.site.layout import Site
+from ws_feed import queue
+from ws_feed.server import FeedServer
+from ws_feed.tls import UnusablePem
+
+_REFRESH_S = 1
+
+
+class FeedService(Service):
+    async def start(self, room: ControlRoom) -> None:
+        node, settings = self.node, self.node.site.config.feed
+        timers = {"ack_timeout_s": settings.ack_timeout_s, "keepalive_s": settings.keepalive_s}
+        feed = FeedServer(node.reactor, room.pool, partial(admit, room), **timers)
+        node.stack.push_async_callback(feed.stop)
+        port = _listen(feed, node.site, 0 if node.any_port else settings.port)
+        node.endpoints["feed"] = origin("wss", settings.host, port) + consumers.FEED_PATH
+        node.channels |= {
+            queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
+            queue.CLAIMS_CHANNEL: lambda queue_id: feed.check_claims(int(queue_id) if queue_id else None),
+            consumers.CHANNEL: lambda _: feed.review(),
+        }
+        trust = Trust(room, node.site, node.api_tls)
+        await patiently(trust.refresh)
+        node.jobs += [feed.keep_reviewing, every(_REFRESH_S, trust.refresh)]
+
+
+def _listen(feed: FeedServer, site: Site, port: int) -> int:
+    host = site.config.feed.host
+    try:
+        return feed.listen(host, port, site.server_certificate.read_bytes(), site.server_key.read_bytes())
+    except CannotListenError as error:
+        raise Failure(f"feed.port: cannot listen on {host}:{port}: {error.socketError.strerror}") from None
+    except UnusablePem as error:
+        raise Failure(f"{site.server_certificate.parent}: {error}") from None

@@ -1,0 +1,50 @@
+"""From a tap's settings to the tap."""
+
+import logging
+from dataclasses import dataclass
+from ipaddress import ip_network
+
+from dispatchd.adapters import Node
+from dispatchd.adapters.taps.bookmarks import load_bookmarks
+from dispatchd.room.control import ControlRoom
+from dispatchd.site.layout import Site
+from gateway.taps.fifo import FifoTap
+from gateway.taps.folder import FolderTap
+from gateway.taps.interface import InterfaceTap
+from gateway.taps.tap import Tap
+from gateway.taps.tcp import ConnectingTap, ListeningTap
+
+_LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Source:
+    tap: Tap
+    label: str
+
+
+def open_stream(node: Node, name: str) -> Source:
+    site = node.site
+    settings, rules = site.config.taps[name], site.config.signalling.rules()
+    if settings.interface:
+        return Source(InterfaceTap(rules, settings.interface, promiscuous=settings.promiscuous), settings.interface)
+    if settings.fifo:
+        return Source(FifoTap(rules, site.folder / settings.fifo), settings.fifo)
+    if settings.connect:
+        return Source(ConnectingTap(rules, settings.connect), str(settings.connect))
+    assert settings.listen
+    listener = node.listen(f"taps.{name}", "tcp", f"taps.{name}.listen", *settings.listen)
+    log.info("tap %s listens at %s", name, node.endpoints[f"taps.{name}"])
+    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
+    return Source(tap, str(settings.listen._replace(port=listener.getsockname()[1])))
+
+
+async def open_folder(site: Site, room: ControlRoom, name: str) -> Source:
+    settings, rules = site.config.taps[name], site.config.signalling.rules()
+    assert settings.folder
+    async with room.view() as view:
+        bookmarks = await load_bookmarks(view.connection, name)
+    folder = site.folder / settings.folder
+    return Source(FolderTap(rules, folder, settings.pattern, settings.max_age_s, bookmarks), settings.folder)

@@ -1,0 +1,48 @@
+"""The UCRI2 adapter: incidents handed to other control rooms, and taken from them."""
+
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from dispatchd.adapters import Adapter, Node, Service
+from dispatchd.room.control import Observer
+from dispatchd.site.findings import Findings, tried, unknown_types
+from dispatchd.site.layout import Site
+
+if TYPE_CHECKING:
+    from fastapi import APIRouter
+
+
+class Ucri2(Adapter):
+    def observers(self) -> Sequence[Observer]:
+        from dispatchd.adapters.ucri2.taking import tell_peers_of_closing
+
+        return [tell_peers_of_closing]
+
+    def routers(self) -> Sequence["APIRouter"]:
+        from dispatchd.adapters.ucri2.routes import router
+
+        return [router]
+
+    def service(self, node: Node) -> Service:
+        from dispatchd.adapters.ucri2.link import LinkService
+
+        return LinkService(node)
+
+    def check(self, site: Site) -> Findings:
+        for key, meaning in site.config.ucri2.mapping.classifications.items():
+            yield from unknown_types(site, f"ucri2.mapping.classifications.{key}", [meaning.type])
+        if broker := site.config.ucri2.broker:
+            from dispatchd.adapters.ucri2.keys import signing_key
+            from dispatchd.adapters.ucri2.transport_http import new_client
+
+            yield from tried(lambda: new_client(site.folder, broker))
+            if broker.key or site.ucri2_key.exists():
+                yield from tried(lambda: signing_key(site))
+
+    def secret_files(self, site: Site) -> Iterable[Path]:
+        broker = site.config.ucri2.broker
+        return [
+            site.ucri2_key,
+            *(site.folder / key for key in ((broker.key, broker.client_key) if broker else ()) if key),
+        ]

@@ -1,0 +1,134 @@
+"""Handing an incident to a peer. It stays ours, and can be dispatched, until the peer accepts."""
+
+from datetime import timedelta
+from uuid import uuid4
+
+from dispatchd.adapters.ucri2 import outbox
+from dispatchd.adapters.ucri2.apps import SUPPORTED, choose_app
+from dispatchd.adapters.ucri2.handovers import Handover, alarm, get_handover, handovers_of, overdue_handovers, set_state
+from dispatchd.adapters.ucri2.messages import Answer, Completion, Remark, Remarks
+from dispatchd.adapters.ucri2.outgoing import offer_payload, remarks_payload
+from dispatchd.base.errors import Invalid, Refused
+from dispatchd.base.store.rows import insert, update
+from dispatchd.base.values import Line, Prose, Value
+from dispatchd.config.ucri2_broker import Oid
+from dispatchd.room.alarms.board import clear_alarm
+from dispatchd.room.control import Change, ControlRoom
+from dispatchd.room.dispatch.progress import close
+from dispatchd.room.incidents.changes import amend, record
+from dispatchd.room.incidents.queries import get_incident, incident_in_hand
+from dispatchd.room.model.incident import Closing, Event
+
+_STANDING = ("pending", "accepted")
+_SETBACKS = ("rejected", "failed", "unanswered")
+
+
+class HandoverRequest(Value):
+    peer: Oid
+    app: Line | None = None
+    """By default, the best that the peer's registry entry lists."""
+    remark: Prose | None = None
+
+
+async def offer(change: Change, incident_id: int, request: HandoverRequest) -> None:
+    change.attempt("ucri2.offer", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    if not change.config.ucri2.broker:
+        raise Refused("ucri2.broker is not configured")
+    if request.peer == change.config.ucri2.broker.oid:
+        raise Invalid("peer", "is this control room")
+    if not (app := choose_app(SUPPORTED, request.app)):
+        raise Invalid("app", f"{request.app!r} is not a transfer app that dispatchd has")
+    earlier = [each for each in await handovers_of(change.connection, incident_id) if each.direction == "out"]
+    if incident.custody != "ours" or any(each.state in _STANDING for each in earlier):
+        raise Refused(f"incident {incident_id} is not ours to hand over, or is on offer already")
+    offer_payload(app, uuid4(), incident, [], change.config, change.now)  # Refuses one that no peer could use.
+    # The peer may have got an offer that seemed lost. Under the same id, it cannot open the incident twice.
+    in_doubt = [each for each in earlier if each.peer == request.peer and each.state in ("failed", "unanswered")]
+    row: dict[str, object] = {"app": request.app, "version": None, "state": "pending", "offered_at": change.now}
+    if in_doubt:
+        await update(change.connection, "ucri2_handovers", handover_id := in_doubt[0].id, row)
+    else:
+        row |= {"direction": "out", "peer": request.peer, "shared_id": uuid4(), "incident_id": incident_id}
+        handover_id = await insert(change.connection, "ucri2_handovers", row)
+    if request.remark:
+        await record(change, incident_id, Event.REMARK, after={"facts": {"text": request.remark}})
+    handover = await get_handover(change.connection, handover_id)
+    await set_state(change, handover, "pending")
+    await outbox.settle_offers(change.connection, handover, "offered again")
+    await outbox.post(change, handover, None)
+    for kind in _SETBACKS:
+        await clear_alarm(change.connection, f"handover_{kind}", str(incident_id))
+
+
+async def send_remark(change: Change, incident_id: int, text: str) -> None:
+    """To each peer that shares the incident, whichever of us offered it."""
+    change.attempt("ucri2.remark", f"incident {incident_id}")
+    await get_incident(change.connection, incident_id)
+    if not (shared := [each for each in await handovers_of(change.connection, incident_id) if each.state in _STANDING]):
+        raise Refused(f"incident {incident_id} is shared with no peer")
+    await record(change, incident_id, Event.REMARK, after={"facts": {"text": text}})
+    for handover in shared:
+        await outbox.post(change, handover, remarks_payload(Remarks(handover.shared_id, (Remark(change.now, text),))))
+
+
+async def take_answer(change: Change, handover: Handover, answer: Answer) -> None:
+    if handover.state in ("completed", "accepted" if answer.is_accepted else "rejected"):
+        return
+    await outbox.settle_offers(change.connection, handover, "answered")
+    await set_state(change, handover, "accepted" if answer.is_accepted else "rejected", answer.cause)
+    incident = await get_incident(change.connection, handover.incident_id)
+    if not answer.is_accepted:
+        await alarm(change, handover, "rejected", "the peer rejected it, and it is still ours")
+        if handover.state == "accepted" and not incident.closed_at:
+            await amend(change, incident, Event.CUSTODY_CHANGED, custody="ours")
+        return
+    if handover.state != "pending" or incident.closed_at:
+        await alarm(change, handover, "late_acceptance", "the peer has accepted it after all; agree on who attends")
+    if not incident.closed_at:
+        await amend(change, incident, Event.CUSTODY_CHANGED, custody="handed_over")
+
+
+async def take_completion(change: Change, handover: Handover, completion: Completion) -> None:
+    if handover.state == "completed":
+        return
+    await outbox.settle_offers(change.connection, handover, "answered")
+    await set_state(change, handover, "completed", completion.text)
+    incident = await get_incident(change.connection, handover.incident_id)
+    if incident.closed_at:
+        return
+    if handover.state not in _STANDING:
+        await alarm(
+            change, handover, "completed", "the peer has closed it without having accepted it; it is still ours"
+        )
+        return
+    if any(dispatch.arrived_at for dispatch in incident.active_dispatches):
+        # Closing would free a crew that may have a patient on board.
+        await alarm(change, handover, "completed", "the peer has closed it, but a unit of ours is at work on it")
+        return
+    if completion.is_aborted:
+        await alarm(change, handover, "aborted", "the peer has aborted it, which closes it here too")
+    closing = Closing(reason=f"{'aborted' if completion.is_aborted else 'completed'} by {handover.peer}")
+    await close(change, incident, "cancelled" if completion.is_aborted else "finished", closing)
+
+
+async def take_failure(change: Change, message: outbox.Outgoing, cause: str) -> None:
+    """A message cannot be delivered. The broker may yet deliver one that it has said so of."""
+    await outbox.settle(change.connection, message, cause)
+    handover = await get_handover(change.connection, message.handover_id)
+    if message.schema != outbox.OFFER:
+        await alarm(change, handover, "undelivered", f"our {message.schema} message was not delivered")
+    elif handover.state in ("pending", "unanswered"):
+        await set_state(change, handover, "failed", cause)
+        await alarm(change, handover, "failed", "it could not be delivered, and is still ours")
+
+
+async def notice_silence(room: ControlRoom) -> None:
+    patience = timedelta(seconds=room.config.ucri2.answer_timeout_s)
+    async with room.view() as view:
+        if not await overdue_handovers(view.connection, view.now - patience):
+            return
+    async with room.change() as change:
+        for handover in await overdue_handovers(change.connection, change.now - patience):
+            await set_state(change, handover, "unanswered")
+            await alarm(change, handover, "unanswered", "no answer has come, and it is still ours")

@@ -1,0 +1,69 @@
+"""What every request of the app passes before a route sees it, and every answer after."""
+
+import logging
+from collections.abc import Iterable
+
+import psycopg
+from starlette.datastructures import Headers, MutableHeaders
+from starlette.responses import Response
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from dispatchd.adapters.vasb.credential import is_the_app
+from dispatchd.adapters.vasb.mail import MailUnavailable
+from dispatchd.web.problems import problem
+
+_ON_EVERY_ANSWER = {
+    "Access-Control-Allow-Origin": "*",
+    "Access-Control-Expose-Headers": "Retry-After",
+    "Cache-Control": "no-store",
+}
+_PREFLIGHT = {
+    "Access-Control-Allow-Methods": "GET, POST",
+    "Access-Control-Allow-Headers": "Authorization, Content-Type, Access-Control-Allow-Origin",
+    "Access-Control-Max-Age": "7200",
+}
+_SERVICE_SEGMENTS = 5  # Of /SRVAPPCCB/api/Group/Service, split at each slash.
+
+log = logging.getLogger(__name__)
+
+
+class AppGate:
+    def __init__(self, app: ASGIApp, paths: Iterable[str]) -> None:
+        self._app = app
+        services = ("/".join(path.split("/")[:_SERVICE_SEGMENTS]) for path in paths)
+        self._spellings = {service.lower(): service for service in services}
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                MutableHeaders(scope=message).update(_ON_EVERY_ANSWER)
+            await send(message)
+
+        scope = {**scope, "path": self._respelled(scope["path"])}
+        try:
+            await (await self._admit(scope))(scope, receive, send_with_headers)
+        except (psycopg.OperationalError, MailUnavailable) as error:
+            log.warning("a request of the app failed: %s", str(error).partition("\n")[0])
+            await problem(404, "Serviço Indisponível")(scope, receive, send_with_headers)
+        except Exception:
+            # The specification says 400, but an app must be able to tell our fault from its own.
+            log.exception("a request of the app failed")
+            await problem(500, "Erro interno")(scope, receive, send_with_headers)
+
+    async def _admit(self, scope: Scope) -> ASGIApp:
+        if scope["method"] == "OPTIONS":
+            return Response(status_code=204, headers=_PREFLIGHT)
+        if scope["path"] == scope["app"].openapi_url:
+            return self._app
+        async with scope["app"].state.room.view() as view:
+            if await is_the_app(view, Headers(scope=scope).get("authorization", "")):
+                return self._app
+        refusal = problem(401, "Authorization: credencial do aplicativo ausente ou incorreta")
+        refusal.headers["WWW-Authenticate"] = 'Basic realm="193"'
+        return refusal
+
+    def _respelled(self, path: str) -> str:
+        """Parameters keep their letter case."""
+        segments = path.removesuffix("/").split("/")
+        service = "/".join(segments[:_SERVICE_SEGMENTS])
+        return "/".join([self._spellings.get(service.lower(), service), *segments[_SERVICE_SEGMENTS:]]) or "/"

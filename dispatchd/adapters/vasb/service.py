@@ -1,0 +1,23 @@
+"""The app's listener and jobs in a daemon."""
+
+from functools import partial
+
+from dispatchd.adapters import Service
+from dispatchd.adapters.vasb import alerts
+from dispatchd.adapters.vasb.alerting import review_alerts
+from dispatchd.adapters.vasb.app import build_vasb
+from dispatchd.adapters.vasb.sign_up import forget_unverified
+from dispatchd.base.background import every
+from dispatchd.room.control import ControlRoom
+from dispatchd.web.server import serving_https
+
+
+class AppService(Service):
+    async def start(self, room: ControlRoom) -> None:
+        node, settings = self.node, self.node.site.config.vasb
+        app = build_vasb(room, node.site)
+        listener = node.listen("vasb", "https", "vasb.port", settings.host, settings.port)
+        await node.stack.enter_async_context(serving_https(app, node.site, listener))
+        node.stack.callback(app.state.polls.wake, None)
+        node.channels[alerts.CHANNEL] = app.state.polls.wake
+        node.leader_jobs += [every(0.5, partial(review_alerts, room)), every(60, partial(forget_unverified, room))]

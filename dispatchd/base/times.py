@@ -1,0 +1,12 @@
+"""Instants as text."""
+
+from datetime import UTC, datetime
+from zoneinfo import ZoneInfo
+
+
+def local_time(moment: datetime, zone: ZoneInfo) -> str:
+    return moment.astimezone(zone).strftime("%Y-%m-%d %H:%M:%S")
+
+
+def utc_instant(moment: datetime) -> str:
+    return moment.astimezone(UTC).isoformat(timespec="milliseconds").replace("+00:00", "Z")

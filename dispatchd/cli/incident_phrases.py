@@ -1,0 +1,49 @@
+"""Incidents in a few words."""
+
+from collections.abc import Iterable
+
+from dispatchd.cli.output import print_list
+from dispatchd.room.model.incident import Dispatch, Incident, Location, WaitingReason
+
+_WAITING = {
+    None: "not yet assessed",
+    WaitingReason.NO_LOCATION: "no location",
+    WaitingReason.OUTSIDE_NETWORK: "outside the road network",
+    WaitingReason.NO_COMPLIANT_UNIT: "no fit unit within the limit",
+    WaitingReason.AWAITING_OPERATOR: "for an operator",
+    WaitingReason.REPEAT_CALL: "linked to an earlier incident",
+    WaitingReason.AWAITING_ACCEPTANCE: "offered by a peer; accept or reject it",
+    WaitingReason.HANDED_OVER: "handed over to a peer",
+}
+
+
+def position(location: Location) -> str:
+    point = f"{location.latitude:.5f}, {location.longitude:.5f}"
+    if location.radius_m is None:
+        return point
+    return f"{point} ±{location.radius_m} m{' or more' if location.radius_is_minimum else ''}"
+
+
+def outcome(incident: Incident) -> str:
+    if incident.status == "open":
+        best = "".join(f", {unit.call_sign} recommended" for unit in incident.ranking[:1])
+        return f"waits: {_WAITING[incident.waiting_reason]}{best}"
+    units = (_whereabouts(dispatch) for dispatch in incident.active_dispatches)
+    status = incident.status.replace("_", " ") + " and handed over" * (incident.custody == "handed_over")
+    return f"{status}: {', '.join(units)}".removesuffix(": ")
+
+
+def _whereabouts(dispatch: Dispatch) -> str:
+    if dispatch.state != "dispatched":
+        return f"{dispatch.unit.call_sign} {dispatch.state.replace('_', ' ')}"
+    time = f" in {dispatch.route.minutes:.1f} min" if dispatch.route else ""
+    return f"{dispatch.unit.call_sign}{time}{' (vague position)' * dispatch.vague_position}"
+
+
+def print_incidents(incidents: Iterable[Incident], form: str) -> None:
+    print_list(incidents, form, ["incident", "caller", "severity", "position", "neighbourhood", "outcome"], _row)
+
+
+def _row(incident: Incident) -> list[object]:
+    where = position(incident.location) if incident.location else incident.location_problem
+    return [incident.id, incident.caller.number, incident.severity, where, incident.neighbourhood, outcome(incident)]

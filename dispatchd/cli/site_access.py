@@ -1,0 +1,82 @@
+"""What the commands that work on a site share."""
+
+import asyncio
+import getpass
+import os
+import signal
+import sys
+from collections.abc import Awaitable, Callable, Coroutine
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+from pydantic import BaseModel, ValidationError
+
+from dispatchd.base.errors import Failure
+from dispatchd.base.files.mistakes import explain
+from dispatchd.daemon.wiring import open_room
+from dispatchd.room.control import Change, ControlRoom, View
+from dispatchd.room.model.incident import Author
+from dispatchd.site.layout import Site
+
+T = TypeVar("T")
+Model = TypeVar("Model", bound=BaseModel)
+
+site_option = click.option(
+    "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
+)
+
+
+def validated(model: type[Model], **values: Any) -> Model:
+    """Options as one of the core's values. Those that were not given are left unset."""
+    try:
+        return model.model_validate({name: value for name, value in values.items() if value is not None})
+    except ValidationError as errors:
+        error = errors.errors()[0]
+        raise Failure(f"{'.'.join(map(str, error['loc']))}: {explain(error)}".removeprefix(": ")) from None
+
+
+def ask_password() -> str:
+    """Never an option, which other users of the machine could read."""
+    if sys.stdin.isatty():
+        return str(click.prompt("Password", hide_input=True, confirmation_prompt=True, err=True))
+    return sys.stdin.readline().rstrip("\r\n")
+
+
+def run(work: Coroutine[Any, Any, T]) -> T:
+    """Run to the end. SIGTERM, like Ctrl-C, lets it clean up first."""
+    signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
+    return asyncio.run(work)
+
+
+def in_room(folder: Path, work: Callable[[ControlRoom], Awaitable[T]]) -> T:
+    async def main() -> T:
+        async with open_room(Site.load(folder)) as room:
+            return await work(room)
+
+    return run(main())
+
+
+def look(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:
+    async def work(room: ControlRoom) -> T:
+        async with room.view(terminal_author()) as view:
+            return await read(view)
+
+    return in_room(folder, work)
+
+
+def alter(folder: Path, write: Callable[[Change], Awaitable[T]]) -> T:
+    """One change, in the name of whoever runs the command."""
+
+    async def work(room: ControlRoom) -> T:
+        async with room.change(terminal_author()) as change:
+            return await write(change)
+
+    return in_room(folder, work)
+
+
+def terminal_author() -> Author:
+    try:
+        return Author(name=getpass.getuser())
+    except (KeyError, OSError):  # A container's user may have no name.
+        return Author(name=f"uid {os.getuid()}")

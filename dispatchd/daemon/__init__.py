@@ -1,0 +1,1 @@
+"""Puts a site together, runs it and looks after it."""

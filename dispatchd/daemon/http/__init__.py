@@ -1,0 +1,1 @@
+"""The API's listener: everyone's routes put together, with health and metrics."""

@@ -1,0 +1,82 @@
+"""The daemon: the listeners and background jobs of one control room."""
+
+import contextlib
+import json
+import logging
+from collections.abc import AsyncIterator, Iterator
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from dispatchd.adapters import Node
+from dispatchd.base.background import in_background, on_one_node
+from dispatchd.base.files.writing import write_atomically
+from dispatchd.base.retrying import honour_cancellation, patiently
+from dispatchd.base.store.database import follow_notifications
+from dispatchd.daemon.chores import add_chores
+from dispatchd.daemon.http.app import serving_api
+from dispatchd.daemon.monitoring.incident_log import logging_incidents
+from dispatchd.daemon.monitoring.metrics import Metrics
+from dispatchd.daemon.monitoring.metrics_token import make_token_if_absent
+from dispatchd.daemon.wiring import ADAPTERS, open_room
+from dispatchd.room.control import ControlRoom
+from dispatchd.site.layout import Site
+from dispatchd.web.server import server_tls
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Daemon:
+    room: ControlRoom
+    endpoints: dict[str, str]
+
+
+@contextlib.asynccontextmanager
+async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[Daemon]:
+    """Yield once all is ready. On leaving, stop each part in turn, the last started first."""
+    async with contextlib.AsyncExitStack() as stack:
+        metrics = Metrics(site)
+        make_token_if_absent(site)
+        node = Node(reactor, site, any_port, stack, server_tls(site), metrics.registry)
+        services = [adapter.service(node) for adapter in ADAPTERS]
+        for service in services:
+            await service.open()
+        opening = partial(_open_room, node)
+        room = await (
+            patiently(opening, "calls are waiting in the spool for the database") if node.takes_calls else opening()
+        )
+        await stack.enter_async_context(logging_incidents(room, metrics.count_call))
+        for service in services:
+            await service.start(room)
+        listener = node.listen("api", "https", "api.port", site.config.api.host, site.config.api.port)
+        await stack.enter_async_context(serving_api(room, site, listener, node.api_tls, metrics))
+        add_chores(node, room)
+        node.jobs += [partial(follow_notifications, room.pool, node.channels), on_one_node(room.pool, node.leader_jobs)]
+        for job in node.jobs:
+            await stack.enter_async_context(in_background(job))
+        for service in services:
+            stack.push_async_callback(service.finish)
+        honour_cancellation()
+        stack.enter_context(_announced(site.endpoints, node.endpoints))
+        yield Daemon(room, node.endpoints)
+
+
+async def _open_room(node: Node) -> ControlRoom:
+    return await node.stack.enter_async_context(open_room(node.site))
+
+
+@contextlib.contextmanager
+def _announced(path: Path, endpoints: dict[str, str]) -> Iterator[None]:
+    text = json.dumps(endpoints, indent=2).encode() + b"\n"
+    try:
+        write_atomically(path, text)
+    except OSError as error:  # Calls matter more than the announcement.
+        log.error("%s cannot be written: %s", path, error.strerror)
+    try:
+        yield
+    finally:
+        with contextlib.suppress(FileNotFoundError):
+            if path.read_bytes() == text:  # Another daemon may have announced itself since.
+                path.unlink()

@@ -1,0 +1,1 @@
+"""Making a site, backing it up and restoring it."""

@@ -1,0 +1,47 @@
+"""Puts a site's parts together. Commands and the daemon get the same control room."""
+
+import asyncio
+import contextlib
+from collections.abc import AsyncIterator
+
+import psycopg
+
+from dispatchd.adapters import Adapter, Survey
+from dispatchd.adapters.bd112l import Bd112l
+from dispatchd.adapters.sinesp import Sinesp
+from dispatchd.adapters.taps import Taps
+from dispatchd.adapters.ucri2 import Ucri2
+from dispatchd.adapters.vasb import Vasb
+from dispatchd.base.errors import DatabaseAway, Failure
+from dispatchd.base.store.database import DATABASE_AWAY, external_server, first_line, open_pool
+from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.migrate import migrate
+from dispatchd.room.control import ControlRoom, View
+from dispatchd.room.routing.router import Router
+from dispatchd.site.layout import CONFIG_NAME, Site
+
+# Observers run in this order, and the feed's must see what the others add to a change.
+ADAPTERS: tuple[Adapter, ...] = (Taps(), Bd112l(), Vasb(), Ucri2(), Sinesp())
+
+
+@contextlib.asynccontextmanager
+async def open_room(site: Site) -> AsyncIterator[ControlRoom]:
+    url = site.config.database.url
+    source = f"{site.folder / CONFIG_NAME}: database.url" if url else str(site.database)
+    with contextlib.nullcontext(external_server(url, source)) if url else embedded_server(site.database) as conninfo:
+        try:
+            await asyncio.to_thread(migrate, conninfo)
+            async with open_pool(conninfo) as pool:
+                observers = [observer for adapter in ADAPTERS for observer in adapter.observers()]
+                yield ControlRoom(site.config, pool, Router(site.config.roads), observers)
+        except DATABASE_AWAY as error:
+            raise DatabaseAway(f"{source}: {first_line(error)}") from None
+        except psycopg.errors.InsufficientPrivilege as error:
+            raise Failure(f"{source}: {first_line(error)}") from None
+
+
+async def survey(view: View) -> Survey:
+    found = Survey()
+    for adapter in ADAPTERS:
+        await adapter.survey(view, found)
+    return found

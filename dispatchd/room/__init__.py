@@ -1,0 +1,1 @@
+"""The control room and its rules. It knows no outside system."""

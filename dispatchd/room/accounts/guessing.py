@@ -1,0 +1,26 @@
+"""Checking a password so that guessing is slow and teaches nothing. Users, carriers and volunteers all log in by it."""
+
+from collections.abc import Awaitable, Callable, Sequence
+
+from dispatchd.room.accounts.passwords import is_password
+from dispatchd.room.accounts.throttle import Throttle
+from dispatchd.room.control import ControlRoom, View
+
+
+async def matching_hash(
+    room: ControlRoom,
+    password: str,
+    stored_hash: Callable[[View], Awaitable[str | None]],
+    limits: Sequence[tuple[Throttle, str]],
+) -> str | None:
+    """The stored hash, if the password is right. Only failures count against `limits`. Raises Throttled."""
+    async with room.view() as view:
+        for throttle, who in limits:
+            await throttle.count(view, who)
+        password_hash = await stored_hash(view)
+    if not await is_password(password, password_hash):
+        return None
+    async with room.view() as view:
+        for throttle, who in limits:
+            await throttle.forgive(view, who)
+    return password_hash

@@ -1,0 +1,104 @@
+"""Importing a roster: by the same rules as any other change, and all or nothing. It deletes nothing."""
+
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from dispatchd.base.errors import Failure, Refused
+from dispatchd.base.files.text import read_text
+from dispatchd.base.values import Value
+from dispatchd.room.control import Change
+from dispatchd.room.fleet.editing import Draft, editing
+from dispatchd.room.fleet.field_formats import name_key, plate_key
+from dispatchd.room.fleet.professionals import (
+    NewProfessional,
+    ProfessionalChanges,
+    add_professional,
+    change_professional,
+)
+from dispatchd.room.fleet.register import Professional
+from dispatchd.room.fleet.roster_files import MOST_BYTES, ListedTeam, ListedUnit, parse_roster
+from dispatchd.room.fleet.teams import NewTeam, TeamChanges, add_team, change_team
+from dispatchd.room.fleet.units import UnitChanges, add_unit, change_unit
+
+
+class Imported(Value):
+    units: int
+    teams: int
+    professionals: int
+    changes: int
+    """How many entries the audit trail gained. Zero if the fleet was already as the file says."""
+    inactive_teams: list[str]
+    """Those of the file's teams that are not active, and so crew nothing."""
+
+
+def read_roster(path: Path) -> list[ListedUnit]:
+    return parse_roster(read_text(path, MOST_BYTES), str(path))
+
+
+async def import_roster(change: Change, roster: list[ListedUnit]) -> Imported:
+    team_ids = []
+    async with editing(change) as draft:
+        importer = _Importer(draft)
+        for listed in roster:
+            unit_id = await importer.unit(listed)
+            team_ids += [importer.team(team, unit_id) for team in listed.teams]
+    teams = [draft.fleet.teams[team_id] for team_id in team_ids]
+    return Imported(
+        units=len(roster),
+        teams=len(teams),
+        professionals=len({member_id for team in teams for member_id in team.member_ids}),
+        changes=len(draft.events),
+        inactive_teams=[team.name for team in teams if not team.active],
+    )
+
+
+class _Importer:
+    """A unit is known by its plate, a team by its name, and a professional by name with e-mail or team."""
+
+    def __init__(self, draft: Draft) -> None:
+        self._draft = draft
+        self._units = {plate_key(unit.plate): unit.id for unit in draft.fleet.units.values()}
+        self._teams = {name_key(team.name): team for team in draft.fleet.teams.values()}
+        self._people = {_identity(person): person.id for person in draft.fleet.professionals.values()}
+
+    async def unit(self, listed: ListedUnit) -> int:
+        with _located(listed.where):
+            if not (unit_id := self._units.get(plate_key(listed.unit.plate))):
+                return await add_unit(self._draft, listed.unit)
+            await change_unit(self._draft, unit_id, UnitChanges(**listed.unit.model_dump(exclude_none=True)))
+            return unit_id
+
+    def team(self, listed: ListedTeam, unit_id: int) -> int:
+        known = self._teams.get(name_key(listed.team.name))
+        values = listed.team.model_dump(exclude={"members"}, exclude_none=True) | {"unit_id": unit_id}
+        if listed.members:
+            identities = {_identity(member) for _, member in listed.members}
+            present = self._draft.fleet.members(known) if known else []
+            unlisted = {name_key(each.name): each.id for each in present if _identity(each) not in identities}
+            values["member_ids"] = [self._professional(where, member, unlisted) for where, member in listed.members]
+        with _located(listed.where):
+            if not known:
+                return add_team(self._draft, NewTeam(**values))
+            change_team(self._draft, known.id, TeamChanges(**values))
+            return known.id
+
+    def _professional(self, where: str, member: NewProfessional, unlisted: dict[str, int]) -> int:
+        """One of the team's `unlisted` members who has this name is taken to have a new e-mail address."""
+        with _located(where):
+            if known := self._people.get(_identity(member)) or unlisted.pop(name_key(member.name), None):
+                change_professional(self._draft, known, ProfessionalChanges(**member.model_dump(exclude_none=True)))
+            self._people[_identity(member)] = person_id = known or add_professional(self._draft, member)
+            return person_id
+
+
+def _identity(person: Professional | NewProfessional) -> tuple[str, str]:
+    return name_key(person.name), person.email.casefold()
+
+
+@contextlib.contextmanager
+def _located(where: str) -> Iterator[None]:
+    try:
+        yield
+    except Failure as failure:
+        raise (Refused if isinstance(failure, Refused) else Failure)(f"{where}: {failure}") from None

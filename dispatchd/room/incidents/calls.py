@@ -1,0 +1,95 @@
+"""Calls from the gateway become incidents, each once."""
+
+from dataclasses import asdict
+from typing import Any
+
+from dispatchd.room.control import Change
+from dispatchd.room.incidents import legs
+from dispatchd.room.incidents.changes import amend, open_incident
+from dispatchd.room.incidents.fixed_lines import facts_of_number
+from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.relations import relate
+from dispatchd.room.model.details import Address
+from dispatchd.room.model.incident import Caller, Event, Location, Report
+from gateway.records import Call, LocationRecord
+from gateway.sightings import is_interworked, is_same_leg, is_transfer
+
+
+async def take_call(change: Change, call: Call) -> tuple[int, bool]:
+    """The call's incident, and whether it was opened just now."""
+    connection = change.connection
+    incident_id, has_news = await legs.update_leg(connection, call)
+    if incident_id is None:
+        incident_id = _incident_of(call, await legs.calls_near(connection, call))
+        if incident_id is None:
+            return await _open(change, call), True
+        await legs.add_leg(connection, incident_id, call)
+    elif has_news and call.record.location and await legs.detach_if_elsewhere(connection, incident_id, call):
+        return await _open(change, call), True
+    if has_news:
+        await _catch_up(change, incident_id, call.record)
+    return incident_id, False
+
+
+def _incident_of(call: Call, known_calls: list[legs.KnownCall]) -> int | None:
+    """The incident of the call that this is a further leg of, if any."""
+    nearest_first = sorted(known_calls, key=lambda known: abs(known.legs[0].record.time - call.record.time))
+    for known in nearest_first:
+        if any(is_same_leg(leg, call) for leg in known.legs):
+            return known.incident_id
+    for known in nearest_first:
+        # Every leg must fit, so legs pair off one to one: two callers behind one switchboard stay two.
+        if all(is_interworked(leg, call) for leg in known.legs):
+            return known.incident_id
+    for known in nearest_first:
+        # A release may have been missed, and a closed incident must never swallow a new call.
+        if known.is_in_hand and is_transfer(known.legs, call, is_single_line=known.is_single_line):
+            return known.incident_id
+    return None
+
+
+async def _open(change: Change, call: Call) -> int:
+    record, severity = call.record, change.config.dispatch.provisional_severity
+    earlier = await legs.earlier_incident(change.connection, call)
+    report = Report(
+        source="call",
+        occurred_at=record.time,
+        severity=severity,
+        caller=_caller(record),
+        dropped=bool(call.released_at and not call.answered_at),
+        **await _place(change, record),
+    )
+    incident_id = await open_incident(change, report)
+    await legs.add_leg(change.connection, incident_id, call)
+    if earlier:
+        await relate(change, incident_id, earlier, "linked")
+    return incident_id
+
+
+async def _catch_up(change: Change, incident_id: int, record: LocationRecord) -> None:
+    """Give the incident what it lacks. What it has, from another leg or from an operator, stays."""
+    incident = await get_incident(change.connection, incident_id)
+    news: dict[str, Any] = {}
+    if record.calling and not incident.caller.number:
+        news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
+    if record.location and (incident.place is None or incident.fixed_line):
+        # The network knows where the call is from; the register only where the number was installed.
+        news |= await _place(change, record) | {"fixed_line": None, "neighbourhood": None}
+        news |= {"address": Address()} if incident.fixed_line else {}
+    elif incident.place is None and not incident.fixed_line and (news or record.redirecting):
+        news |= await _place(change, record)
+    dropped = await legs.is_dropped(change.connection, incident_id)
+    event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
+    await amend(change, incident, event, dropped=dropped, **news)
+
+
+def _caller(record: LocationRecord) -> Caller:
+    return Caller(
+        number=record.calling, number_kind=record.calling_kind, presentation_restricted=record.presentation_restricted
+    )
+
+
+async def _place(change: Change, record: LocationRecord) -> dict[str, Any]:
+    if record.location:
+        return {"location": Location(**asdict(record.location)), "location_problem": None}
+    return {"location_problem": record.location_problem} | await facts_of_number(change, record.calling)

@@ -1,0 +1,109 @@
+"""The one way in: every source opens and changes incidents with these functions."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic_core import to_jsonable_python
+
+from dispatchd.base.store.rows import insert, update
+from dispatchd.room.alarms.board import raise_alarm
+from dispatchd.room.control import Change
+from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.model.incident import Event, HistoryEntry, Incident, Report, WaitingReason
+from dispatchd.room.routing.places import Place, Point
+
+_SAME_SPOT_M = 50
+# What the choice of a unit depends on.
+_GROUNDS = frozenset(
+    {"status", "severity", "type", "unit_type", "location", "neighbourhood", "principal_id", "custody"}
+)
+
+
+async def open_incident(change: Change, report: Report) -> int:
+    """Open an incident, located or not. Finding it a unit is a later change, which cannot undo this one."""
+    values = dict(report) | await _whereabouts(change, report)
+    values["region"] = report.region or change.config.organisation.region_for(values["neighbourhood"])
+    values |= {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
+    row = values | {
+        "assessed": report.place is None and report.custody == "ours",
+        "protocol_time": protocol_time(change),
+    }
+    incident_id: int = await insert(change.connection, "incidents", row)
+    await record(change, incident_id, Event.OPENED, after=values)
+    return incident_id
+
+
+async def amend(
+    change: Change, incident: Incident, event: Event, note: Mapping[str, Any] | None = None, /, **values: Any
+) -> Incident:
+    """Give fields new values, and keep the old ones in the history, with `note`. No news leaves no trace."""
+    amended = incident.model_copy(update=values)
+    if "location" in values:
+        values |= await _whereabouts(change, amended)
+        if amended.status != "open" or amended.place == incident.place:
+            del values["waiting_reason"]
+        region_for = change.config.organisation.region_for
+        if incident.region in (None, region_for(incident.neighbourhood)):  # Otherwise someone has chosen it.
+            values["region"] = region_for(values["neighbourhood"])
+    after = {name: value for name, value in values.items() if value != getattr(incident, name)}
+    if after:
+        is_due = amended.status == "open" and not _GROUNDS.isdisjoint(after)
+        due = {"assessed": False} if is_due else {}
+        await update(change.connection, "incidents", incident.id, after | due)
+    if after or note:
+        before = {name: getattr(incident, name) for name in after}
+        await record(change, incident.id, event, before, {**after, **(note or {})})
+    amended = incident.model_copy(update=after)
+    if _has_moved(incident.place, amended.place):
+        await _follow_move(change, amended)
+    return amended
+
+
+async def record(
+    change: Change,
+    incident_id: int,
+    event: Event,
+    before: Mapping[str, Any] | None = None,
+    after: Mapping[str, Any] | None = None,
+) -> None:
+    """Add an entry to the history, which also tells the observers that the incident changed."""
+    entry = HistoryEntry(
+        incident_id=incident_id,
+        at=change.now,
+        event=event,
+        author=change.author,
+        before=to_jsonable_python(before),
+        after=to_jsonable_python(after),
+    )
+    await insert(change.connection, "history", dict(entry))
+    change.entries.append(entry)
+
+
+def _has_moved(before: Place | None, after: Place | None) -> bool:
+    if isinstance(before, Point) and isinstance(after, Point):
+        return before.metres_to(after) > _SAME_SPOT_M
+    return before != after
+
+
+async def _follow_move(change: Change, incident: Incident) -> None:
+    """Whoever was sent to the old place must hear of the new one."""
+    if on_the_way := [each.unit.call_sign for each in incident.active_dispatches if not each.arrived_at]:
+        text = f"the place of incident {incident.id} has changed; tell {', '.join(on_the_way)}"
+        await raise_alarm(change.connection, "place_changed", str(incident.id), text)
+    place = {name: getattr(incident, name) for name in ("location", "neighbourhood", "address", "fixed_line")}
+    for dependant in incident.dependants:
+        other = await get_incident(change.connection, dependant.id)
+        if other.source == "support" and not other.closed_at:
+            await amend(change, other, Event.CORRECTED, **place)
+
+
+def protocol_time(change: Change) -> str:
+    return f"{change.now.astimezone(change.config.time_zone):%Y%m%d%H%M%S}"
+
+
+async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
+    """What follows from a new place."""
+    if report.place is None:
+        return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
+    neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
+    return {"neighbourhood": neighbourhood or report.neighbourhood, "waiting_reason": None}

@@ -1,0 +1,64 @@
+"""Calls with no cell location take their place from the BD-112L register."""
+
+from typing import Any
+
+from dispatchd.base.errors import Refused
+from dispatchd.base.files.text import printable
+from dispatchd.room.control import Change
+from dispatchd.room.incidents.changes import amend
+from dispatchd.room.incidents.line_lookup import locate_line, look_up
+from dispatchd.room.incidents.queries import incident_in_hand
+from dispatchd.room.model.details import Address
+from dispatchd.room.model.incident import Event, FixedLine, Location
+from gateway.records import LineLocation
+
+
+async def facts_of_number(change: Change, number: str | None) -> dict[str, Any]:
+    """The incident's fields that the register can fill; none for an unknown number."""
+    line = await locate_line(change, number)
+    return _facts(line) if line else {}
+
+
+async def locate_again(change: Change, incident_id: int) -> None:
+    """Article 3.7. A carrier's later file, or a corrected number, may know better."""
+    change.attempt("bd112l.lookup", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    if not incident.caller.number:
+        raise Refused(f"incident {incident_id} has no caller's number to look up")
+    if incident.location and incident.location.source == "cell":
+        raise Refused(f"incident {incident_id} has the network's own location, which only a new call renews")
+    if not (line := await look_up(change, incident.caller.number)):
+        raise Refused(f"the number of incident {incident_id} is not in the BD-112L register")
+    facts = _facts(line)
+    if not (facts["location"] or facts["neighbourhood"]):  # An address alone does not undo a place.
+        del facts["location"], facts["neighbourhood"]
+    await amend(change, incident, Event.LOCATED_AGAIN, {"line": line.number}, **facts)
+
+
+def _facts(line: LineLocation) -> dict[str, Any]:
+    where, location = line.address, None
+    if line.latitude is not None and line.longitude is not None:
+        location = Location(source="bd112l", latitude=line.latitude, longitude=line.longitude, network=line.operator)
+    address = {
+        "street": f"{where.street_type or ''} {where.street}",
+        "number": where.door,
+        "complement": " ".join(filter(None, [where.building, where.floor, where.apartment])),
+        "locality": where.locality,
+        "postal_code": where.postal_code,
+    }
+    fixed_line = FixedLine(
+        operator=line.operator,
+        service_type=line.service_type,
+        approximate=line.approximate,
+        quarantined=line.quarantined,
+    )
+    return {
+        "location": location,
+        "location_problem": None,
+        "neighbourhood": line.neighbourhood,
+        # Whatever a carrier has put in a field, the call must open.
+        "address": Address.model_validate(
+            {name: printable(text or "").strip()[:200] or None for name, text in address.items()}
+        ),
+        "fixed_line": fixed_line,
+    }

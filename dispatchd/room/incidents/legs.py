@@ -1,0 +1,122 @@
+"""The stored legs of calls. One call has several if it was seen on several links, or was transferred."""
+
+import logging
+from dataclasses import dataclass
+from datetime import timedelta
+from typing import Any
+
+from pydantic import TypeAdapter, ValidationError
+
+from dispatchd.base.store.database import Connection, fetch_value
+from dispatchd.base.store.rows import as_json, insert
+from gateway.records import Call
+from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, subscriber
+
+_REPEAT_WITHIN = timedelta(hours=12)
+_CALL = TypeAdapter(Call)
+
+# What is known is never unlearnt, so reading a capture's first message again changes nothing.
+# Nor does it bring back what retention has erased: that mark sorts after every number.
+_UPDATE = """
+UPDATE calls SET
+    record = calls.record || CASE calls.subscriber WHEN 'erased' THEN '{}' ELSE %(record)s END,
+    subscriber = greatest(calls.subscriber, %(subscriber)s),
+    answered_at = coalesce(calls.answered_at, %(answered_at)s),
+    released_at = coalesce(calls.released_at, %(released_at)s)
+FROM calls AS earlier JOIN incidents ON incidents.id = earlier.incident_id
+WHERE calls.key = %(key)s AND earlier.key = %(key)s
+RETURNING incidents.id,
+    calls.subscriber <> 'erased'
+    AND (calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL))
+"""
+_DETACH_IF_ELSEWHERE = """
+DELETE FROM calls WHERE key = %(key)s AND EXISTS (
+    SELECT FROM calls AS other WHERE incident_id = %(incident)s AND key <> %(key)s
+        AND record->'location' <> 'null' AND record->>'redirecting' <> %(digits)s
+) RETURNING true
+"""
+# Annex II §5.1: a01 is a simple line, and a06 a payphone.
+_NEARBY = """
+SELECT incidents.id, jsonb_agg(to_jsonb(calls) ORDER BY started_at), closed_at IS NULL,
+       coalesce(fixed_line->>'service_type' IN ('a01', 'a06'), false)
+FROM calls JOIN incidents ON incidents.id = incident_id
+WHERE incident_id = ANY(ARRAY(
+    SELECT incident_id FROM calls
+    WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s
+    ORDER BY started_at DESC LIMIT 50
+))
+GROUP BY incidents.id
+"""
+_IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) FROM calls WHERE incident_id = %s"
+_LATEST_IN_HAND = """
+SELECT incident_id FROM calls JOIN incidents ON incidents.id = incident_id
+WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s AND closed_at IS NULL
+ORDER BY started_at DESC LIMIT 1
+"""
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class KnownCall:
+    incident_id: int
+    legs: list[Call]
+    is_in_hand: bool
+    is_single_line: bool
+
+
+async def update_leg(connection: Connection, call: Call) -> tuple[int | None, bool]:
+    """The leg's incident, or None if the leg is new; and whether the incident may have to change."""
+    known = {name: value for name, value in call.record.as_dict().items() if value is not None}
+    cursor = await connection.execute(_UPDATE, _row(call) | {"record": as_json(known)})
+    return await cursor.fetchone() or (None, True)
+
+
+async def detach_if_elsewhere(connection: Connection, incident_id: int, call: Call) -> bool:
+    """A leg that was taken for part of a call, and then shows another place, was a call of its own."""
+    values = {"incident": incident_id, "key": call.key, "digits": call.record.redirecting}
+    return bool(await fetch_value(connection, _DETACH_IF_ELSEWHERE, values))
+
+
+async def add_leg(connection: Connection, incident_id: int, call: Call) -> None:
+    row = _row(call) | {"incident_id": incident_id, "circuit": call.circuit, "started_at": call.record.time}
+    await insert(connection, "calls", row, returning="key")
+
+
+async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
+    """The calls from the same number, or from none, that this could be a leg of."""
+    span = _span(call, LONGEST_BEFORE_TRANSFER if subscriber(call.record.calling) else TRANSIT)
+    rows = await (await connection.execute(_NEARBY, span)).fetchall()
+    try:
+        return [KnownCall(number, list(map(_CALL.validate_python, legs)), *flags) for number, legs, *flags in rows]
+    except ValidationError:
+        log.error("a stored call cannot be read, so a new one from its number opens an incident of its own")
+        return []
+
+
+async def earlier_incident(connection: Connection, call: Call) -> int | None:
+    """An incident still in hand from the same number."""
+    if not subscriber(call.record.calling):
+        return None
+    incident_id: int | None = await fetch_value(connection, _LATEST_IN_HAND, _span(call, _REPEAT_WITHIN))
+    return incident_id
+
+
+async def is_dropped(connection: Connection, incident_id: int) -> bool:
+    """Whether every leg was released with none answered."""
+    return bool(await fetch_value(connection, _IS_DROPPED, [incident_id]))
+
+
+def _span(call: Call, before: timedelta) -> dict[str, Any]:
+    time = call.record.time
+    return {"subscriber": subscriber(call.record.calling) or "", "from": time - before, "until": time + TRANSIT}
+
+
+def _row(call: Call) -> dict[str, Any]:
+    return {
+        "key": call.key,
+        "record": as_json(call.record.as_dict()),
+        "subscriber": subscriber(call.record.calling) or "",
+        "answered_at": call.answered_at,
+        "released_at": call.released_at,
+    }

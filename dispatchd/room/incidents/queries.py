@@ -1,0 +1,52 @@
+"""Reading incidents."""
+
+from dispatchd.base.errors import NotFound, Refused
+from dispatchd.base.store.database import Connection, fetch_all, fetch_one
+from dispatchd.room.model.incident import HistoryEntry, Incident
+
+_COLUMNS = [name for name in Incident.model_fields if name not in ("dispatches", "dependants", "principal_uuid")]
+_INCIDENTS = f"""
+SELECT {", ".join(_COLUMNS)}, coalesce((
+    SELECT jsonb_agg(to_jsonb(dispatches) - 'incident_id' - 'unit_id' ORDER BY id)
+    FROM dispatches WHERE incident_id = incidents.id
+), '[]') AS dispatches, coalesce((
+    SELECT jsonb_agg(jsonb_build_object('id', id, 'uuid', uuid, 'relation', relation) ORDER BY id)
+    FROM incidents AS dependant WHERE principal_id = incidents.id
+), '[]') AS dependants, (
+    SELECT uuid FROM incidents AS principal WHERE id = incidents.principal_id
+) AS principal_uuid
+FROM incidents
+"""
+_HISTORY = "SELECT incident_id, at, event, author, before, after FROM history WHERE incident_id = %s ORDER BY id"
+
+
+async def get_incident(connection: Connection, incident_id: int) -> Incident:
+    if incident := await fetch_one(connection, Incident, _INCIDENTS + "WHERE id = %s", [incident_id]):
+        return incident
+    raise NotFound(f"there is no incident {incident_id}")
+
+
+async def incident_in_hand(connection: Connection, incident_id: int) -> Incident:
+    incident = await get_incident(connection, incident_id)
+    if incident.closed_at:
+        raise Refused(f"RD05: incident {incident_id} is {incident.status}, and takes no more changes")
+    return incident
+
+
+async def active_incidents(connection: Connection) -> list[Incident]:
+    query = _INCIDENTS + "WHERE closed_at IS NULL ORDER BY id"
+    return await fetch_all(connection, Incident, query)
+
+
+async def relatives_in_hand(connection: Connection, incident: Incident) -> list[Incident]:
+    query = _INCIDENTS + "WHERE %s IN (id, principal_id) AND closed_at IS NULL"
+    return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id])
+
+
+async def incidents_of_operator(connection: Connection, user_id: int) -> list[Incident]:
+    query = _INCIDENTS + "WHERE closed_at IS NULL AND (operator->>'user_id')::bigint = %s ORDER BY id"
+    return await fetch_all(connection, Incident, query, [user_id])
+
+
+async def history_of(connection: Connection, incident_id: int) -> list[HistoryEntry]:
+    return await fetch_all(connection, HistoryEntry, _HISTORY, [incident_id])

@@ -1,0 +1,53 @@
+"""Incidents that belong together: one principal, and those linked to it or complementary to it."""
+
+from dispatchd.base.errors import Refused
+from dispatchd.room.control import Change, View
+from dispatchd.room.incidents.changes import amend, record
+from dispatchd.room.incidents.needs import needed_type
+from dispatchd.room.incidents.queries import get_incident, incident_in_hand, relatives_in_hand
+from dispatchd.room.model.incident import Event, Incident, Location, Relation, WaitingReason
+
+_SAME_SCENE_M = 500
+
+
+async def relate(change: Change, incident_id: int, other_id: int, relation: Relation) -> None:
+    """Put an incident under another, or under that one's principal."""
+    change.attempt("incident.relate", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    other = await get_incident(change.connection, other_id)
+    principal_id = other.principal_id or other.id
+    if incident.id in (other.id, principal_id) or incident.dependants:
+        raise Refused(f"incident {incident.id} cannot go under itself, nor under another while it is a principal")
+    await _move(change, incident, principal_id, relation)
+
+
+async def separate(change: Change, incident_id: int) -> None:
+    change.attempt("incident.separate", f"incident {incident_id}")
+    await _move(change, await incident_in_hand(change.connection, incident_id), None, None)
+
+
+async def _move(change: Change, incident: Incident, principal_id: int | None, relation: Relation | None) -> None:
+    if (incident.principal_id, incident.relation) == (principal_id, relation):
+        return
+    await amend(change, incident, Event.RELATED, principal_id=principal_id, relation=relation)
+    for changed in filter(None, dict.fromkeys([incident.principal_id, principal_id])):
+        await record(change, changed, Event.RELATED, after={"dependant": incident.id})
+
+
+async def is_covered(view: View, incident: Incident) -> bool:
+    """Whether an earlier, related incident stands for the same scene, so that a second unit is an operator's choice."""
+    if not incident.relation or incident.source == "support" or not (here := incident.location):
+        return False
+    return any(
+        relative.id < incident.id
+        and relative.waiting_reason not in (WaitingReason.REPEAT_CALL, WaitingReason.OUTSIDE_NETWORK)
+        and relative.urgency >= incident.urgency
+        and incident.type in (None, relative.type)
+        and (not incident.unit_type or view.config.fleet.fits(needed_type(view.config, relative), incident.unit_type))
+        and _is_same_scene(here, relative.location)
+        for relative in await relatives_in_hand(view.connection, incident)
+    )
+
+
+def _is_same_scene(here: Location, there: Location | None) -> bool:
+    return there is not None and here.point.metres_to(there.point) <= _SAME_SCENE_M

@@ -1,0 +1,1 @@
+"""The values that the control room works with. None touches the database."""

@@ -1,0 +1,106 @@
+"""Incidents, and a unit's dispatches, a row each (SOS-Rota RF04)."""
+
+from datetime import datetime
+
+from dispatchd.base.errors import NotFound
+from dispatchd.base.store.database import fetch_all, fetch_value
+from dispatchd.base.values import Value
+from dispatchd.config.dispatch import Severity
+from dispatchd.room.control import View
+from dispatchd.room.model.incident import Status, WaitingReason
+from dispatchd.room.reports.selection import DispatchFilter, IncidentFilter, select
+
+_URGENCY = "array_position(ARRAY['high', 'medium', 'low'], severity), opened_at, id"
+# The page is chosen first, so that the rows which an offset skips cost little.
+_INCIDENTS = f"""
+SELECT id, opened_at, status, severity, type, shift, source, neighbourhood, waiting_reason,
+       location['latitude'] AS latitude, location['longitude'] AS longitude, location['radius_m'] AS radius_m,
+       ARRAY(SELECT unit->>'call_sign' FROM dispatches WHERE incident_id = incidents.id ORDER BY id) AS units,
+       round(extract(epoch FROM arrived_at - opened_at) / 60, 2) AS response_minutes, closed_at
+FROM incidents WHERE id = ANY(ARRAY(
+    SELECT id FROM incidents WHERE {{}} ORDER BY {_URGENCY} LIMIT %(limit)s OFFSET %(offset)s
+))
+ORDER BY {_URGENCY}
+"""
+_DISPATCHES = """
+SELECT dispatches.id, incident_id, severity, type, neighbourhood, unit->>'team' AS team,
+       dispatched_at, dispatches.arrived_at, ended_at, route['km'] AS km, route['minutes'] AS expected_minutes,
+       round(extract(epoch FROM dispatches.arrived_at - dispatched_at) / 60, 2) AS travel_minutes,
+       round(extract(epoch FROM ended_at - dispatched_at) / 60, 2) AS total_minutes,
+       coalesce(steps->-1->>'state', 'dispatched') AS state, status AS incident_status, override_reason
+FROM dispatches JOIN incidents ON incidents.id = incident_id
+WHERE dispatches.id = ANY(ARRAY(
+    SELECT dispatches.id FROM dispatches LEFT JOIN incidents ON incidents.id = incident_id
+    WHERE unit_id = %(unit_id)s AND {}
+    ORDER BY dispatched_at DESC, dispatches.id DESC LIMIT %(limit)s OFFSET %(offset)s
+))
+ORDER BY dispatched_at DESC, dispatches.id DESC
+"""
+_UNIT_EXISTS = "SELECT true FROM units WHERE id = %s"
+_UNIT_CALLED = "SELECT id FROM units WHERE lower(call_sign) = lower(%s)"
+
+
+class IncidentRow(Value):
+    id: int
+    opened_at: datetime
+    status: Status
+    severity: Severity
+    type: str | None
+    shift: str
+    source: str
+    neighbourhood: str | None
+    latitude: float | None
+    longitude: float | None
+    radius_m: int | None
+    waiting_reason: WaitingReason | None
+    units: list[str]
+    """The call signs of all that were sent."""
+    response_minutes: float | None
+    """From opening until the first unit was on scene."""
+    closed_at: datetime | None
+
+
+class DispatchRow(Value):
+    id: int
+    incident_id: int
+    severity: Severity
+    type: str | None
+    neighbourhood: str | None
+    team: str | None
+    dispatched_at: datetime
+    arrived_at: datetime | None
+    ended_at: datetime | None
+    km: float | None
+    expected_minutes: float | None
+    travel_minutes: float | None
+    total_minutes: float | None
+    """From dispatch until the unit was free again."""
+    state: str
+    """The unit's last state on this dispatch."""
+    incident_status: Status
+    override_reason: str | None
+
+
+async def find_incidents(view: View, wanted: IncidentFilter, limit: int, offset: int) -> list[IncidentRow]:
+    """The most severe first, and then the oldest. With no status asked for, those in hand."""
+    selection = await select(view, wanted)
+    in_hand = " AND closed_at IS NULL" if wanted.only_in_hand else ""
+    parameters = selection.parameters | {"limit": limit, "offset": offset}
+    return await fetch_all(view.connection, IncidentRow, _INCIDENTS.format(selection.condition + in_hand), parameters)
+
+
+async def find_dispatches(
+    view: View, unit_id: int, wanted: DispatchFilter, limit: int, offset: int
+) -> list[DispatchRow]:
+    """Newest first."""
+    if not await fetch_value(view.connection, _UNIT_EXISTS, [unit_id]):
+        raise NotFound(f"there is no unit {unit_id}")
+    selection = await select(view, wanted, "dispatched_at")
+    parameters = selection.parameters | {"unit_id": unit_id, "limit": limit, "offset": offset}
+    return await fetch_all(view.connection, DispatchRow, _DISPATCHES.format(selection.condition), parameters)
+
+
+async def unit_called(view: View, call_sign: str) -> int:
+    if unit_id := await fetch_value(view.connection, _UNIT_CALLED, [call_sign]):
+        return int(unit_id)
+    raise NotFound(f"there is no unit {call_sign!r}")

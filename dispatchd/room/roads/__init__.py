@@ -1,0 +1,1 @@
+"""What people do to the road network: import it, and close roads."""

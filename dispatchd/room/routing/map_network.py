@@ -1,0 +1,262 @@
+"""Routes on a road map, from and to any point of a road."""
+
+import json
+from collections.abc import Collection, Sequence
+from functools import cached_property
+from heapq import nsmallest
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+
+from dispatchd.base.files.text import folded
+from dispatchd.config.roads import Roads
+from dispatchd.room.routing.core_graph import CoreGraph
+from dispatchd.room.routing.grid import segments_near
+from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route, fastest
+from dispatchd.room.routing.road_map import RoadMap
+from dispatchd.room.routing.search import NEVER, Graph, Times
+from dispatchd.room.routing.tracing import Stretch, trace
+
+# Up to these sizes, a whole search takes some milliseconds.
+_JUNCTIONS_FOR_PYTHON = 10_000
+_JUNCTIONS_FOR_RUSTWORKX = 30_000
+_FEW_NEW_ORIGINS = 20
+_FIRST_LOOK_M = 50
+_MS_PER_MINUTE = 60_000
+
+
+class Spot(NamedTuple):
+    """Where a place joins the roads."""
+
+    point: Point
+    road: int
+    share: float
+    off_road_m: float
+    off_road_ms: int
+    exits: dict[int, int]
+    """The time along the road to each junction that it leads to."""
+    entries: dict[int, int]
+
+
+class Search(NamedTuple):
+    end: Spot
+    starts: list[Spot | None]
+    times: dict[int, float]
+    """Milliseconds from each chosen origin to the end's road."""
+    time_of: Times
+
+
+class MapNetwork:
+    def __init__(self, road_map: RoadMap, settings: Roads, closed: Collection[str] = ()) -> None:
+        self._map, self._settings = road_map, settings
+        self._times = road_map.times.copy().reshape(-1, 2)
+        for key in closed:
+            self._times[road_map.roads_called(key)] = 0
+        self._graph = Graph(road_map, self._times.ravel())
+        self._places = {name: Point(*at) for name, *at in map(json.loads, road_map.places.tobytes().splitlines())}
+        self._place_names = list(self._places)
+        self._place_keys = {folded(name): name for name in self._places}
+        self._place_points = np.array([complex(*point) for point in self._places.values()])
+        self._spots: dict[Place, Spot | None] = {}
+        self._spreads: dict[tuple[Place, float], int] = {}
+
+    def closing(self, closed: Collection[str]) -> "MapNetwork":
+        return MapNetwork(self._map, self._settings, closed)
+
+    def find_road(self, road: str) -> tuple[str, str] | None:
+        return self._map.find_road(road)
+
+    def neighbourhoods(self) -> dict[str, Point | None]:
+        return dict(self._places)
+
+    def covers(self, place: Place) -> bool:
+        return self._spot(place) is not None
+
+    def neighbourhood_of(self, place: Place) -> str | None:
+        if isinstance(place, str):
+            return self._place_keys.get(folded(place))
+        if not self._places:
+            return None
+        away = self._place_points - complex(*place)
+        name = self._place_names[np.hypot(away.real, away.imag * np.cos(np.radians(place.latitude))).argmin()]
+        return name if place.metres_to(self._places[name]) <= self._settings.neighbourhood_reach_m else None
+
+    def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
+        new_origins = len(origins) - sum(map(self._spots.__contains__, origins))
+        small = self._map.junctions <= _JUNCTIONS_FOR_PYTHON
+        return small and new_origins <= _FEW_NEW_ORIGINS and (not radius_m or self.knows_circle(destination, radius_m))
+
+    def knows_circle(self, centre: Place, radius_m: float) -> bool:
+        return (centre, radius_m) in self._spreads
+
+    def spread(self, centre: Place, radius_m: float) -> int:
+        """Calls come from the same cells again and again, so the answer is kept."""
+        if (known := self._spreads.get((centre, radius_m))) is None:
+            if len(self._spreads) >= REMEMBERED_PLACES:
+                self._spreads = {}
+            known = self._spreads[centre, radius_m] = self._find_spread(centre, radius_m)
+        return known
+
+    def routes_to(
+        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
+    ) -> list[Route | None]:
+        search = self.search(destination, origins, radius_m=radius_m, best=best)
+        end = search.end
+        routes: list[Route | None] = [None] * len(origins)
+        for index, time in search.times.items():
+            start = search.starts[index]
+            assert start
+            worst = None
+            if radius_m is not None:
+                worst = (time + max(end.off_road_ms, self.spread(destination, radius_m))) / _MS_PER_MINUTE
+            metres, via, path = trace(self._map, self._stretches(start, time - start.off_road_ms, search))
+            routes[index] = Route.model_construct(
+                km=round(start.off_road_m + metres + end.off_road_m) / 1000,
+                minutes=(time + end.off_road_ms) / _MS_PER_MINUTE,
+                worst_minutes=worst,
+                via=via,
+                path=tuple(point for point, _ in groupby((start.point, *path, end.point))),
+            )
+        return routes
+
+    def search(
+        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
+    ) -> Search:
+        """Travel times alone: one search, backwards from the destination."""
+        if not (end := self._end(destination, radius_m or 0)):
+            raise OutsideNetwork(f"{destination} is outside the road network")
+        starts = list(map(self._spot, origins))
+        times: dict[int, float] = {}
+        waiting: dict[int, list[tuple[int, int]]] = {}
+        for index, start in enumerate(starts):
+            if start:
+                if start.road == end.road and (time := self._along(start, end)) < NEVER:
+                    times[index] = start.off_road_ms + time
+                for junction, time in start.exits.items():
+                    waiting.setdefault(junction, []).append((index, start.off_road_ms + time))
+
+        def arrive(junction: int, time: float) -> None:
+            for index, before in waiting[junction]:
+                if before + time < times.get(index, NEVER):
+                    times[index] = before + time
+
+        if best is None and self._map.junctions <= _JUNCTIONS_FOR_RUSTWORKX:
+            time_of = self._core.times_to(end.entries)
+            for junction in waiting:
+                arrive(junction, time_of(junction))
+        else:
+            found = self._graph.blank()
+            wanted = min(len(starts) - starts.count(None), len(starts) if best is None else best)
+            limit: float = NEVER if wanted else -1
+            for time, junction in self._graph.settle(end.entries, found, backwards=True):
+                if time > limit:
+                    break
+                if junction in waiting:
+                    arrive(junction, time)
+                    if len(times) >= wanted:
+                        limit = nsmallest(wanted, times.values())[-1]
+            known = found.data
+
+            def time_of(junction: int, /) -> float:
+                return known[junction] + NEVER
+
+        return Search(end, starts, {index: times[index] for index in fastest(times, best)}, time_of)
+
+    @cached_property
+    def _core(self) -> CoreGraph:
+        return CoreGraph(self._graph)
+
+    def _end(self, place: Place, radius_m: float) -> Spot | None:
+        """A cell's centre may be at sea while its circle covers roads."""
+        return self._spot(place) or self._snap(place, radius_m)
+
+    def _spot(self, place: Place) -> Spot | None:
+        try:
+            return self._spots[place]
+        except KeyError:
+            if len(self._spots) >= REMEMBERED_PLACES:
+                self._spots = {}
+            spot = self._spots[place] = self._snap(place, self._settings.road_reach_m)
+            return spot
+
+    def _snap(self, place: Place, reach_m: float) -> Spot | None:
+        """Onto the nearest open road. Where all are closed the place is still on the map, but there is no way."""
+        if isinstance(place, str):
+            name = self.neighbourhood_of(place)
+            return self._snap(self._places[name], reach_m) if name else None
+        look_m = _FIRST_LOOK_M
+        while True:
+            near = segments_near(self._map, place, min(look_m, reach_m))
+            is_open = self._times[near.roads].max(axis=1) > 0
+            if is_open.any() or look_m >= reach_m:
+                break
+            look_m *= 4
+        if not len(near.roads):
+            return None
+        nearest = (near.metres + ~is_open * 2 * reach_m).argmin()
+        road, share, metres = int(near.roads[nearest]), float(near.nearest_shares[nearest]), float(near.metres[nearest])
+        exits: dict[int, int] = {}
+        entries: dict[int, int] = {}
+        times = self._graph.times
+        for arc, part in ((2 * road, share), (2 * road + 1, 1 - share)):
+            junction = self._graph.tails[arc]
+            # From a junction itself every road is open, whichever of them the place fell on.
+            on_it = is_open[nearest] and part * max(times[arc], times[arc ^ 1]) < 0.5
+            for ends, time in ((entries, times[arc]), (exits, times[arc ^ 1])):
+                if time or on_it:
+                    ends[junction] = min(round(part * time), ends.get(junction, NEVER))
+        return Spot(place, road, share, metres, round(metres * 3600 / self._settings.off_road_kmh), exits, entries)
+
+    def _along(self, start: Spot, end: Spot) -> int:
+        """Between two spots of one road, without leaving it."""
+        if start.share == end.share:
+            return 0
+        time = self._graph.times[2 * start.road + (end.share < start.share)]
+        return round(abs(end.share - start.share) * time) if time else NEVER
+
+    def _stretches(self, start: Spot, time: float, search: Search) -> list[Stretch]:
+        end, tails = search.end, self._graph.tails
+        if start.road == end.road and self._along(start, end) == time:
+            return [(start.road, start.share, end.share)]
+        first = next(junction for junction, part in start.exits.items() if part + search.time_of(junction) == time)
+        arcs = self._graph.way_down(first, search.time_of, end.entries)
+        last = tails[arcs[-1] ^ 1] if arcs else first
+        return [
+            (start.road, start.share, self._side(start, first, leaving=True)),
+            *((arc >> 1, arc & 1, ~arc & 1) for arc in arcs),
+            (end.road, self._side(end, last, leaving=False), end.share),
+        ]
+
+    def _side(self, spot: Spot, junction: int, *, leaving: bool) -> int:
+        """Which end of its road a junction is. A loop has it at both, and the quicker counts."""
+        tails, times = self._graph.tails, self._graph.times
+
+        def time(side: int) -> float:
+            arc, part = 2 * spot.road + side, abs(side - spot.share)
+            return part * (times[arc ^ leaving] or NEVER) if tails[arc] == junction else float("inf")
+
+        return min((0, 1), key=time)
+
+    def _find_spread(self, centre: Place, radius_m: float) -> int:
+        """The longest drive from a circle's centre to a point of a road in it, among those that can be reached."""
+        if not (end := self._end(centre, radius_m)):
+            return 0
+        near = segments_near(self._map, end.point, radius_m)
+        counted = (self._map.islands[near.roads] == self._map.islands[end.road]) & self._times[near.roads].any(axis=1)
+        roads, low, high = near.roads[counted], near.entry_shares[counted], near.exit_shares[counted]
+        ends = self._map.tails.reshape(-1, 2)[roads]
+        found, unsettled = self._graph.blank(), set(np.unique(ends).data)
+        for _, junction in self._graph.settle(end.exits, found, backwards=False):
+            unsettled.discard(junction)
+            if not unsettled:
+                break
+        (forward, backward), (at_first, at_last) = self._times[roads].T, (found[ends] + NEVER).T.astype(float)
+        at_first[forward == 0] = at_last[backward == 0] = NEVER
+        # The slowest point is where the drives in from both ends meet, or the nearest to that in the circle.
+        slowest = np.clip((at_last + backward - at_first) / (forward + backward), low, high)
+        times = np.minimum(at_first + slowest * forward, at_last + (1 - slowest) * backward)
+        ahead = np.where(high > end.share, np.where(forward, (high - end.share) * forward, NEVER), 0)
+        behind = np.where(low < end.share, np.where(backward, (end.share - low) * backward, NEVER), 0)
+        times = np.where(roads == end.road, np.minimum(times, np.maximum(ahead, behind)), times)
+        return int(np.ceil(times[times < NEVER / 2].max(initial=0)))

@@ -1,0 +1,112 @@
+"""SOS-Rota's model of a city: neighbourhoods joined by two-way streets, driven at 1 km a minute."""
+
+import math
+import re
+from collections.abc import Collection, Mapping, Sequence
+from functools import lru_cache
+
+import rustworkx
+
+from dispatchd.base.files.text import folded
+from dispatchd.base.values import Value
+from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route, fastest
+
+_QUICKLY_SEARCHED = 1000
+_DASH = re.compile("[-\N{EN DASH}\N{EM DASH}]")
+
+
+class City(Value):
+    centres: dict[str, Point | None]
+    streets: list[tuple[str, str, int]]
+    """Both ends, and the length in whole metres: no floating-point sum decides whether a limit is met."""
+
+
+class NeighbourhoodNetwork:
+    def __init__(self, city: City, reach_m: float, closed: Collection[str] = ()) -> None:
+        self._city = city
+        self._reach_m = reach_m
+        self._centres = {name: centre for name, centre in city.centres.items() if centre}
+        self._graph: rustworkx.PyGraph[str, int] = rustworkx.PyGraph(multigraph=False)
+        self._nodes = {folded(name): self._graph.add_node(name) for name in city.centres}
+        self._streets: dict[str, str] = {}
+        self._entrance = lru_cache(REMEMBERED_PLACES)(self._find_entrance)
+        # Longest first: of two streets between the same pair, the one added last stays.
+        for one, other, metres in sorted(city.streets, key=lambda street: -street[2]):
+            key, ends = _street_key(one, other), (self._nodes[folded(one)], self._nodes[folded(other)])
+            self._streets[key] = " - ".join(sorted((self._graph[end] for end in ends), key=folded))
+            if key not in closed:
+                self._graph.add_edge(*ends, metres)
+
+    def closing(self, closed: Collection[str]) -> "NeighbourhoodNetwork":
+        return NeighbourhoodNetwork(self._city, self._reach_m, closed)
+
+    def find_road(self, road: str) -> tuple[str, str] | None:
+        # A neighbourhood's own name may have a dash in it.
+        keys = (_street_key(road[: dash.start()], road[dash.end() :]) for dash in _DASH.finditer(road))
+        return next(((key, self._streets[key]) for key in keys if key in self._streets), None)
+
+    def neighbourhoods(self) -> dict[str, Point | None]:
+        return dict(self._city.centres)
+
+    def covers(self, place: Place) -> bool:
+        return self._entrance(place) is not None
+
+    def neighbourhood_of(self, place: Place) -> str | None:
+        entrance = self._entrance(place)
+        return self._graph[entrance[0]] if entrance else None
+
+    def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
+        return len(self._nodes) <= _QUICKLY_SEARCHED
+
+    def routes_to(
+        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
+    ) -> list[Route | None]:
+        """One search, from the destination. None stands for an origin from which there is no way."""
+        if not (entrance := self._entrance(destination, radius_m or 0)):
+            raise OutsideNetwork(f"{destination} is outside the road network")
+        end, last_metres = entrance
+        lengths = self._lengths(end)
+        starts = {index: start for index, start in enumerate(map(self._entrance, origins)) if start}
+        metres = {index: first + lengths[node] for index, (node, first) in starts.items() if node in lengths}
+        paths = {end: [end], **rustworkx.dijkstra_shortest_paths(self._graph, end, weight_fn=float)}
+        routes: list[Route | None] = [None] * len(origins)
+        for index in fastest(metres, best):
+            start, first_metres = starts[index]
+            via = [self._graph[node] for node in list(paths[start])[::-1]]
+            km = (metres[index] + last_metres) / 1000
+            worst = None
+            if radius_m is not None:
+                worst = max(km, (first_metres + self._farthest(start, destination, radius_m)) / 1000)
+            places = (origins[index], *map(self._centres.get, via), destination)
+            path = tuple(place for place in places if isinstance(place, Point))
+            routes[index] = Route(km=km, minutes=km, worst_minutes=worst, via=tuple(via), path=path)
+        return routes
+
+    def _find_entrance(self, place: Place, radius_m: float = 0) -> tuple[int, int] | None:
+        """A position is joined to the nearest centre by a straight line: that node, and the line's metres."""
+        if isinstance(place, str):
+            node = self._nodes.get(folded(place))
+            return None if node is None else (node, 0)
+        distances = ((place.metres_to(centre), name) for name, centre in self._centres.items())
+        metres, name = min(distances, default=(math.inf, ""))
+        return (self._nodes[folded(name)], round(metres)) if metres <= self._reach_m + radius_m else None
+
+    def _lengths(self, node: int) -> Mapping[int, float]:
+        return {node: 0, **rustworkx.dijkstra_shortest_path_lengths(self._graph, node, float)}
+
+    def _farthest(self, start: int, centre: Place, radius_m: float) -> float:
+        """An upper bound in metres: the circle's far side, from each neighbourhood that could hold a part of it."""
+        if not isinstance(centre, Point):
+            return 0
+        lengths = self._lengths(start)
+        away = {self._nodes[folded(name)]: centre.metres_to(point) for name, point in self._centres.items()}
+        within = min(min(away.values()) + 2 * radius_m, self._reach_m + radius_m)
+        return max(
+            lengths[node] + round(min(metres + radius_m, self._reach_m))
+            for node, metres in away.items()
+            if metres <= within and node in lengths
+        )
+
+
+def _street_key(one: str, other: str) -> str:
+    return " - ".join(sorted((folded(one), folded(other))))

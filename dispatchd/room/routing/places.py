@@ -1,0 +1,62 @@
+"""Where things are, and the way between them."""
+
+import math
+import re
+from collections.abc import Mapping
+from functools import lru_cache
+from typing import NamedTuple
+
+from dispatchd.base.errors import Failure
+from dispatchd.base.values import Value
+
+REMEMBERED_PLACES = 20_000
+_EARTH_RADIUS_M = 6_371_009
+METRES_PER_DEGREE = math.radians(_EARTH_RADIUS_M)
+_COORDINATES = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*,\s*([-+]?\d+(?:\.\d+)?)\s*")
+
+
+class Point(NamedTuple):
+    latitude: float
+    longitude: float
+
+    def metres_to(self, other: "Point") -> float:
+        """Along the great circle."""
+        north, east = math.radians(other.latitude - self.latitude), math.radians(other.longitude - self.longitude)
+        narrowing = math.cos(math.radians(self.latitude)) * math.cos(math.radians(other.latitude))
+        haversine = math.sin(north / 2) ** 2 + narrowing * math.sin(east / 2) ** 2
+        return 2 * _EARTH_RADIUS_M * math.asin(min(1, math.sqrt(haversine)))
+
+
+Place = Point | str
+"""A position, or a neighbourhood's name."""
+
+
+@lru_cache(maxsize=4096)  # Each unit's base, for each call.
+def parse_place(text: str) -> Place:
+    if not (match := _COORDINATES.fullmatch(text)):
+        return text.strip()
+    point = Point(float(match[1]), float(match[2]))
+    if abs(point.latitude) > 90 or abs(point.longitude) > 180:
+        raise Failure(f"{text!r}: a latitude is within ±90 and a longitude within ±180")
+    return point
+
+
+class Route(Value):
+    km: float
+    minutes: float
+    worst_minutes: float | None = None
+    """An upper bound on the time to the slowest point of the destination's circle, where it has one."""
+    via: tuple[str, ...] = ()
+    """The neighbourhoods or streets on the way, in order."""
+    path: tuple[Point, ...] = ()
+    """Empty where the network has no coordinates."""
+
+
+class OutsideNetwork(Failure):
+    """The place is not on the road network, nor near enough to be taken for being on it."""
+
+
+def fastest(times: Mapping[int, float], best: int | None) -> list[int]:
+    """The keys of the `best` least times, and of those that tie with them."""
+    limit = math.inf if best is None else max(sorted(times.values())[:best], default=-1)
+    return [key for key, time in times.items() if time <= limit]

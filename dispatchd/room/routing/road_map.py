@@ -1,0 +1,98 @@
+"""A road map as flat arrays, which are stored and loaded as they are.
+
+A road is the stretch of a way between two junctions. Road r is driven as arc 2r along its way and as arc 2r + 1
+against it, so arc a runs from junction `tails[a]` to `tails[a ^ 1]`. Segment s joins points s and s + 1.
+"""
+
+import json
+import re
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dispatchd.base.files.text import folded
+
+Array = NDArray[Any]
+
+_HEADER_BYTES = 4096
+_WAY = re.compile(r"way/0*([0-9]{1,18})")
+
+
+@dataclass(frozen=True, eq=False)
+class RoadMap:
+    # For each point.
+    latitudes: Array
+    longitudes: Array
+    along: Array
+    """Metres from a common start: only differences within a road mean anything."""
+    # For each road.
+    first_points: Array
+    last_points: Array
+    way_ids: Array
+    streets: Array
+    islands: Array
+    """Roads of one island can all reach each other. -1 for a road that is in none."""
+    # For each arc.
+    tails: Array
+    times: Array
+    """Whole milliseconds, or 0 where the arc may not be driven."""
+    # The arcs that leave junction j are arcs[arc_starts[j] : arc_starts[j + 1]].
+    arcs: Array
+    arc_starts: Array
+    # The grid: cells in ascending order, and a segment that crosses each.
+    cells: Array
+    cell_segments: Array
+    # Street s is named street_text[street_starts[s] : street_starts[s + 1]], in UTF-8.
+    street_text: Array
+    street_starts: Array
+    places: Array
+    """JSON lines, each of a name, a latitude and a longitude."""
+
+    @property
+    def junctions(self) -> int:
+        return len(self.arc_starts) - 1
+
+    @property
+    def roads(self) -> int:
+        return len(self.way_ids)
+
+    def street_name(self, street: int) -> str:
+        return self.street_text[self.street_starts[street] : self.street_starts[street + 1]].tobytes().decode()
+
+    def find_road(self, road: str) -> tuple[str, str] | None:
+        key = folded(road)
+        if not len(roads := self.roads_called(key)):
+            return None
+        if _WAY.fullmatch(key):
+            return (f"way/{self.way_ids[roads[0]]}",) * 2
+        return key, self.street_name(self.streets[roads[0]])
+
+    def roads_called(self, key: str) -> Array:
+        if way := _WAY.fullmatch(key):
+            return np.flatnonzero(self.way_ids == int(way[1]))
+        return np.flatnonzero(np.isin(self.streets, self._streets_by_key.get(key, ()), kind="sort"))
+
+    @cached_property
+    def _streets_by_key(self) -> dict[str, tuple[int, ...]]:
+        streets: dict[str, tuple[int, ...]] = {}
+        for street in range(len(self.street_starts) - 1):
+            if key := folded(self.street_name(street)):
+                streets[key] = (*streets.get(key, ()), street)
+        return streets
+
+    def packed(self) -> list[memoryview]:
+        """A header, then the arrays: widest first, which keeps each aligned."""
+        arrays = sorted(((each.name, getattr(self, each.name)) for each in fields(self)), key=lambda a: -a[1].itemsize)
+        header = json.dumps([(name, array.dtype.str, len(array)) for name, array in arrays]).encode()
+        return [memoryview(header.ljust(_HEADER_BYTES)), *(array.view(np.uint8).data for _, array in arrays)]
+
+    @classmethod
+    def unpacked(cls, data: memoryview) -> "RoadMap":
+        arrays, start = {}, _HEADER_BYTES
+        for name, kind, count in json.loads(bytes(data[:_HEADER_BYTES])):
+            arrays[name] = np.frombuffer(data, kind, count, start)
+            start += arrays[name].nbytes
+        return cls(**arrays)

@@ -1,0 +1,147 @@
+"""Answers from the stored road network, whichever process stored it."""
+
+import asyncio
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+
+from dispatchd.base.store.database import Connection
+from dispatchd.config.roads import Roads
+from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
+from dispatchd.room.routing.places import Place, Point, Route
+from dispatchd.room.routing.storage import (
+    NOTHING,
+    Kind,
+    Stored,
+    read_network,
+    remove_closure,
+    replace_network,
+    stored_network,
+)
+
+if TYPE_CHECKING:
+    from dispatchd.room.routing.map_network import MapNetwork
+    from dispatchd.room.routing.road_map import RoadMap
+
+Network: TypeAlias = "NeighbourhoodNetwork | MapNetwork"
+
+_QUICKLY_LOADED_BYTES = 8_000_000
+# A call's search for the best few never queues behind a search for all.
+_SEARCHING_BEST = ThreadPoolExecutor(1, "routes-best")
+_SEARCHING_ALL = ThreadPoolExecutor(1, "routes-all")
+
+
+async def store_city(connection: Connection, city: City) -> None:
+    await _store(connection, "city", [memoryview(city.model_dump_json().encode())], NeighbourhoodNetwork(city, 0))
+
+
+async def store_map(connection: Connection, road_map: "RoadMap") -> None:
+    await _store(connection, "map", road_map.packed(), road_map)
+
+
+async def _store(
+    connection: Connection, kind: Kind, pieces: list[memoryview], roads: "NeighbourhoodNetwork | RoadMap"
+) -> None:
+    async with connection.transaction():
+        await replace_network(connection, kind, pieces)
+        for key in (await stored_network(connection)).closed:
+            if not await asyncio.to_thread(roads.find_road, key):
+                await remove_closure(connection, key)
+
+
+class _Loaded(NamedTuple):
+    stored: Stored
+    network: Network
+
+
+class Router:
+    def __init__(self, settings: Roads) -> None:
+        self._settings = settings
+        self._empty = self._loaded = _Loaded(NOTHING, NeighbourhoodNetwork(City(centres={}, streets=[]), 0))
+        self._loading = asyncio.Lock()
+        self._prepared = False
+
+    async def prepare(self, connection: Connection) -> None:
+        """Load a new import. Once this has been called, queries leave the loading of large maps to it."""
+        self._prepared = True
+        await self._current(connection, patient=True)
+
+    async def version(self, connection: Connection) -> int:
+        """Changes whenever an answer could. Zero while there is no network."""
+        stored = (await self._current(connection)).stored
+        return stored.id + stored.revision
+
+    async def covers(self, connection: Connection, place: Place) -> bool:
+        return (await self._current(connection)).network.covers(place)
+
+    async def neighbourhood_of(self, connection: Connection, place: Place) -> str | None:
+        """The network's own spelling of the neighbourhood. A map may cover a place and have no name for it."""
+        return (await self._current(connection)).network.neighbourhood_of(place)
+
+    async def neighbourhoods(self, connection: Connection) -> dict[str, Point | None]:
+        return (await self._current(connection)).network.neighbourhoods()
+
+    async def find_road(self, connection: Connection, road: str) -> tuple[str, str] | None:
+        """The key that closes the road, and the network's own spelling of it."""
+        return await asyncio.to_thread((await self._current(connection, patient=True)).network.find_road, road)
+
+    async def routes_to(
+        self,
+        connection: Connection,
+        destination: Place,
+        origins: Sequence[Place],
+        *,
+        radius_m: float | None = None,
+        best: int | None = None,
+    ) -> list[Route | None]:
+        """The route from each origin, or None where there is no way. Raises OutsideNetwork for the destination.
+
+        With `best`, only that many of the fastest get a route, and those that tie with them.
+        """
+        network = (await self._current(connection)).network
+        search = partial(network.routes_to, destination, origins, radius_m=radius_m, best=best)
+        if best is not None and network.is_quick(destination, origins, radius_m):
+            return search()
+        thread = _SEARCHING_ALL if best is None else _SEARCHING_BEST
+        return await asyncio.get_running_loop().run_in_executor(thread, search)
+
+    async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
+        """Do the slow part of a route to a circle ahead of time."""
+        network = (await self._current(connection)).network
+        if not isinstance(network, NeighbourhoodNetwork) and not network.knows_circle(centre, radius_m):
+            await asyncio.get_running_loop().run_in_executor(_SEARCHING_BEST, network.spread, centre, radius_m)
+
+    async def _current(self, connection: Connection, *, patient: bool = False) -> _Loaded:
+        stored, loaded = await stored_network(connection), self._loaded
+        if stored.id != loaded.stored.id:
+            if self._prepared and not patient and loaded.stored.id and stored.size > _QUICKLY_LOADED_BYTES:
+                stored = stored._replace(id=loaded.stored.id)
+            else:
+                stored, loaded = await self._load(connection)
+        if stored.closed != loaded.stored.closed:
+            current = _Loaded(stored, await asyncio.to_thread(loaded.network.closing, stored.closed))
+        else:
+            current = _Loaded(stored, loaded.network)
+        if self._loaded is loaded:
+            self._loaded = current
+        return current
+
+    async def _load(self, connection: Connection) -> tuple[Stored, _Loaded]:
+        async with self._loading:
+            while (stored := await stored_network(connection)).id != self._loaded.stored.id:
+                if not stored.id:
+                    self._loaded = self._empty
+                elif data := await read_network(connection, stored):
+                    network = await asyncio.to_thread(self._unpack, stored.kind, data)
+                    self._loaded = _Loaded(stored._replace(closed=[]), network)
+            return stored, self._loaded
+
+    def _unpack(self, kind: Kind, data: memoryview) -> Network:
+        if kind == "city":
+            return NeighbourhoodNetwork(City.model_validate_json(bytes(data)), self._settings.neighbourhood_reach_m)
+        # Only a map needs numpy.
+        from dispatchd.room.routing.map_network import MapNetwork
+        from dispatchd.room.routing.road_map import RoadMap
+
+        return MapNetwork(RoadMap.unpacked(data), self._settings)

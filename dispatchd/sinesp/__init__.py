@@ -1,1 +1,0 @@
-"""The SINESP-CAD adapter: incidents as packets, and the consumers that get them."""

@@ -1,0 +1,91 @@
+import bz2
+import gzip
+
+import osmium
+import pytest
+
+from dispatchd.base.errors import Failure
+from dispatchd.room.routing.osm import read_map
+from dispatchd.room.routing.osm_tags import speeds
+from tests.room.routing.maps import SQUARE, at, map_of, network_of, osm
+
+
+@pytest.mark.parametrize(
+    ("tags", "expected"),
+    [
+        ("highway=residential", (25, 25)),
+        ("highway=footway", None),
+        ("highway=pedestrian emergency=yes", (10, 10)),
+        ("highway=motorway", (100, 0)),
+        ("highway=motorway oneway=no", (100, 100)),
+        ("highway=primary junction=roundabout", (55, 0)),
+        ("highway=primary oneway=-1", (0, 55)),
+        ("highway=primary oneway=yes oneway:emergency=no", (55, 55)),
+        ("highway=primary access=no", None),
+        ("highway=primary access=no emergency=ambulance_station", None),
+        ("highway=primary vehicle=no motor_vehicle=yes", (55, 55)),
+        ("highway=primary motor_vehicle=no emergency=designated", (55, 55)),
+        ("highway=primary access=private", (10, 10)),
+        ("highway=primary maxspeed=50 maxspeed:backward=30", (40, 24)),
+        ("highway=primary maxspeed=30mph", (38.624256, 38.624256)),
+        ("highway=primary maxspeed=PT:urban", (40, 40)),
+        ("highway=primary maxspeed=DE:zone:30", (24, 24)),
+        ("highway=primary maxspeed=0", (55, 55)),
+        ("highway=residential maxspeed=PT:rural", (37.5, 37.5)),
+    ],
+)
+def test_tags(tags, expected):
+    assert speeds(dict(tag.split("=") for tag in tags.split())) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("save", [bytes, gzip.compress, bz2.compress, b"\xef\xbb\xbf".__add__])
+def test_the_content_tells_the_format(tmp_path, save):
+    (tmp_path / "download").write_bytes(save(osm(SQUARE)))
+    road_map = read_map(tmp_path / "download")
+    assert (road_map.junctions, road_map.roads) == (3, 3)
+
+
+def test_pbf_whole_and_cut_short(tmp_path):
+    map_of(tmp_path, SQUARE)
+    path = tmp_path / "map.pbf"
+    with osmium.SimpleWriter(path) as writer:
+        osmium.apply(tmp_path / "map.osm", writer)
+    assert read_map(path).roads == 3
+    path.write_bytes(path.read_bytes()[:-20])
+    with pytest.raises(Failure, match=r"map\.pbf: not a readable"):
+        read_map(path)
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (b"", "not an OpenStreetMap file"),
+        (b"<html></html>", "not a readable"),
+        (osm(SQUARE)[:-30], "not a readable"),
+        (osm(SQUARE).replace(b'lat="0.01"', b'lat="x"'), "not a readable"),
+        (gzip.compress(osm(SQUARE))[:-30], "not a readable"),
+        (osm([([11, 12], {"highway": "steps"})]), "no drivable road"),
+        (osm([([11, 12], {"oneway": "yes"})]), "reached and left"),
+    ],
+)
+def test_bad_files(tmp_path, content, cause):
+    (tmp_path / "bad").write_bytes(content)
+    with pytest.raises(Failure, match=f"bad: .*{cause}"):
+        read_map(tmp_path / "bad")
+
+
+@pytest.mark.parametrize(
+    ("options", "km"),
+    [
+        ({"node_tags": {12: {"barrier": "gate"}}}, 2.224),
+        ({"node_tags": {12: {"barrier": "bollard"}}}, 4.448),
+        ({"node_tags": {12: {"barrier": "bollard", "emergency": "yes"}}}, 2.224),
+        ({"missing": [12]}, 4.448),
+    ],
+)
+def test_barriers_and_the_edge_of_an_extract_cut_a_way(tmp_path, options, km):
+    assert network_of(tmp_path, SQUARE, **options).routes_to(at(13), [at(11)])[0].km == km
+
+
+def test_a_road_drawn_in_an_editor(tmp_path):
+    assert network_of(tmp_path, [*SQUARE, ([13, -14], {})]).routes_to(at(14), [at(13)])[0].km == 1.112
