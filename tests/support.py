@@ -6,6 +6,7 @@ import json
 import ssl
 import subprocess
 import sys
+import tempfile
 import time
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -18,6 +19,7 @@ from dispatchd.room.dispatch.intake import handle_call
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.site.layout import Site
 from gateway.records import Call, Location, LocationRecord
+from tests.forking import Forked
 
 ROOT = Path(__file__).parent.parent
 CAPTURES = ROOT / "tests" / "captures" / "112l"
@@ -87,8 +89,17 @@ async def queued(room, consumer="sample"):
     return [json.loads(body) for (body,) in await rows(room, query, consumer)]
 
 
-def dispatchd(*words, status=0, **options):
-    done = subprocess.run([*COMMAND, *map(str, words)], capture_output=True, text=True, timeout=120, **options)
+def dispatchd(*words, status=0, input="", env=None):  # noqa: A002
+    """With `env`, in a new interpreter."""
+    if env:
+        done = subprocess.run([*COMMAND, *words], input=input, env=env, capture_output=True, text=True, timeout=120)
+    else:
+        with tempfile.TemporaryDirectory() as folder:
+            streams = [Path(folder, name) for name in ("in", "out", "err")]
+            for path, text in zip(streams, (input, "", ""), strict=True):
+                path.write_text(text)
+            code = Forked(words, *streams).wait(120)
+            done = subprocess.CompletedProcess(words, code, *(path.read_text() for path in streams[1:]))
     assert "Traceback" not in done.stderr, done.stderr
     assert done.returncode == status, done.stderr
     return done
@@ -116,16 +127,19 @@ def processes_in(folder):
 
 
 class Daemon:
-    """`dispatchd serve` in a process of its own."""
+    """`dispatchd serve` in a process of its own. With words to go `before` it, in a new interpreter."""
 
-    def __init__(self, folder, *settings, wait=True):
+    def __init__(self, folder, *settings, wait=True, before=None):
         self.folder = folder
         self.log = folder.parent / f"daemon-{next(_serial)}.log"
         announcement = folder / "run" / "endpoints.json"
         announcement.unlink(missing_ok=True)
-        command = [*COMMAND, "serve", "--site", folder, "--any-port", *(f"--set={each}" for each in settings)]
+        words = ["serve", "--site", folder, "--any-port", *(f"--set={each}" for each in settings)]
         with self.log.open("w") as log:
-            self.process = subprocess.Popen(command, stderr=log)
+            is_new = before is not None
+            self.process = (
+                subprocess.Popen([*before, *COMMAND, *words], stderr=log) if is_new else Forked(words, stderr=self.log)
+            )
         if not wait:
             return
         eventually(lambda: announcement.exists() or self.process.poll() is not None)

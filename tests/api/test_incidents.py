@@ -2,7 +2,7 @@ import asyncio
 
 import pytest
 
-from dispatchd.room.dispatch.rounds import Watch
+from dispatchd.room.dispatch.rounds import Rounds
 from tests.support import PORTO, a_call, body, configure, dispatchd, log_in_as, queued, ring, rows
 
 pytestmark = pytest.mark.anyio
@@ -158,7 +158,7 @@ async def test_a_dispatch_on_a_wide_circle_is_flagged(api, radius_m, is_vague):
 
 
 async def test_an_incident_that_waits_too_long_raises_an_alarm_until_it_is_served(api, room, recommending):
-    incident, watch = await opened(api), Watch(room)
+    incident, watch = await opened(api), Rounds(room)
 
     async def alarms():
         await watch.go_round()
@@ -172,7 +172,7 @@ async def test_an_incident_that_waits_too_long_raises_an_alarm_until_it_is_serve
 
 
 async def test_a_recommendation_does_not_outlive_its_unit(api, room, recommending):
-    one, other, watch = await opened(api), await opened(api), Watch(room)
+    one, other, watch = await opened(api), await opened(api), Rounds(room)
     await watch.go_round()
     await send(api, one, "AMB-03")
     await watch.go_round()

@@ -25,7 +25,7 @@ def test_packets_survive_a_killed_daemon_on_the_embedded_database(tmp_path):
         in_flight = consumer.recv(30)
         daemon.process.kill()
     eventually(lambda: not processes_in(site))
-    with Daemon(site) as daemon, daemon.consumer() as consumer:
+    with Daemon(site, before=()) as daemon, daemon.consumer() as consumer:
         assert consumer.recv(30) == in_flight
         consumer.send("1")
         assert [next_packet(consumer)["idPacote"] for _ in range(4)] == [2, 3, 4, 5]

@@ -7,7 +7,6 @@ from pathlib import Path
 
 import pytest
 
-from tests import support
 from tests.adapters.taps.support import alarm, await_alarm, expect, iam, query
 from tests.decoders import wire
 from tests.support import Daemon, eventually
@@ -51,7 +50,7 @@ def make_pair():
 
 
 def test_an_interface_is_reopened_when_it_comes_back(site, own_network):
-    with Daemon(site.folder, "taps.a.interface=near"):
+    with Daemon(site.folder, "taps.a.interface=near", before=()):
         for serial in (1, 2):
             await_alarm(site, "tap_down", "near: No such device")
             make_pair()
@@ -62,7 +61,7 @@ def test_an_interface_is_reopened_when_it_comes_back(site, own_network):
 
 
 def test_loopback_gives_each_call_once_with_the_kernels_time_and_drops(site, own_network):
-    with Daemon(site.folder, "taps.a.interface=lo", "taps.a.silence_s=0.2") as daemon:
+    with Daemon(site.folder, "taps.a.interface=lo", "taps.a.silence_s=0.2", before=()) as daemon:
         await_alarm(site, "tap_silent")
         daemon.process.send_signal(signal.SIGSTOP)
         try:
@@ -76,7 +75,6 @@ def test_loopback_gives_each_call_once_with_the_kernels_time_and_drops(site, own
     assert query(site, "SELECT started_at FROM calls")[0][0] < sent_by
 
 
-def test_the_missing_capability_is_named(site, own_network, monkeypatch):
-    monkeypatch.setattr(support, "COMMAND", ["setpriv", "--bounding-set=-net_raw", *support.COMMAND])
-    with Daemon(site.folder, "taps.a.interface=lo"):
+def test_the_missing_capability_is_named(site, own_network):
+    with Daemon(site.folder, "taps.a.interface=lo", before=["setpriv", "--bounding-set=-net_raw"]):
         await_alarm(site, "tap_down", "CAP_NET_RAW")

@@ -13,7 +13,6 @@ import uuid
 from collections import Counter, defaultdict
 from datetime import UTC, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
-from pathlib import Path
 
 import jsonschema
 from cryptography.hazmat.primitives.asymmetric import rsa
@@ -24,8 +23,9 @@ from dispatchd.adapters.ucri2.signatures import Signed, sign
 from dispatchd.config import Config
 from dispatchd.site.certificates import as_pem, issue_for_server, new_authority
 from dispatchd.site.layout import CONFIG_NAME, Site
+from tests.support import ROOT
 
-OFFICIAL = Path(__file__).resolve().parents[3] / "shared" / "ucri2"
+OFFICIAL = ROOT.parent / "shared" / "ucri2"
 BASE_PATH = "/ucrm/client/v0"
 BROKER_OID = "1.2.3.0"
 RECEIPTS = App("transport_layer_messages", "1.0")

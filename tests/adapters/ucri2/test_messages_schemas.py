@@ -3,7 +3,6 @@
 import json
 import re
 from datetime import UTC
-from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -15,9 +14,10 @@ from dispatchd.adapters.ucri2.messages import Answer, Completion, Remark, Remark
 from dispatchd.adapters.ucri2.outgoing import answer_payload, completion_payload, offer_payload, remarks_payload
 from dispatchd.room.model.details import Address, Details, Person
 from dispatchd.room.model.incident import Caller
+from tests.adapters.ucri2.broker import OFFICIAL
 from tests.adapters.ucri2.test_messages import CELL, CONFIG, ID, NOW, incident, read
 
-APPS = Path(__file__).parents[3] / "shared/ucri2/apps"
+APPS = OFFICIAL / "apps"
 pytestmark = pytest.mark.skipif(not APPS.is_dir(), reason="the official UCRI2 schemas are not beside the repository")
 quick = settings(max_examples=20, derandomize=True, deadline=None, suppress_health_check=list(HealthCheck))
 
