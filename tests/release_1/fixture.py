@@ -13,7 +13,7 @@ import subprocess
 import zipfile
 from pathlib import Path
 
-from dispatchd.store.programs import program
+from dispatchd.base.store.programs import program
 from tests.support import dispatchd
 
 STORED = Path(__file__).parent / "stored"

@@ -7,8 +7,8 @@ import psycopg
 import pytest
 from psycopg.sql import SQL, Identifier
 
-from dispatchd.store.migrate import migrate
-from dispatchd.store.programs import program
+from dispatchd.base.store.migrate import migrate
+from dispatchd.base.store.programs import program
 from tests.release_1.fixture import load_dump
 
 COLUMNS = """
