@@ -131,7 +131,7 @@ async def _run_loader(site: Site, operator: str, path: Path) -> str | None:
     command = ["bd112l", "load", str(path), "--site", str(site.folder.absolute()), "--from-inbox", operator]
     loader = await asyncio.create_subprocess_exec(
         *ending_with_parent("KILL"),
-        *["nice", "-n", "19", sys.executable, "-m", "dispatchd", *command],
+        *["nice", "-n", "10", sys.executable, "-m", "dispatchd", *command],
         stdin=DEVNULL,
         stdout=DEVNULL,
         stderr=PIPE,
