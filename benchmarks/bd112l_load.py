@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dispatchd.base.store.database import fetch_value
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.daemon.wiring import open_room
 from gateway.bd112l.rows import Row
 

@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.yardsticks import HEAD, TAIL, bare_server, daemon, seconds_per_commit, seconds_per_packet
 from dispatchd.adapters.sinesp import SAMPLE_CONSUMER
 from dispatchd.adapters.sinesp.consumers import consumer_named
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.control import ControlRoom
 from ws_feed.queue import enqueue

@@ -18,7 +18,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from benchmarks.yardsticks import bare_server, consumer, daemon, seconds_per_commit, seconds_per_packet
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.fleet.roster import import_roster

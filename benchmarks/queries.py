@@ -14,7 +14,7 @@ import httpx
 
 from dispatchd.base.store.database import fetch_value
 from dispatchd.daemon.http.app import build_api
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.control import ControlRoom
 

@@ -12,11 +12,13 @@ from psycopg.conninfo import conninfo_to_dict, make_conninfo
 from dispatchd.base.store.embedded import embedded_server
 from dispatchd.base.store.migrate import migrate
 from dispatchd.daemon.http.app import build_api
-from dispatchd.daemon.sites.creation import create_site
+from dispatchd.daemon.upkeep.creation import create_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.accounts.sessions import log_in
 from dispatchd.site.layout import CONFIG_NAME, Site
 from tests.support import Clock
+
+pytest_plugins = ["tests.room.reports.stored"]
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)

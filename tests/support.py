@@ -15,7 +15,7 @@ from pathlib import Path
 import httpx
 from websockets.sync.client import connect
 
-from dispatchd.room.dispatch.intake import handle_call
+from dispatchd.adapters.taps.replaying import handle_call
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.site.layout import Site
 from gateway.records import Call, Location, LocationRecord

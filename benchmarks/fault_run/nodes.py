@@ -13,7 +13,7 @@ from pathlib import Path
 from benchmarks.fault_run.waiting import PATIENCE_S, Stuck
 from dispatchd.adapters.sinesp import SAMPLE_CONSUMER
 from dispatchd.adapters.sinesp.consumers import NewConsumer, add_consumer
-from dispatchd.daemon.sites.creation import create_site
+from dispatchd.daemon.upkeep.creation import create_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.site.certificates import issue_by_site
 from dispatchd.site.layout import Site

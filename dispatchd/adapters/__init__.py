@@ -6,6 +6,7 @@ import ssl
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -13,6 +14,7 @@ from dispatchd.base.background import Job
 from dispatchd.base.listening import bind, origin
 from dispatchd.config import Config
 from dispatchd.room.control import Change, ControlRoom, Observer, View
+from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, Ports
 from dispatchd.site.layout import Site
 
@@ -33,7 +35,6 @@ class Node:
     any_port: bool
     stack: contextlib.AsyncExitStack
     """What is entered here is left when the daemon stops, the last first."""
-    api_tls: ssl.SSLContext
     metrics: "CollectorRegistry"
     takes_calls: bool = False
     """Whether calls come in before the database is there, which makes it worth waiting for."""
@@ -43,6 +44,12 @@ class Node:
     """Of the daemons that share a database, one runs these."""
     channels: dict[str, Callable[[str | None], None]] = field(default_factory=dict)
     """Each gets its NOTIFY's payload, or None if some may have been missed."""
+
+    @cached_property
+    def api_tls(self) -> ssl.SSLContext:
+        from dispatchd.site.certificates import server_tls
+
+        return server_tls(self.site)
 
     def listen(self, name: str, scheme: str, key: str, host: str, port: int) -> socket.socket:
         """A listening socket, announced under `name`. `key` is the setting to blame."""
@@ -101,6 +108,14 @@ class Adapter:
 
     def secret_files(self, site: Site) -> Iterable[Path]:
         return ()
+
+    def erasures(self) -> Erasures:
+        """For each of its tables that holds personal data."""
+        return Erasures()
+
+    async def after_restore(self, change: Change) -> dict[str, Any]:
+        """Make a restored database safe to run. The answer goes into the audit entry."""
+        return {}
 
     def write_defaults(self, site: Site) -> None:
         """The files of a new site."""

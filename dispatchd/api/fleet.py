@@ -13,7 +13,7 @@ from dispatchd.room.fleet import positions, professionals, queries, teams, units
 from dispatchd.room.fleet.editing import editing
 from dispatchd.room.fleet.queries import Team, Unit, UnitFilter
 from dispatchd.room.fleet.register import Professional, Status
-from dispatchd.room.fleet.roster import Imported, import_roster
+from dispatchd.room.fleet.roster import ImportedFleet, import_roster
 from dispatchd.room.fleet.roster_files import parse_roster
 from dispatchd.room.fleet.storage import read_register
 from dispatchd.web.access import Operator, Reader, Supervisor
@@ -70,7 +70,7 @@ async def list_shifts(desk: Reader) -> list[Shift]:
 
 
 @router.post("/fleet/imports", openapi_extra=_ROSTER_BODY)
-async def import_fleet(request: Request, desk: Supervisor) -> Imported:
+async def import_fleet(request: Request, desk: Supervisor) -> ImportedFleet:
     """The body is a CSV or YAML file. All of it is taken, or none."""
     data = await request.body()
     roster = await asyncio.to_thread(lambda: parse_roster(decode_text(data, "body"), "body"))
@@ -114,7 +114,7 @@ async def set_unit_status(unit_id: Id, body: NewStatus, desk: Operator) -> Unit:
 
 
 @router.put("/units/{unit_id}/position")
-async def report_position(unit_id: Id, position: positions.Position, desk: Operator) -> positions.PositionReport:
+async def report_position(unit_id: Id, position: positions.UnitPosition, desk: Operator) -> positions.PositionReport:
     async with desk.view() as view:
         return await positions.report_position(view, unit_id, position)
 

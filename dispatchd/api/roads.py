@@ -9,8 +9,8 @@ from dispatchd.base.errors import Failure, Invalid, NotFound, Refused
 from dispatchd.base.files.text import decode_text
 from dispatchd.base.values import Line, Value
 from dispatchd.room.control import View
-from dispatchd.room.roads import closing
-from dispatchd.room.roads.importing import Imported, import_network
+from dispatchd.room.roads import closure_orders
+from dispatchd.room.roads.importing import ImportedRoads, import_network
 from dispatchd.room.roads.typed_places import typed_place
 from dispatchd.room.routing.city_files import parse_city
 from dispatchd.room.routing.closures import Closure, list_closures
@@ -79,17 +79,17 @@ async def list_road_closures(desk: Reader) -> list[Closure]:
 async def close_road(new: NewClosure, desk: Operator) -> Closure:
     """The next route avoids it."""
     async with desk.change() as change:
-        return await closing.close(change, new.road, new.reason)
+        return await closure_orders.close(change, new.road, new.reason)
 
 
 @router.delete("/road-closures/{road:path}", status_code=204)
 async def reopen_road(road: Line, desk: Operator) -> None:
     async with desk.change() as change:
-        await closing.reopen(change, road)
+        await closure_orders.reopen(change, road)
 
 
 @router.put("/road-network")
-async def replace_road_network(texts: CityTexts, desk: Supervisor) -> Imported:
+async def replace_road_network(texts: CityTexts, desk: Supervisor) -> ImportedRoads:
     """Replace the network with a city of neighbourhoods. A map is imported with `dispatchd roads import`."""
     cleaned = {name: decode_text(text.encode(errors="replace"), name) for name, text in texts}
     city, warnings = await asyncio.to_thread(parse_city, **cleaned)

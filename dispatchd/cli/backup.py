@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.site_access import run, site_option, terminal_author
-from dispatchd.daemon.sites.backup import back_up
+from dispatchd.daemon.upkeep.backup import back_up
 from dispatchd.site.layout import Site
 
 

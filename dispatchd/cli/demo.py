@@ -12,7 +12,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.store.database import fetch_value
 from dispatchd.cli.demo_story import Story
 from dispatchd.daemon.serving import serving
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.incidents.queries import get_incident
 from gateway.reading import read_calls

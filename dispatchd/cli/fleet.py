@@ -9,7 +9,7 @@ from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import alter, look, site_option, validated
 from dispatchd.room.control import Change, View
 from dispatchd.room.fleet.editing import editing
-from dispatchd.room.fleet.positions import Position, PositionReport, report_position
+from dispatchd.room.fleet.positions import PositionReport, UnitPosition, report_position
 from dispatchd.room.fleet.queries import Unit, UnitFilter, find_units, get_unit
 from dispatchd.room.fleet.register import Status
 from dispatchd.room.fleet.roster import import_roster, read_roster
@@ -80,7 +80,7 @@ def position(unit: str, place: str, folder: Path) -> None:
 
     async def report(view: View) -> PositionReport:
         unit_id = unit_named(await read_register(view.connection), unit).id
-        return await report_position(view, unit_id, Position(**point._asdict()))
+        return await report_position(view, unit_id, UnitPosition(**point._asdict()))
 
     on_network = look(folder, report).on_network
     click.echo(

@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.site_access import run
-from dispatchd.daemon.sites.creation import create_site
+from dispatchd.daemon.upkeep.creation import create_site
 
 
 @click.command()

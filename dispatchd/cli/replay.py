@@ -12,7 +12,7 @@ from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option
 from dispatchd.cli.report_file import check_destination
 from dispatchd.cli.site_access import run
-from dispatchd.daemon.sites.creation import throw_away_site
+from dispatchd.daemon.upkeep.creation import throw_away_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.reports.overview import replay_overview

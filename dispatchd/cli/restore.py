@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.site_access import run, terminal_author
-from dispatchd.daemon.sites.restoring import restore_site
+from dispatchd.daemon.upkeep.restoring import restore_site
 
 
 @click.command()

@@ -10,8 +10,8 @@ from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
 from dispatchd.cli.site_access import alter, in_room, look, site_option, terminal_author
 from dispatchd.room.control import View
-from dispatchd.room.roads import closing
-from dispatchd.room.roads.importing import Imported, import_network
+from dispatchd.room.roads import closure_orders
+from dispatchd.room.roads.importing import ImportedRoads, import_network
 from dispatchd.room.roads.typed_places import typed_place
 from dispatchd.room.routing.city_files import read_city_files
 from dispatchd.room.routing.closures import list_closures
@@ -44,13 +44,13 @@ def import_(files: tuple[Path, ...], folder: Path) -> None:
         print_table(["unit", "base"], imported.uncovered_units.items())
 
 
-def _import_city(files: tuple[Path, ...], folder: Path) -> Imported:
+def _import_city(files: tuple[Path, ...], folder: Path) -> ImportedRoads:
     city, warnings = read_city_files(*files)
     source = ", ".join(printable(file.name) for file in files)
     return in_room(folder, lambda room: import_network(room, terminal_author(), city, source, warnings))
 
 
-def _import_map(file: Path, folder: Path) -> Imported:
+def _import_map(file: Path, folder: Path) -> ImportedRoads:
     from dispatchd.room.routing.osm import read_map  # Only a map needs numpy and osmium.
 
     with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Reading the map") as status:
@@ -96,7 +96,7 @@ async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[
 @site_option
 def close(road: str, reason: str, folder: Path) -> None:
     """Close a road: "A - B" between two neighbourhoods; on a map, a street's name or way/ID."""
-    closure = alter(folder, lambda change: closing.close(change, printable(road), reason))
+    closure = alter(folder, lambda change: closure_orders.close(change, printable(road), reason))
     click.echo(f"Closed {printable(closure.road)}.")
 
 
@@ -105,7 +105,7 @@ def close(road: str, reason: str, folder: Path) -> None:
 @site_option
 def reopen(road: str, folder: Path) -> None:
     """Reopen a closed road."""
-    closure = alter(folder, lambda change: closing.reopen(change, printable(road)))
+    closure = alter(folder, lambda change: closure_orders.reopen(change, printable(road)))
     click.echo(f"Reopened {printable(closure.road)}.")
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from dispatchd.adapters import Node
 from dispatchd.base.background import every
 from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates, alarm_on_disk
+from dispatchd.daemon.wiring import ERASURES
 from dispatchd.room.accounts.presence import notice_absences
 from dispatchd.room.accounts.sessions import forget_expired_sessions
 from dispatchd.room.accounts.throttle import forget_ended_windows
@@ -18,7 +19,7 @@ def add_chores(node: Node, room: ControlRoom) -> None:
         every(1, Rounds(room).go_round),
         every(2, partial(notice_absences, room)),
         every(60, partial(_tidy, room)),
-        every(600, partial(erase_expired, room)),
+        every(600, partial(erase_expired, room, ERASURES)),
     ]
     node.jobs += [
         every(1, partial(_load_roads, room)),

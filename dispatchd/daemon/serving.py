@@ -21,8 +21,8 @@ from dispatchd.daemon.monitoring.metrics import Metrics
 from dispatchd.daemon.monitoring.metrics_token import make_token_if_absent
 from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.control import ControlRoom
+from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
-from dispatchd.web.server import server_tls
 
 log = logging.getLogger(__name__)
 
@@ -39,7 +39,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
     async with contextlib.AsyncExitStack() as stack:
         metrics = Metrics(site)
         make_token_if_absent(site)
-        node = Node(reactor, site, any_port, stack, server_tls(site), metrics.registry)
+        node = Node(reactor, site, any_port, stack, metrics.registry)
         services = [adapter.service(node) for adapter in ADAPTERS]
         for service in services:
             await service.open()
@@ -47,6 +47,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
         room = await (
             patiently(opening, "calls are waiting in the spool for the database") if node.takes_calls else opening()
         )
+        server_tls(site)  # Names the file at fault, which not every listener would.
         await stack.enter_async_context(logging_incidents(room, metrics.count_call))
         for service in services:
             await service.start(room)

@@ -22,6 +22,7 @@ from dispatchd.site.layout import CONFIG_NAME, Site
 
 # Observers run in this order, and the feed's must see what the others add to a change.
 ADAPTERS: tuple[Adapter, ...] = (Taps(), Bd112l(), Vasb(), Ucri2(), Sinesp())
+ERASURES = [adapter.erasures() for adapter in ADAPTERS]
 
 
 @contextlib.asynccontextmanager

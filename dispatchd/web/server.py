@@ -9,6 +9,7 @@ from collections.abc import AsyncIterator, Generator
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
 from dispatchd.web.connections import HttpConnection
 
@@ -20,12 +21,6 @@ class _Server(uvicorn.Server):
     @contextlib.contextmanager
     def capture_signals(self) -> Generator[None, None, None]:
         yield  # They are the daemon's.
-
-
-def server_tls(site: Site) -> ssl.SSLContext:
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(site.server_certificate, site.server_key)
-    return context
 
 
 @contextlib.asynccontextmanager

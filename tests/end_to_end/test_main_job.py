@@ -84,3 +84,11 @@ def test_a_port_in_use_is_named(site):
         assert (
             "feed.port: cannot listen" in dispatchd("serve", "--site", site.folder, "--set", setting, status=1).stderr
         )
+
+
+@pytest.mark.parametrize("name", ["server.pem", "server-key.pem"])
+@pytest.mark.parametrize("content", [None, "junk"])
+def test_a_missing_or_damaged_certificate_or_key_is_named(site, name, content):
+    path = site.folder / "tls" / name
+    path.write_text(content) if content else path.unlink()
+    assert str(path) in dispatchd("serve", "--site", site.folder, "--any-port", status=1).stderr

@@ -1,4 +1,4 @@
-"""BD-112L at a site: the carriers' folders and accounts, and calls from fixed lines."""
+"""The carriers that fill the BD-112L register: their accounts, FTPS server, inboxes and answers."""
 
 import secrets
 from collections.abc import Iterable, Sequence

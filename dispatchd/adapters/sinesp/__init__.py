@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Sequence
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dispatchd.adapters import Adapter, Credentials, Node, Service, Survey
+from dispatchd.adapters.sinesp.erasures import ERASURES
+from dispatchd.adapters.sinesp.restoring import hold_back_consumers
 from dispatchd.config import Config
 from dispatchd.room.control import Change, Observer, View
+from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Ports
 from dispatchd.site.layout import Site
 
@@ -50,3 +53,9 @@ class Sinesp(Adapter):
 
         (await add_consumer(change, NewConsumer(name=SAMPLE_CONSUMER), partial(issue_by_site, site))).save_in(site)
         return {}
+
+    def erasures(self) -> Erasures:
+        return ERASURES
+
+    async def after_restore(self, change: Change) -> dict[str, Any]:
+        return {"disabled_consumers": await hold_back_consumers(change)}

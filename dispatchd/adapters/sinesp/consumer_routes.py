@@ -52,7 +52,7 @@ async def read_packet_log(
         return query.page(await backlog.read_log(view.connection, name, query.rows_to_fetch, query.offset))
 
 
-@router.get("/packet-schema")
+@router.get("/packet-schema", tags=["coordination"])
 async def read_packet_schema(_desk: Reader) -> dict[str, Any]:
     """The JSON Schema of the feed's packets."""
     return packet_schema()

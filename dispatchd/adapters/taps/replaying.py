@@ -5,7 +5,8 @@ import time
 from collections.abc import AsyncIterator, Iterable
 
 from dispatchd.room.control import ControlRoom
-from dispatchd.room.dispatch.intake import handle_call
+from dispatchd.room.dispatch.waiting import serve_waiting
+from dispatchd.room.incidents.calls import take_call
 from gateway.records import Call
 
 
@@ -20,3 +21,11 @@ async def replay_calls(
             offset = time.monotonic() - due if offset is None else offset
             await asyncio.sleep(max(0, due + offset - time.monotonic()))
         yield call, *await handle_call(room, call)
+
+
+async def handle_call(room: ControlRoom, call: Call) -> tuple[int, bool]:
+    """The call's incident, and whether it was opened just now. Whatever befalls the second commit, the first stands."""
+    async with room.change() as change:
+        incident_id, opened = await take_call(change, call)
+    await serve_waiting(room)
+    return incident_id, opened

@@ -5,7 +5,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dispatchd.adapters import Adapter, Node, Service
+from dispatchd.adapters.ucri2.erasures import ERASURES
 from dispatchd.room.control import Observer
+from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, tried, unknown_types
 from dispatchd.site.layout import Site
 
@@ -46,3 +48,6 @@ class Ucri2(Adapter):
             site.ucri2_key,
             *(site.folder / key for key in ((broker.key, broker.client_key) if broker else ()) if key),
         ]
+
+    def erasures(self) -> Erasures:
+        return ERASURES

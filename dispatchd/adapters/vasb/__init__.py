@@ -4,9 +4,11 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from dispatchd.adapters import Adapter, Credentials, Node, Service
+from dispatchd.adapters.vasb.erasures import ERASURES
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.config import Config
 from dispatchd.room.control import Change
+from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, Ports, tried, unknown_types
 from dispatchd.site.layout import Site
 
@@ -46,3 +48,6 @@ class Vasb(Adapter):
 
         await set_credential(change, credential := new_credential())
         return {"vasb_app": credential}
+
+    def erasures(self) -> Erasures:
+        return ERASURES

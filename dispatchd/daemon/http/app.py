@@ -32,7 +32,7 @@ def build_api(room: ControlRoom) -> FastAPI:
     )
     app.state.room, app.state.metrics = room, None
     of_adapters = [router for adapter in ADAPTERS for router in adapter.routers()]
-    for router in (health.router, metrics.router, *of_adapters, *ROUTERS):
+    for router in (health.router, metrics.router, *ROUTERS, *of_adapters):
         app.include_router(router)
     answer_errors(app)
     app.add_middleware(BodyLimit, most_bytes=_MOST_BODY_BYTES)

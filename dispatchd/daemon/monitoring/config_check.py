@@ -2,7 +2,6 @@
 
 import itertools
 import socket
-import ssl
 import stat
 from datetime import UTC, datetime
 from functools import partial
@@ -16,7 +15,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.store.database import external_server
 from dispatchd.daemon.monitoring.metrics_token import token_file
 from dispatchd.daemon.wiring import ADAPTERS
-from dispatchd.site.certificates import Identity, read_certificate
+from dispatchd.site.certificates import Identity, read_certificate, server_tls
 from dispatchd.site.disk import disk_problem
 from dispatchd.site.expiry import expiry_problem
 from dispatchd.site.findings import Findings, Ports, tried
@@ -44,19 +43,11 @@ def _certificates(site: Site) -> Findings:
             yield "error" if certificate.not_valid_after_utc < now else "warning", f"{path}: {problem}"
         if certificate.not_valid_before_utc > now:
             yield "error", f"{path}: not valid until {certificate.not_valid_before_utc:%Y-%m-%d %H:%MZ}"
-    yield from tried(lambda: _load_server_pair(site))
+    yield from tried(lambda: server_tls(site))
     if site.authority_key.exists():
         yield from tried(lambda: _load_authority_pair(site))
     else:
         yield "note", f"{site.authority_key} is absent, so the site cannot issue or renew certificates"
-
-
-def _load_server_pair(site: Site) -> None:
-    site.server_key.read_bytes()  # Its error names the file, unlike OpenSSL's.
-    try:
-        ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER).load_cert_chain(site.server_certificate, site.server_key, password="")
-    except ssl.SSLError:
-        raise Failure(f"{site.server_key}: not the key of {site.server_certificate}, both unencrypted PEM") from None
 
 
 def _load_authority_pair(site: Site) -> None:

@@ -19,12 +19,12 @@ ON CONFLICT (unit_id) DO UPDATE SET (latitude, longitude, reported_at, network_i
 _FRESH = "SELECT unit_id, latitude, longitude, network_id FROM unit_positions WHERE reported_at >= %s"
 
 
-class Position(Value):
+class UnitPosition(Value):
     latitude: Latitude
     longitude: Longitude
 
 
-class PositionReport(Position):
+class PositionReport(UnitPosition):
     reported_at: datetime
     on_network: bool
     """If not, the unit's routes start at its base."""
@@ -37,7 +37,7 @@ class _Fresh(NamedTuple):
     network_id: int | None
 
 
-async def report_position(view: View, unit_id: int, position: Position) -> PositionReport:
+async def report_position(view: View, unit_id: int, position: UnitPosition) -> PositionReport:
     point = Point(position.latitude, position.longitude)
     network = await stored_network(view.connection)
     covered = await view.router.covers(view.connection, point)

@@ -22,7 +22,7 @@ from dispatchd.room.fleet.teams import NewTeam, TeamChanges, add_team, change_te
 from dispatchd.room.fleet.units import UnitChanges, add_unit, change_unit
 
 
-class Imported(Value):
+class ImportedFleet(Value):
     units: int
     teams: int
     professionals: int
@@ -36,7 +36,7 @@ def read_roster(path: Path) -> list[ListedUnit]:
     return parse_roster(read_text(path, MOST_BYTES), str(path))
 
 
-async def import_roster(change: Change, roster: list[ListedUnit]) -> Imported:
+async def import_roster(change: Change, roster: list[ListedUnit]) -> ImportedFleet:
     team_ids = []
     async with editing(change) as draft:
         importer = _Importer(draft)
@@ -44,7 +44,7 @@ async def import_roster(change: Change, roster: list[ListedUnit]) -> Imported:
             unit_id = await importer.unit(listed)
             team_ids += [importer.team(team, unit_id) for team in listed.teams]
     teams = [draft.fleet.teams[team_id] for team_id in team_ids]
-    return Imported(
+    return ImportedFleet(
         units=len(roster),
         teams=len(teams),
         professionals=len({member_id for team in teams for member_id in team.member_ids}),

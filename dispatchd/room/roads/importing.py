@@ -18,7 +18,7 @@ _ALARM = "base_outside_network"
 _BASES = "SELECT call_sign, base FROM units ORDER BY call_sign"
 
 
-class Imported(Value):
+class ImportedRoads(Value):
     junctions: int
     """In a city of neighbourhoods, each of them is one."""
     roads: int
@@ -29,7 +29,7 @@ class Imported(Value):
 
 async def import_network(
     room: ControlRoom, author: Author, network: "City | RoadMap", source: str, warnings: Sequence[str] = ()
-) -> Imported:
+) -> ImportedRoads:
     """Uploading and loading a map take long, so they happen outside a change, and calls are taken meanwhile."""
     async with room.view(author) as view:
         async with view.connection.transaction():
@@ -43,7 +43,7 @@ async def import_network(
         await room.router.prepare(view.connection)
     async with room.change(author) as change:
         uncovered = await _review_bases(change)
-    return Imported(junctions=junctions, roads=roads, uncovered_units=uncovered, warnings=list(warnings))
+    return ImportedRoads(junctions=junctions, roads=roads, uncovered_units=uncovered, warnings=list(warnings))
 
 
 async def _review_bases(change: Change) -> dict[str, str]:

@@ -21,9 +21,8 @@ from dispatchd.room.incidents.relations import relate
 from dispatchd.room.model.details import Address, Details, Person
 from dispatchd.room.model.incident import Caller, Closing, Event
 from dispatchd.site import certificates
-from dispatchd.site.certificates import Identity, as_pem, issue_for_client, new_authority
+from dispatchd.site.certificates import Identity, as_pem, issue_for_client, new_authority, server_tls
 from dispatchd.web import connections
-from dispatchd.web.server import server_tls
 from tests.support import body, dispatchd, log_in_as, ring, rows
 
 pytestmark = pytest.mark.anyio

@@ -8,8 +8,8 @@ import pytest
 from aiosmtpd.smtp import SMTP, AuthResult
 
 from dispatchd.adapters.vasb.mail import Mailer
+from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
-from dispatchd.web.server import server_tls
 from tests.adapters.vasb.test_citizens import send_token, validate
 from tests.support import body
 

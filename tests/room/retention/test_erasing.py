@@ -5,6 +5,7 @@ from uuid import uuid4
 import psycopg
 import pytest
 
+from dispatchd.adapters.taps.replaying import handle_call
 from dispatchd.adapters.ucri2 import outbox
 from dispatchd.adapters.ucri2.handovers import get_handover, set_state
 from dispatchd.adapters.ucri2.inbox import take_message
@@ -12,7 +13,7 @@ from dispatchd.adapters.ucri2.messages import App, Payload
 from dispatchd.adapters.ucri2.transport import Received
 from dispatchd.adapters.vasb import alerts
 from dispatchd.base.store.rows import insert
-from dispatchd.room.dispatch.intake import handle_call
+from dispatchd.daemon.wiring import ERASURES
 from dispatchd.room.incidents.line_lookup import look_up
 from dispatchd.room.retention.erasing import erase_expired
 from dispatchd.room.routing.places import Point
@@ -74,7 +75,7 @@ async def plant_integrations(change):
 async def erase_at(room, moment):
     """The queue's times are the database's own, so the room's clock must pass the real one."""
     now, room.clock.now = room.clock.now, moment
-    await erase_expired(room)
+    await erase_expired(room, ERASURES)
     room.clock.now = now
 
 

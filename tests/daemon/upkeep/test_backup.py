@@ -8,8 +8,8 @@ from psycopg.conninfo import make_conninfo
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.config import Config
-from dispatchd.daemon.sites.backup import DUMP, MANIFEST, back_up, client
-from dispatchd.daemon.sites.restoring import _with_database, restore_site
+from dispatchd.daemon.upkeep.backup import DUMP, MANIFEST, back_up, client
+from dispatchd.daemon.upkeep.restoring import _with_database, restore_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.site.layout import Site
 from tests.support import queued, ring, rows

@@ -10,6 +10,7 @@ import zipfile
 import zlib
 from collections.abc import Iterator
 from pathlib import Path, PurePosixPath
+from typing import Any
 
 import psycopg
 import yaml
@@ -23,20 +24,15 @@ from dispatchd.base.store.database import external_server, first_line
 from dispatchd.base.store.embedded import embedded_server
 from dispatchd.base.store.migrate import migrations
 from dispatchd.config import Config
-from dispatchd.daemon.sites.backup import DUMP, FILES, FORMAT, LEFT_OUT, MANIFEST, Manifest, client
-from dispatchd.daemon.sites.creation import new_folder
-from dispatchd.daemon.wiring import open_room
-from dispatchd.room.alarms.board import raise_alarm
+from dispatchd.daemon.upkeep.backup import DUMP, FILES, FORMAT, LEFT_OUT, MANIFEST, Manifest, client
+from dispatchd.daemon.upkeep.creation import new_folder
+from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.control import Change
 from dispatchd.room.model.incident import Author
 from dispatchd.site.layout import CONFIG_NAME, Site
 
 _LONGEST_MANIFEST = 10_000
 _HAS_TABLES = "SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname NOT IN ('pg_catalog', 'information_schema'))"
-_DISABLE_CONSUMERS = """
-UPDATE consumers SET enabled = false FROM feed_queues WHERE enabled AND feed_queues.id = queue_id
-RETURNING name, last_number
-"""
 
 
 async def restore_site(
@@ -59,7 +55,7 @@ async def restore_site(
             conninfo = stack.enter_context(embedded_server(site.database))
         await asyncio.to_thread(_load, archive, conninfo)
         async with open_room(site) as room, room.change(author) as change:
-            disabled = await _hold_back(change, manifest)
+            disabled: dict[str, int] = (await _make_safe(change, manifest))["disabled_consumers"]
         # Last, so that what a crash leaves is no site.
         write_atomically(folder / CONFIG_NAME, text.encode(), secret=True)
     return disabled
@@ -154,12 +150,8 @@ def _load(archive: zipfile.ZipFile, conninfo: str) -> None:
             process.stdin.write(b"COMMIT;\nANALYZE;\n")
 
 
-async def _hold_back(change: Change, manifest: Manifest) -> dict[str, int]:
-    """A consumer that has seen later numbers would take new packets for repeats, and drop them without a word."""
-    disabled: dict[str, int] = dict(await (await change.connection.execute(_DISABLE_CONSUMERS)).fetchall())
-    for name, last in disabled.items():
-        text = f"disabled by a restore: have it forget the packet numbers above {last}, enable it, and clear this"
-        await raise_alarm(change.connection, "consumer_restored", name, text)
+async def _make_safe(change: Change, manifest: Manifest) -> dict[str, Any]:
+    done = {key: value for adapter in ADAPTERS for key, value in (await adapter.after_restore(change)).items()}
     await change.connection.execute("DELETE FROM sessions")  # Some may have been revoked since.
-    await change.audit("site.restore", "site", after=manifest.model_dump() | {"disabled_consumers": disabled})
-    return disabled
+    await change.audit("site.restore", "site", after=manifest.model_dump() | done)
+    return done
