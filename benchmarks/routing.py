@@ -24,6 +24,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from dispatchd.base.store.embedded import embedded_server
 from dispatchd.base.store.migrate import migrate
+from dispatchd.base.store.pool import Pool
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.map_building import Ways, build_map
 from dispatchd.room.routing.map_network import MapNetwork
@@ -153,7 +154,7 @@ def main() -> None:
     source.add_argument("--generated", action="store_true")
     file = parser.parse_args().file
     with tempfile.TemporaryDirectory() as folder, embedded_server(Path(folder)) as conninfo:
-        migrate(conninfo)
+        asyncio.run(migrate(Pool(conninfo)))
         # The import has a process of its own, as it has at a site.
         with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as importer:
             queries = importer.submit(compare, file, conninfo).result()

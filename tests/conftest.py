@@ -10,13 +10,12 @@ from hypothesis import HealthCheck, settings
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from dispatchd.base.store.embedded import embedded_server
-from dispatchd.base.store.migrate import migrate
 from dispatchd.daemon.http.app import build_api
 from dispatchd.daemon.upkeep.creation import create_site
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.accounts.sessions import log_in
 from dispatchd.site.layout import CONFIG_NAME, Site
-from tests.support import Clock
+from tests.support import Clock, migrate_now
 
 pytest_plugins = ["tests.room.reports.stored"]
 
@@ -39,7 +38,7 @@ def server(tmp_path_factory):
             admin.execute("ALTER SYSTEM SET fsync = off")  # No test cuts the power, and each makes a database.
             admin.execute("SELECT pg_reload_conf()")
             admin.execute("CREATE DATABASE migrated")
-        migrate(make_conninfo(server, dbname="migrated"))
+        migrate_now(make_conninfo(server, dbname="migrated"))
         yield server
 
 

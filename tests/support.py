@@ -1,5 +1,6 @@
 """What many tests need: made-up calls, the packets queued, and the real command and daemon."""
 
+import asyncio
 import contextlib
 import itertools
 import json
@@ -8,6 +9,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
@@ -16,6 +18,8 @@ import httpx
 from websockets.sync.client import connect
 
 from dispatchd.adapters.taps.replaying import handle_call
+from dispatchd.base.store.migrate import migrate
+from dispatchd.base.store.pool import Pool
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.site.layout import Site
 from gateway.records import Call, Location, LocationRecord
@@ -195,3 +199,8 @@ async def log_in_as(api, role, name=None):
     credentials = {"name": name or role, "password": "long enough"}
     body(await api.post("/users", json=credentials | {"role": role}))
     return {"Authorization": f"Bearer {body(await api.post('/sessions', json=credentials))['token']}"}
+
+
+def migrate_now(url):
+    with ThreadPoolExecutor() as elsewhere:  # An async test's loop may be running here.
+        elsewhere.submit(asyncio.run, migrate(Pool(url))).result()

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from dispatchd.base.background import Job
 from dispatchd.base.listening import bind, origin
 from dispatchd.config import Config
+from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom, Observer, View
 from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, Ports
@@ -36,12 +37,21 @@ class Node:
     stack: contextlib.AsyncExitStack
     """What is entered here is left when the daemon stops, the last first."""
     metrics: "CollectorRegistry"
+    alarms: HeldAlarms = field(default_factory=HeldAlarms)
+    """For what is wrong with this daemon or its machine. They need no database."""
+    room: ControlRoom | None = None
+    """Once the database has been reached."""
+    leads: bool = False
     takes_calls: bool = False
     """Whether calls come in before the database is there, which makes it worth waiting for."""
     endpoints: dict[str, str] = field(default_factory=dict)
+    early_jobs: list[Job] = field(default_factory=list)
+    """These start before the database is there, and are the last to stop."""
     jobs: list[Job] = field(default_factory=list)
     leader_jobs: list[Job] = field(default_factory=list)
     """Of the daemons that share a database, one runs these."""
+    pulses: list[Callable[[], bool]] = field(default_factory=list)
+    """Each says whether a worker that calls need is alive. If one is not, the daemon is best restarted."""
     channels: dict[str, Callable[[str | None], None]] = field(default_factory=dict)
     """Each gets its NOTIFY's payload, or None if some may have been missed."""
 

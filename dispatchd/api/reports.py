@@ -6,10 +6,10 @@ from collections.abc import AsyncIterator
 from typing import Annotated
 from weakref import WeakKeyDictionary
 
-from fastapi import APIRouter, Query, Response
+from fastapi import APIRouter, HTTPException, Query, Response
 from fastapi.responses import HTMLResponse
 
-from dispatchd.base.store.database import Pool
+from dispatchd.base.store.pool import Pool
 from dispatchd.base.values import Id
 from dispatchd.room.control import View
 from dispatchd.room.reports import figures, listings
@@ -23,6 +23,7 @@ from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 router = APIRouter(prefix=API_PREFIX, tags=["reports"])
 
 _MOST_AT_ONCE = 2
+_LONGEST_QUERY_S = 60
 _turns: WeakKeyDictionary[Pool, asyncio.Semaphore] = WeakKeyDictionary()
 
 
@@ -37,8 +38,16 @@ class DispatchQuery(Tabular, DispatchFilter):
 @contextlib.asynccontextmanager
 async def _in_turn(desk: Desk) -> AsyncIterator[View]:
     """Queries of the past queue without a connection, so that a crowd of them leaves the pool to the calls."""
-    async with _turns.setdefault(desk.room.pool, asyncio.Semaphore(_MOST_AT_ONCE)), desk.view() as view:
-        yield view
+    turns = _turns.setdefault(desk.room.pool, asyncio.Semaphore(_MOST_AT_ONCE))
+    try:
+        await asyncio.wait_for(turns.acquire(), _LONGEST_QUERY_S)
+    except TimeoutError:
+        raise HTTPException(503, "other reports are being made; try again") from None
+    try:
+        async with desk.view() as view, view.connection.unhurried(_LONGEST_QUERY_S):
+            yield view
+    finally:
+        turns.release()
 
 
 @router.get("/incidents", response_model=Page[listings.IncidentRow], responses=JSON_OR_CSV)

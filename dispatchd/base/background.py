@@ -1,76 +1,93 @@
-"""Jobs that run for as long as the daemon does."""
+"""Jobs that run for as long as the daemon does. Each knows for how long it has been failing."""
 
 import asyncio
 import contextlib
 import logging
-from collections.abc import AsyncIterator, Callable, Coroutine, Sequence
-from typing import Any
+import time
+from collections.abc import AsyncIterator, Awaitable, Callable
+from dataclasses import dataclass
 
 import psycopg
 
-from dispatchd.base.store.database import DATABASE_AWAY, Pool, fetch_value, first_line
+from dispatchd.base.retrying import honour_cancellation
+from dispatchd.base.store.database import error_summary, is_passing
 
-Job = Callable[[], Coroutine[Any, Any, None]]
-
-_RESTART_PAUSE_S = 1
-_CANCEL_AGAIN_S = 2
-_LEAD_CHECK_S = 0.5
-_TRY_TO_LEAD = "SELECT pg_try_advisory_lock(112010)"
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.2, 1
+_CANCEL_AGAIN_S = 0.5
+_STEADY_S = 3
 
 log = logging.getLogger(__name__)
 
 
-@contextlib.asynccontextmanager
-async def in_background(job: Job) -> AsyncIterator[None]:
-    async def keep_running() -> None:
-        while True:
-            try:
-                await job()
-            except Exception:
-                log.exception("a background job failed, and will start again")
-            await asyncio.sleep(_RESTART_PAUSE_S)
+@dataclass(eq=False)
+class Job:
+    name: str
+    work: Callable[[], Awaitable[None]]
+    every_s: float | None = None
+    """The pause after each round. With none, `work` goes on for ever."""
+    deadline_s: float = 10
+    """For one round, which is then cancelled, and counts as failed."""
+    is_vital: bool = False
+    """Whether calls need it."""
+    cause: str | None = None
+    """Of the last failure, until it works again."""
+    has_worked: bool = False
+    _failing_since: float = 0
+    _failed_at: float = 0
 
-    task = asyncio.create_task(keep_running())
+    @property
+    def failing_for_s(self) -> float:
+        return self._failed_at - self._failing_since if self.cause else 0
+
+    async def run(self) -> None:
+        self.cause = None
+        while True:
+            began = time.monotonic()
+            try:
+                await self._go_round()
+            except Exception as error:  # noqa: BLE001 - No fault may end a job.
+                honour_cancellation()
+                self._note_failure(error, began)
+            honour_cancellation()
+            is_late = self.failing_for_s > _LONGEST_PAUSE_S
+            await asyncio.sleep(
+                self.every_s if self.every_s and not self.cause else _LONGEST_PAUSE_S if is_late else _FIRST_PAUSE_S
+            )
+
+    async def _go_round(self) -> None:
+        if self.every_s is not None:
+            async with asyncio.timeout(self.deadline_s):
+                await self.work()
+            return self._note_success()
+        steady = asyncio.get_running_loop().call_later(_STEADY_S, self._note_success)
+        try:
+            return await self.work()
+        finally:
+            steady.cancel()
+
+    def _note_success(self) -> None:
+        self.cause, self.has_worked = None, True
+
+    def _note_failure(self, error: Exception, began: float) -> None:
+        self._failed_at = time.monotonic()
+        if not self.cause:
+            self._failing_since = self._failed_at if self.every_s is None else began
+        is_overdue = isinstance(error, TimeoutError) and self._failed_at - began >= self.deadline_s
+        self.cause = f"it takes more than {self.deadline_s:g} s" if is_overdue else error_summary(error)
+        if is_passing(error):
+            log.debug("the job %s is waiting for the database: %s", self.name, self.cause)
+        else:
+            trace = None if is_overdue or isinstance(error, psycopg.Error) else error
+            log.error("the job %s failed, and will be tried again: %s", self.name, self.cause, exc_info=trace)
+
+
+@contextlib.asynccontextmanager
+async def in_background(*jobs: Job) -> AsyncIterator[None]:
+    tasks = [asyncio.create_task(job.run(), name=job.name) for job in jobs]
     try:
         yield
     finally:
-        while task.cancel():  # Until it has ended: see `retrying.honour_cancellation`.
-            await asyncio.wait([task], timeout=_CANCEL_AGAIN_S)
-
-
-def every(seconds: float, chore: Job) -> Job:
-    """A job that does a chore over and over, and waits out the database's absences."""
-
-    async def repeat() -> None:
-        while True:
-            try:
-                await chore()
-            except DATABASE_AWAY as error:
-                log.debug("a background job is waiting for the database: %s", first_line(error))
-            await asyncio.sleep(seconds)
-
-    return repeat
-
-
-def on_one_node(pool: Pool, jobs: Sequence[Job]) -> Job:
-    """A job that runs `jobs` while this daemon leads. Of those that share a database, the one with the lock does.
-
-    The lock goes with its connection, so another takes over at once from one that dies. The old leader may take a
-    moment to notice a lost connection, and the jobs must bear that overlap.
-    """
-
-    async def lead_when_possible() -> None:
-        async with await psycopg.AsyncConnection.connect(str(pool.conninfo), autocommit=True) as connection:
-            # A leader that freezes, or is cut off, loses its connection and with it the lock.
-            await connection.execute("SET idle_session_timeout = '15s'")
-            while not await fetch_value(connection, _TRY_TO_LEAD):  # noqa: ASYNC110
-                await asyncio.sleep(_LEAD_CHECK_S)
-            log.info("this daemon now runs the background jobs")
-            async with contextlib.AsyncExitStack() as stack:
-                for job in jobs:
-                    await stack.enter_async_context(in_background(job))
-                while True:
-                    await asyncio.sleep(_LEAD_CHECK_S)
-                    await connection.execute("SELECT")
-
-    return every(_LEAD_CHECK_S, lead_when_possible)
+        while running := [task for task in tasks if task.cancel()]:  # See `honour_cancellation`.
+            await asyncio.wait(running, timeout=_CANCEL_AGAIN_S)
+        for job in jobs:
+            job.cause = None

@@ -5,7 +5,7 @@ import click
 from pydantic_core import to_json
 
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import look, site_option
+from dispatchd.cli.site_access import site_option, study
 from dispatchd.room.audit import AuditEntry, find_entries
 
 
@@ -19,7 +19,7 @@ from dispatchd.room.audit import AuditEntry, find_entries
 @format_option
 def audit(folder: Path, form: str, **filters: Any) -> None:
     """Who did what, or tried to. Newest first."""
-    entries = look(folder, lambda view: find_entries(view.connection, **filters))
+    entries = study(folder, lambda view: find_entries(view.connection, **filters))
     print_list(entries, form, ["time", "author", "action", "subject", "outcome"], _row)
 
 

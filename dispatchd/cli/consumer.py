@@ -9,7 +9,7 @@ from dispatchd.adapters.sinesp import backlog, consumers
 from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
 from dispatchd.base.errors import Failure
 from dispatchd.cli.output import format_option, print_list, print_table
-from dispatchd.cli.site_access import alter, look, site_option, validated
+from dispatchd.cli.site_access import alter, look, site_option, study, validated
 from dispatchd.site.certificates import as_pem, issue_by_site, read_certificate
 from dispatchd.site.layout import Site
 
@@ -118,7 +118,7 @@ def list_(folder: Path, form: str) -> None:
 @format_option
 def log(name: str, limit: int, offset: int, folder: Path, form: str) -> None:
     """When each packet was queued, sent and acknowledged. Newest first."""
-    found = look(folder, lambda view: backlog.read_log(view.connection, name, limit, offset))
+    found = study(folder, lambda view: backlog.read_log(view.connection, name, limit, offset))
     print_list(found, form, list(backlog.LoggedPacket.model_fields))
 
 

@@ -10,7 +10,7 @@ from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.cli.output import print_csv, print_list
 from dispatchd.cli.report_file import check_destination
-from dispatchd.cli.site_access import look, site_option, validated
+from dispatchd.cli.site_access import site_option, study, validated
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.model.incident import Status
@@ -64,7 +64,7 @@ def report() -> None:
 def incidents(folder: Path, form: str, limit: int, offset: int, **filters: Any) -> None:
     """Incidents, most severe and then oldest first. With no --status, those in hand."""
     wanted = validated(IncidentFilter, **filters)
-    rows = look(folder, lambda view: listings.find_incidents(view, wanted, limit + 1, offset))
+    rows = study(folder, lambda view: listings.find_incidents(view, wanted, limit + 1, offset))
     _print_page(listings.IncidentRow, rows, form, limit, offset)
 
 
@@ -79,7 +79,7 @@ def dispatches(call_sign: str, folder: Path, form: str, limit: int, offset: int,
         unit_id = await listings.unit_called(view, printable(call_sign))
         return await listings.find_dispatches(view, unit_id, wanted, limit + 1, offset)
 
-    _print_page(listings.DispatchRow, look(folder, read), form, limit, offset)
+    _print_page(listings.DispatchRow, study(folder, read), form, limit, offset)
 
 
 @report.command("response-times")
@@ -100,7 +100,7 @@ def neighbourhoods(folder: Path, form: str, **filters: Any) -> None:
 @_options(site_option, _FORMAT)
 def summary(folder: Path, form: str) -> None:
     """What waits and what is free, now."""
-    _print(figures.Summary, [look(folder, figures.summary)], form)
+    _print(figures.Summary, [study(folder, figures.summary)], form)
 
 
 @report.command("overview")
@@ -110,7 +110,7 @@ def write_overview(folder: Path, output: Path, **filters: Any) -> None:
     """Write the map and the response times as one HTML file."""
     wanted = validated(IncidentFilter, **filters)
     check_destination(output)
-    write_atomically(output, look(folder, lambda view: overview(view, wanted)).encode())
+    write_atomically(output, study(folder, lambda view: overview(view, wanted)).encode())
 
 
 def _counted(folder: Path, count: Callable[[View, Selection], Awaitable[Rows]], filters: dict[str, Any]) -> Rows:
@@ -119,7 +119,7 @@ def _counted(folder: Path, count: Callable[[View, Selection], Awaitable[Rows]], 
     async def read(view: View) -> Rows:
         return await count(view, await select(view, wanted))
 
-    return look(folder, read)
+    return study(folder, read)
 
 
 def _print_page(model: type[BaseModel], rows: Rows, form: str, limit: int, offset: int) -> None:

@@ -22,6 +22,8 @@ from dispatchd.site.layout import Site
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
+_LONGEST_QUERY_S = 600
+
 site_option = click.option(
     "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
 )
@@ -63,6 +65,16 @@ def look(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:
             return await read(view)
 
     return in_room(folder, work)
+
+
+def study(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:
+    """A look at the past, which may be long."""
+
+    async def unhurried(view: View) -> T:
+        async with view.connection.unhurried(_LONGEST_QUERY_S):
+            return await read(view)
+
+    return look(folder, unhurried)
 
 
 def alter(folder: Path, write: Callable[[Change], Awaitable[T]]) -> T:

@@ -1,11 +1,12 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
 from datetime import datetime
-from typing import Annotated, Any, Self
+from typing import Any, Self
 from zoneinfo import ZoneInfo
 
-from pydantic import StringConstraints, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
+from dispatchd.config.alarms import Alarms
 from dispatchd.config.bd112l import Bd112l
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
@@ -14,13 +15,11 @@ from dispatchd.config.monitoring import Log, Monitoring
 from dispatchd.config.organisation import Organisation
 from dispatchd.config.retention import Retention
 from dispatchd.config.roads import Roads
-from dispatchd.config.section import Section
+from dispatchd.config.section import Name, Section
 from dispatchd.config.signalling import Signalling
 from dispatchd.config.taps import Spool, Tap
 from dispatchd.config.ucri2 import Ucri2
 from dispatchd.config.vasb import Vasb
-
-Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
 
 class Database(Section):
@@ -51,6 +50,7 @@ class Config(Section):
     replay: Replay = Replay()
     log: Log = Log()
     monitoring: Monitoring = Monitoring()
+    alarms: Alarms = Alarms()
     retention: Retention = Retention()
 
     @field_validator("taps", mode="before")

@@ -15,3 +15,5 @@ class Log(Section):
 class Monitoring(Section):
     disk_low_mb: Positive = 500
     certificate_expiring_days: Annotated[int, Field(ge=1, le=3650)] = 30
+    commit_lag_s: Positive = 10
+    """How long a call may take from its tap to its commit before an alarm."""

@@ -1,5 +1,6 @@
 """What every section of the configuration has in common."""
 
+import ipaddress
 from typing import Annotated, Any, Literal, get_origin
 
 from pydantic import (
@@ -13,6 +14,14 @@ from pydantic import (
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Key = Annotated[str, StringConstraints(pattern=r"^[a-z][a-z0-9_]{0,39}$")]
+Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost"
 
 
 class Section(BaseModel):

@@ -1,13 +1,12 @@
 """The UCRI2 broker (UCRM), and who we are to it."""
 
-import ipaddress
 from pathlib import Path
 from typing import Annotated, Literal, Self
 from urllib.parse import urlsplit
 
 from pydantic import Field, SecretStr, StringConstraints, model_validator
 
-from dispatchd.config.section import Section
+from dispatchd.config.section import Section, is_loopback
 
 Oid = Annotated[str, StringConstraints(pattern=r"^[0-9]+(\.[0-9]+)*\.?$", max_length=200)]
 SignatureForm = Literal["twice_encoded", "once_encoded"]
@@ -35,15 +34,8 @@ class Broker(Section):
             raise ValueError("url must look like https://HOST/ucrm/client/v0")
         if "@" in url.netloc or url.query or url.fragment or url.port == 0:
             raise ValueError("url must hold only a host, a port and a base path")
-        if url.scheme == "http" and not (self.allow_plain_http or _is_loopback(url.hostname)):
+        if url.scheme == "http" and not (self.allow_plain_http or is_loopback(url.hostname)):
             raise ValueError("url must be https, unless the broker is on loopback or allow_plain_http is set")
         if self.client_key and not self.client_certificate:
             raise ValueError("client_key needs client_certificate")
         return self
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost"

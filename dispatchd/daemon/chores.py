@@ -1,10 +1,13 @@
-"""What the daemon does by the clock, for the room and the site. Adapters bring their own jobs."""
+"""The daemon's jobs for the room and the site. Adapters bring their own."""
 
+import contextlib
+from collections.abc import AsyncIterator
 from functools import partial
 
 from dispatchd.adapters import Node
-from dispatchd.base.background import every
-from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates, alarm_on_disk
+from dispatchd.base.background import Job, in_background
+from dispatchd.base.store.sessions import follow_notifications, lead
+from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates
 from dispatchd.daemon.wiring import ERASURES
 from dispatchd.room.accounts.presence import notice_absences
 from dispatchd.room.accounts.sessions import forget_expired_sessions
@@ -15,17 +18,30 @@ from dispatchd.room.retention.erasing import erase_expired
 
 
 def add_chores(node: Node, room: ControlRoom) -> None:
+    rounds = Rounds(room)
     node.leader_jobs += [
-        every(1, Rounds(room).go_round),
-        every(2, partial(notice_absences, room)),
-        every(60, partial(_tidy, room)),
-        every(600, partial(erase_expired, room, ERASURES)),
+        Job("dispatch_round", rounds.go_round, 1, is_vital=True),
+        Job("absences", partial(notice_absences, room), 2),
+        Job("tidying", partial(_tidy, room), 60),
+        Job("retention", partial(erase_expired, room, ERASURES), 600, deadline_s=3600),
     ]
     node.jobs += [
-        every(1, partial(_load_roads, room)),
-        every(2, partial(alarm_on_disk, node.site, room)),
-        every(600, partial(alarm_on_certificates, node.site, room)),
+        Job("notifications", partial(follow_notifications, room.pool, node.channels), is_vital=True),
+        Job("leading", partial(lead, room.pool, partial(_leading, node))),
+        Job("held_alarms", partial(_store_alarms, node, room), 0.2),
+        Job("roads", partial(_load_roads, room), 1, deadline_s=300),
+        Job("certificates", partial(alarm_on_certificates, node.site, room), 600),
     ]
+
+
+@contextlib.asynccontextmanager
+async def _leading(node: Node) -> AsyncIterator[None]:
+    node.leads = True
+    try:
+        async with in_background(*node.leader_jobs):
+            yield
+    finally:
+        node.leads = False
 
 
 async def _load_roads(room: ControlRoom) -> None:
@@ -37,3 +53,8 @@ async def _tidy(room: ControlRoom) -> None:
     async with room.view() as view:
         await forget_expired_sessions(view)
         await forget_ended_windows(view)
+
+
+async def _store_alarms(node: Node, room: ControlRoom) -> None:
+    async with room.view() as view:
+        await node.alarms.store(view.connection)

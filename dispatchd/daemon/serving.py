@@ -10,10 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from dispatchd.adapters import Node
-from dispatchd.base.background import in_background, on_one_node
+from dispatchd.base.background import in_background
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.base.retrying import honour_cancellation, patiently
-from dispatchd.base.store.database import follow_notifications
 from dispatchd.daemon.chores import add_chores
 from dispatchd.daemon.http.app import serving_api
 from dispatchd.daemon.monitoring.incident_log import logging_incidents
@@ -54,9 +53,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
         listener = node.listen("api", "https", "api.port", site.config.api.host, site.config.api.port)
         await stack.enter_async_context(serving_api(room, site, listener, node.api_tls, metrics))
         add_chores(node, room)
-        node.jobs += [partial(follow_notifications, room.pool, node.channels), on_one_node(room.pool, node.leader_jobs)]
-        for job in node.jobs:
-            await stack.enter_async_context(in_background(job))
+        await stack.enter_async_context(in_background(*node.jobs))
         for service in services:
             stack.push_async_callback(service.finish)
         honour_cancellation()

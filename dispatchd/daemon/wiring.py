@@ -13,9 +13,11 @@ from dispatchd.adapters.taps import Taps
 from dispatchd.adapters.ucri2 import Ucri2
 from dispatchd.adapters.vasb import Vasb
 from dispatchd.base.errors import DatabaseAway, Failure
-from dispatchd.base.store.database import DATABASE_AWAY, external_server, first_line, open_pool
+from dispatchd.base.store.database import DATABASE_AWAY, first_line
 from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.hosts import external_server
 from dispatchd.base.store.migrate import migrate
+from dispatchd.base.store.pool import Pool
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.room.routing.router import Router
 from dispatchd.site.layout import CONFIG_NAME, Site
@@ -29,15 +31,19 @@ ERASURES = [adapter.erasures() for adapter in ADAPTERS]
 async def open_room(site: Site) -> AsyncIterator[ControlRoom]:
     url = site.config.database.url
     source = f"{site.folder / CONFIG_NAME}: database.url" if url else str(site.database)
-    with contextlib.nullcontext(external_server(url, source)) if url else embedded_server(site.database) as conninfo:
+    async with contextlib.AsyncExitStack() as stack:
+        if url:
+            pool = Pool(external_server(url, source))
+        else:  # In a thread, since a recovery takes long, and alarms must go out meanwhile.
+            pool = Pool(await asyncio.to_thread(stack.enter_context, embedded_server(site.database)))
         try:
-            await asyncio.to_thread(migrate, conninfo)
-            async with open_pool(conninfo) as pool:
+            await migrate(pool)
+            async with pool:
                 observers = [observer for adapter in ADAPTERS for observer in adapter.observers()]
                 yield ControlRoom(site.config, pool, Router(site.config.roads), observers)
         except DATABASE_AWAY as error:
             raise DatabaseAway(f"{source}: {first_line(error)}") from None
-        except psycopg.errors.InsufficientPrivilege as error:
+        except (psycopg.errors.InsufficientPrivilege, psycopg.errors.UndefinedTable) as error:
             raise Failure(f"{source}: {first_line(error)}") from None
 
 

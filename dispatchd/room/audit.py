@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 from pydantic_core import to_jsonable_python
 
-from dispatchd.base.store.database import Connection, fetch_all
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all
 from dispatchd.base.store.rows import as_json, insert
 from dispatchd.base.values import Value
 

@@ -7,14 +7,24 @@ from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
 
+import psycopg
+
 from dispatchd.base.errors import Refused
-from dispatchd.base.store.database import Connection, Pool
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.pool import Pool
+from dispatchd.base.store.turns import turn
 from dispatchd.config import Config
+from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.audit import append_entry
 from dispatchd.room.model.incident import Absence, Author, HistoryEntry, Occurrence
 from dispatchd.room.routing.router import Router
 
-_TAKE_TURN = "SELECT pg_advisory_xact_lock(112001)"
+_TURN_LOCK = 112_001
+_LONGEST_CHANGE_S = 30
+
+
+class ChangeOverdue(psycopg.OperationalError):
+    pass
 
 
 @dataclass
@@ -76,11 +86,10 @@ class ControlRoom:
     @contextlib.asynccontextmanager
     async def change(self, author: Author | None = None) -> AsyncIterator[Change]:
         """Changes take turns, across processes too: what one reads stays true until it commits, and none deadlocks."""
-        async with self._turn, self.pool.connection() as connection:
+        async with _deadline(), self._turn, self.pool.connection() as connection:
             change = Change(connection, self.config, self.router, self.clock(), author)
             try:
-                async with connection.transaction():
-                    await connection.execute(_TAKE_TURN)
+                async with turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection)):
                     change.now = self.clock()
                     yield change
                     for observer in self.observers if change.entries or change.announcements else ():
@@ -89,3 +98,20 @@ class ControlRoom:
                 if change.attempted:
                     await change.audit(*change.attempted, refusal=str(refusal))
                 raise
+
+
+@contextlib.asynccontextmanager
+async def _deadline() -> AsyncIterator[None]:
+    try:
+        async with asyncio.timeout(_LONGEST_CHANGE_S) as deadline:
+            yield
+    except TimeoutError:
+        if not deadline.expired():
+            raise
+        raise ChangeOverdue(f"a change was given up after {_LONGEST_CHANGE_S} s") from None
+
+
+async def _alarm_on_eviction(connection: Connection, holder: str) -> None:
+    text = f"{holder} kept the lock that all changes need; its session was ended, and its change undone"
+    with contextlib.suppress(psycopg.Error):  # The change that waits matters more.
+        await raise_alarm(connection, "lock_broken", "changes", text)

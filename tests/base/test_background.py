@@ -4,7 +4,7 @@ import contextlib
 import psycopg
 import pytest
 
-from dispatchd.base.background import in_background
+from dispatchd.base.background import Job, in_background
 from dispatchd.base.retrying import patiently
 
 
@@ -18,7 +18,7 @@ def test_a_job_that_swallows_its_cancellation_is_stopped_all_the_same():
         await asyncio.Event().wait()
 
     async def start_and_stop():
-        async with asyncio.timeout(30), in_background(job):
+        async with asyncio.timeout(30), in_background(Job("stubborn", job)):
             await asyncio.sleep(0)
         return len(asyncio.all_tasks())
 

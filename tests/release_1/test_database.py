@@ -7,9 +7,9 @@ import psycopg
 import pytest
 from psycopg.sql import SQL, Identifier
 
-from dispatchd.base.store.migrate import migrate
 from dispatchd.base.store.programs import program
 from tests.release_1.fixture import load_dump
+from tests.support import migrate_now
 
 COLUMNS = """
 SELECT table_name, array_agg(column_name::text) FROM information_schema.columns WHERE table_schema = 'public' GROUP BY 1
@@ -37,7 +37,7 @@ def test_every_row_keeps_every_value(new_database, name):
         counters = dict(connection.execute(SEQUENCES).fetchall())
         assert len(before["migrations"]) == 18 and before["incidents"]
 
-        migrate(url)
+        migrate_now(url)
 
         for table, columns in tables.items():
             lost = before[table] - rows_of(connection, table, columns)
@@ -48,5 +48,5 @@ def test_every_row_keeps_every_value(new_database, name):
 
 def test_a_migrated_database_has_the_schema_of_a_new_one(new_database):
     """A change to a released migration would reach new sites only."""
-    migrate(url := load_dump("map", new_database("template0")))
+    migrate_now(url := load_dump("map", new_database("template0")))
     assert schema_of(url) == schema_of(new_database())

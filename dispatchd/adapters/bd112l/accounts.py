@@ -6,7 +6,8 @@ from datetime import datetime, timedelta
 
 from dispatchd.base.errors import Invalid, NotFound, Refused, Unauthenticated
 from dispatchd.base.files.text import printable
-from dispatchd.base.store.database import Connection, fetch_all, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.base.values import Value
 from dispatchd.room.accounts.guessing import matching_hash
 from dispatchd.room.accounts.passwords import hash_password, is_password

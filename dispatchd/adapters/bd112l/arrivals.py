@@ -13,6 +13,7 @@ from pathlib import Path
 from subprocess import DEVNULL, PIPE
 
 from dispatchd.adapters.bd112l.ftps_area import INBOX, is_temporary
+from dispatchd.adapters.bd112l.loading import LONGEST_LOAD_S
 from dispatchd.base.files.text import printable
 from dispatchd.base.store.programs import ending_with_parent
 from dispatchd.room.alarms.board import active_alarms, clear_alarm, raise_alarm
@@ -23,7 +24,6 @@ ALARM = "bd112l_load_failed"
 LOOK_EVERY_S = 0.5
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 300
-_LONGEST_LOAD_S = 3600
 _STALLED_AFTER_S = 60
 _ABANDONED_AFTER_S = 24 * 3600
 _SEQUENCE = re.compile(r"_([0-9]+)\.csv", re.IGNORECASE)
@@ -139,9 +139,9 @@ async def _run_loader(site: Site, operator: str, path: Path) -> str | None:
         process_group=0,  # Ctrl-C is for the daemon.
     )
     try:
-        _, complaint = await asyncio.wait_for(loader.communicate(), _LONGEST_LOAD_S)
+        _, complaint = await asyncio.wait_for(loader.communicate(), LONGEST_LOAD_S)
     except TimeoutError:
-        return f"it took more than {_LONGEST_LOAD_S} s"
+        return f"it took more than {LONGEST_LOAD_S} s"
     finally:
         if loader.returncode is None:  # A file applies wholly or not at all, so this loses nothing.
             with contextlib.suppress(ProcessLookupError):

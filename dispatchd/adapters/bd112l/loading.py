@@ -12,12 +12,14 @@ from pathlib import Path
 
 from dispatchd.adapters.bd112l.reading import encoding_of, line_blocks, read_postal_check
 from dispatchd.base.errors import Failure, Refused
-from dispatchd.base.store.database import Connection
+from dispatchd.base.store.connection import Connection
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
 from gateway.bd112l import queries
 from gateway.bd112l.envelope import Envelope, FileName
 from gateway.bd112l.register import Outcome, Policy, Submission, submit
+
+LONGEST_LOAD_S = 3600
 
 _LONGEST_NAME = 150
 
@@ -69,7 +71,7 @@ class Loader:
         raise Refused(f"{path}: 17D, and no operator to answer: name it like 112_OPERATOR_yyyymmdd_00001.csv")
 
     async def _answer(self, file: Submission) -> Outcome:
-        async with self._room.pool.connection() as connection:
+        async with self._room.pool.connection() as connection, connection.unhurried(LONGEST_LOAD_S):
             await connection.execute(queries.TAKE_TURN)
             try:
                 file_id, outcome = await submit(connection, file, self._policy, self._room.clock)

@@ -5,8 +5,9 @@ from functools import partial
 from dispatchd.adapters import Service
 from dispatchd.adapters.bd112l.arrivals import LOOK_EVERY_S, Arrivals
 from dispatchd.adapters.bd112l.ftps import serving_ftps
+from dispatchd.adapters.bd112l.loading import LONGEST_LOAD_S
 from dispatchd.adapters.bd112l.status import alarm_on_silence
-from dispatchd.base.background import every
+from dispatchd.base.background import Job
 from dispatchd.base.listening import origin
 from dispatchd.room.control import ControlRoom
 
@@ -16,5 +17,6 @@ class CarrierService(Service):
         node = self.node
         port = await node.stack.enter_async_context(serving_ftps(node.site, room, any_port=node.any_port))
         node.endpoints["ftps"] = origin("ftp", node.site.config.bd112l.ftps.host, port)
-        node.jobs.append(every(LOOK_EVERY_S, Arrivals(node.site, room).look))
-        node.leader_jobs.append(every(600, partial(alarm_on_silence, room)))
+        longest_look_s = (LONGEST_LOAD_S + 60) * len(room.config.bd112l.operators)
+        node.jobs.append(Job("bd112l_inboxes", Arrivals(node.site, room).look, LOOK_EVERY_S, longest_look_s))
+        node.leader_jobs.append(Job("bd112l_silence", partial(alarm_on_silence, room), 600))

@@ -4,7 +4,8 @@ from datetime import datetime
 
 from dispatchd.adapters import Survey
 from dispatchd.adapters.sinesp.consumers import CONSUMER_COLUMNS, Consumer, consumer_named
-from dispatchd.base.store.database import Connection, fetch_all
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all
 from dispatchd.base.values import Value
 from dispatchd.room.control import View
 from dispatchd.site.certificates import parse_certificate

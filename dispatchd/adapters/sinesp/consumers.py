@@ -14,7 +14,8 @@ from pydantic import AfterValidator, Field, StringConstraints
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
-from dispatchd.base.store.database import Connection, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_one, fetch_value
 from dispatchd.base.store.rows import insert, update
 from dispatchd.base.values import Value
 from dispatchd.config.organisation import Code

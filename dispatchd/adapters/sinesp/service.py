@@ -8,7 +8,7 @@ from dispatchd.adapters import Service
 from dispatchd.adapters.sinesp import consumers
 from dispatchd.adapters.sinesp.admission import admit
 from dispatchd.adapters.sinesp.lookup_trust import Trust
-from dispatchd.base.background import every
+from dispatchd.base.background import Job
 from dispatchd.base.errors import Failure
 from dispatchd.base.listening import origin
 from dispatchd.base.retrying import patiently
@@ -36,7 +36,7 @@ class FeedService(Service):
         }
         trust = Trust(room, node.site, node.api_tls)
         await patiently(trust.refresh)
-        node.jobs += [feed.keep_reviewing, every(_REFRESH_S, trust.refresh)]
+        node.jobs += [Job("feed_admissions", feed.keep_reviewing), Job("lookup_trust", trust.refresh, _REFRESH_S)]
 
 
 def _listen(feed: FeedServer, site: Site, port: int) -> int:

@@ -1,6 +1,7 @@
 """How far folder taps have read."""
 
-from dispatchd.base.store.database import Connection, fetch_all
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all
 from gateway.taps.events import Bookmark
 
 _LOAD = "SELECT file, bytes_read, is_finished FROM tap_bookmarks WHERE tap = %s"

@@ -12,7 +12,7 @@ from dispatchd.adapters.taps.sources import Source, open_folder, open_stream
 from dispatchd.adapters.taps.spool import Spool
 from dispatchd.adapters.taps.tap_alarms import Watch, keep_watch
 from dispatchd.adapters.taps.tap_metrics import measure_taps
-from dispatchd.base.background import every
+from dispatchd.base.background import Job
 from dispatchd.base.retrying import patiently
 from dispatchd.room.alarms.board import set_alarm
 from dispatchd.room.control import ControlRoom
@@ -45,14 +45,17 @@ class TapService(Service):
     async def start(self, room: ControlRoom) -> None:
         node, self._dispatcher = self.node, Dispatcher(room)
         committer = Committer(room, self._dispatcher.wake, self._spool.make_durable)
-        node.jobs += [self._dispatcher.run, partial(self._spool.hand_to, committer.take)]
-        node.jobs.append(every(2, partial(self._keep_alarm, room)))
+        node.jobs += [
+            Job("dispatcher", self._dispatcher.run),
+            Job("spool", partial(self._spool.hand_to, committer.take)),
+        ]
+        node.jobs.append(Job("spool_alarm", partial(self._keep_alarm, room), 2))
         for name, tap in room.config.taps.items():
             if tap.folder:
                 self._start(name, await patiently(partial(open_folder, node.site, room, name)))
             source = self._sources[name]
             watch = Watch(source.label, source.tap.status, tap.silence_s, time.monotonic())
-            node.jobs.append(partial(keep_watch, room, room.config.on_node(name), watch))
+            node.jobs.append(Job(name, partial(keep_watch, room, room.config.on_node(name), watch)))
 
     async def finish(self) -> None:
         """Stop the taps and drain the spool, while the feed can still carry its calls."""

@@ -5,7 +5,8 @@ from typing import Literal
 from uuid import UUID
 
 from dispatchd.adapters.ucri2.messages import App
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import update
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm

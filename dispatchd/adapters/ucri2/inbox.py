@@ -9,7 +9,8 @@ from dispatchd.adapters.ucri2.messages import Answer, Completion, Offer, Payload
 from dispatchd.adapters.ucri2.transport import Received
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
-from dispatchd.base.store.database import Connection, fetch_all, fetch_value, is_passing
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_value, is_passing
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change, ControlRoom

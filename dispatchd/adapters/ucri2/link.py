@@ -13,7 +13,7 @@ from dispatchd.adapters.ucri2.messages import App, Payload, Remark
 from dispatchd.adapters.ucri2.offering import notice_silence, take_failure
 from dispatchd.adapters.ucri2.outgoing import offer_payload
 from dispatchd.adapters.ucri2.transport import Broker, BrokerAway, BrokerRefusal, open_broker
-from dispatchd.base.background import Job, every
+from dispatchd.base.background import Job
 from dispatchd.base.errors import Refused
 from dispatchd.base.store.rows import update
 from dispatchd.room.alarms.board import clear_alarm, raise_alarm
@@ -23,6 +23,7 @@ from dispatchd.room.model.incident import Event
 
 _LOOK_EVERY_S = 0.2
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 10
+_LONGEST_ROUND_S = 300  # Each exchange with the broker has a shorter deadline, and an alarm of its own.
 _HOLD_S = 3600
 # A broker that restarts may forget what it held, so a message with no receipt goes again, ever more rarely.
 _FIRST_RESEND_S = 15
@@ -35,9 +36,9 @@ class LinkService(Service):
             return
         link = _Link(room, await self.node.stack.enter_async_context(open_broker(self.node.site)))
         self.node.leader_jobs += [
-            every(_LOOK_EVERY_S, link.alarming("sending", link.send_due)),
-            every(_LOOK_EVERY_S, link.alarming("receiving", link.receive)),
-            every(_LOOK_EVERY_S, lambda: notice_silence(room)),
+            Job("ucri2_sending", link.alarming("sending", link.send_due), _LOOK_EVERY_S, _LONGEST_ROUND_S),
+            Job("ucri2_receiving", link.alarming("receiving", link.receive), _LOOK_EVERY_S, _LONGEST_ROUND_S),
+            Job("ucri2_answers", lambda: notice_silence(room), _LOOK_EVERY_S),
         ]
 
 
@@ -46,7 +47,7 @@ class _Link:
         self._room = room
         self._broker = broker
 
-    def alarming(self, name: str, work: Callable[[], Awaitable[None]]) -> Job:
+    def alarming(self, name: str, work: Callable[[], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
         """`work`, with an alarm and a growing pause while the broker fails it."""
         failures: int | None = None  # An earlier run may have left its alarm.
 

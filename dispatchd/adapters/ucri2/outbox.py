@@ -6,7 +6,8 @@ from uuid import UUID
 
 from dispatchd.adapters.ucri2.handovers import Handover
 from dispatchd.adapters.ucri2.messages import Payload
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import insert
 from dispatchd.room.control import Change
 

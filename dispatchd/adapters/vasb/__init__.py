@@ -28,11 +28,11 @@ class Vasb(Adapter):
         return AppService(node)
 
     def check(self, site: Site) -> Findings:
-        from dispatchd.adapters.vasb.mail import Mailer
         from dispatchd.adapters.vasb.trees import read_trees
+        from dispatchd.site.mail import Mailer
 
         yield from tried(lambda: read_trees(site))
-        yield from tried(lambda: Mailer(site))
+        yield from tried(lambda: Mailer(site, site.config.vasb.mail, "vasb.mail"))
         yield from unknown_types(site, "vasb.volunteers.incident_types", site.config.vasb.volunteers.incident_types)
 
     def ports(self, config: Config) -> Iterable[Ports]:

@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import Any, Literal
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import insert, update
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm

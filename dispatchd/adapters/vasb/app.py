@@ -11,12 +11,12 @@ from fastapi.routing import APIRoute
 
 from dispatchd.adapters.vasb import citizen_services, volunteer_services
 from dispatchd.adapters.vasb.gate import AppGate
-from dispatchd.adapters.vasb.mail import Mailer
 from dispatchd.adapters.vasb.trees import read_trees
 from dispatchd.adapters.vasb.volunteer_polls import Polls
 from dispatchd.base.errors import Failure, Throttled
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
+from dispatchd.site.mail import Mailer
 from dispatchd.web.gate import BodyLimit
 from dispatchd.web.problems import Problem, answer_errors, describe_mistakes, problem
 
@@ -42,7 +42,7 @@ def build_vasb(room: ControlRoom, site: Site) -> FastAPI:
         responses=_RESPONSES,
     )
     app.state.room, app.state.polls = room, Polls()
-    app.state.trees, app.state.mailer = read_trees(site), Mailer(site)
+    app.state.trees, app.state.mailer = read_trees(site), Mailer(site, site.config.vasb.mail, "vasb.mail")
     routers = (citizen_services.router, volunteer_services.router)
     for router in routers:
         app.include_router(router, prefix=_BASE)

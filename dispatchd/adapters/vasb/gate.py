@@ -9,7 +9,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dispatchd.adapters.vasb.credential import is_the_app
-from dispatchd.adapters.vasb.mail import MailUnavailable
+from dispatchd.site.mail import MailUnavailable
 from dispatchd.web.problems import problem
 
 _ON_EVERY_ANSWER = {

@@ -6,7 +6,8 @@ from typing import Annotated
 from pydantic import AfterValidator, Field, StringConstraints
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.store.database import Connection, fetch_one
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_one
 from dispatchd.base.values import Value
 
 _EXACT_IN_JAVASCRIPT = 2**53

@@ -7,7 +7,7 @@ from dispatchd.adapters.vasb import alerts
 from dispatchd.adapters.vasb.alerting import review_alerts
 from dispatchd.adapters.vasb.app import build_vasb
 from dispatchd.adapters.vasb.sign_up import forget_unverified
-from dispatchd.base.background import every
+from dispatchd.base.background import Job
 from dispatchd.room.control import ControlRoom
 from dispatchd.web.server import serving_https
 
@@ -20,4 +20,7 @@ class AppService(Service):
         await node.stack.enter_async_context(serving_https(app, node.site, listener))
         node.stack.callback(app.state.polls.wake, None)
         node.channels[alerts.CHANNEL] = app.state.polls.wake
-        node.leader_jobs += [every(0.5, partial(review_alerts, room)), every(60, partial(forget_unverified, room))]
+        node.leader_jobs += [
+            Job("volunteer_alerts", partial(review_alerts, room), 0.5),
+            Job("app_sign_ups", partial(forget_unverified, room), 60),
+        ]

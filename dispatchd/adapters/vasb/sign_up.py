@@ -7,12 +7,12 @@ import secrets
 from datetime import timedelta
 
 from dispatchd.adapters.vasb.citizen_forms import SignUp, Token
-from dispatchd.adapters.vasb.mail import Mailer
 from dispatchd.adapters.vasb.people import new_secret_id
 from dispatchd.base.errors import Invalid
 from dispatchd.base.store.rows import insert, update
 from dispatchd.room.accounts.throttle import Throttle
 from dispatchd.room.control import ControlRoom, View
+from dispatchd.site.mail import AddressRefused, Mailer
 
 _MOST_TRIES = 5
 # A carrier puts many telephones behind one address, so an address is allowed far more than a person.
@@ -53,7 +53,10 @@ async def sign_up(room: ControlRoom, mailer: Mailer, form: SignUp, address: str)
             person_id = await insert(view.connection, "vasb_people", person)
             await insert(view.connection, "vasb_tokens", {"person_id": person_id, **pending}, "person_id")
     letter = _LETTER.format(token=token, minutes=math.ceil(lifetime_s / 60))
-    await mailer.send(form.email, "Seu código de acesso ao 193", letter)
+    try:
+        await mailer.send(form.email, "Seu código de acesso ao 193", letter)
+    except AddressRefused:
+        raise Invalid("email", "não é um endereço de e-mail, ou foi recusado pelo servidor de e-mail") from None
     return secret_id
 
 

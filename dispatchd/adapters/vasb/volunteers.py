@@ -9,7 +9,8 @@ from datetime import datetime, timedelta
 
 from dispatchd.adapters.vasb.people import Email, new_secret_id
 from dispatchd.base.errors import Invalid, NotFound, Refused
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import insert, update
 from dispatchd.base.values import Line, Value
 from dispatchd.room.accounts.guessing import matching_hash

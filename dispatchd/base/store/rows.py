@@ -9,7 +9,8 @@ from psycopg.types.json import Jsonb
 from pydantic import BaseModel
 from pydantic_core import to_json
 
-from dispatchd.base.store.database import Connection, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_value
 
 
 def as_json(value: Any) -> Jsonb | None:

@@ -12,7 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 from pydantic import SecretStr
 
 from dispatchd.base.errors import Failure
-from dispatchd.base.store.database import external_server
+from dispatchd.base.store.hosts import external_server
 from dispatchd.daemon.monitoring.metrics_token import token_file
 from dispatchd.daemon.wiring import ADAPTERS
 from dispatchd.site.certificates import Identity, read_certificate, server_tls

@@ -6,7 +6,7 @@ import logging
 from collections.abc import AsyncIterator, Callable
 from typing import NamedTuple
 
-from dispatchd.base.background import every, in_background
+from dispatchd.base.background import Job, in_background
 from dispatchd.base.files.text import masked
 from dispatchd.base.retrying import patiently
 from dispatchd.base.store.database import DATABASE_AWAY, fetch_all, fetch_value
@@ -59,7 +59,7 @@ async def logging_incidents(room: ControlRoom, count_call: Callable[[str], None]
                 count_call(entry.network)
 
     try:
-        async with in_background(every(_EVERY_S, catch_up)):
+        async with in_background(Job("incident_log", catch_up, _EVERY_S)):
             yield
     finally:  # The daemon stops by cancellation, and commits what is in its spool on the way out.
         with contextlib.suppress(TimeoutError, *DATABASE_AWAY):

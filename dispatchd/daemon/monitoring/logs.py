@@ -14,7 +14,7 @@ from pydantic import ValidationError
 from twisted.logger import STDLibLogObserver, globalLogBeginner
 
 from dispatchd.base.files.text import printable
-from dispatchd.base.store.database import DATABASE_AWAY, first_line
+from dispatchd.base.store.database import error_summary
 from dispatchd.base.times import utc_instant
 from dispatchd.config.monitoring import Log
 
@@ -93,7 +93,7 @@ def _time(record: logging.LogRecord) -> str:
 def _message(record: logging.LogRecord) -> str:
     arguments = record.args
     if isinstance(arguments, tuple):
-        arguments = tuple(_summary(e) if isinstance(e, psycopg.Error | ValidationError) else e for e in arguments)
+        arguments = tuple(error_summary(e) if isinstance(e, psycopg.Error | ValidationError) else e for e in arguments)
     try:
         text = str(record.msg) % arguments if arguments else str(record.msg)
     except (TypeError, ValueError):
@@ -109,7 +109,7 @@ def _traceback(record: logging.LogRecord) -> list[str]:
     seen = set()
     while error is not None and id(error) not in seen:
         seen.add(id(error))
-        lines.append(f"{'Caused by' if lines else 'Traceback of'} {_summary(error)}")
+        lines.append(f"{'Caused by' if lines else 'Traceback of'} {error_summary(error)}")
         frames = traceback.extract_tb(error.__traceback__)
         lines += [f"  {frame.filename}:{frame.lineno} in {frame.name}" for frame in frames]
         if isinstance(error, BaseExceptionGroup):
@@ -117,18 +117,3 @@ def _traceback(record: logging.LogRecord) -> list[str]:
         else:
             error = error.__cause__ or (None if error.__suppress_context__ else error.__context__)
     return lines
-
-
-def _summary(error: BaseException) -> str:
-    """Any message may quote a caller's data, so only the parts that cannot are kept."""
-    detail: str | None = None
-    if isinstance(error, DATABASE_AWAY):
-        detail = first_line(error)
-    elif isinstance(error, psycopg.Error):
-        places = (error.sqlstate, error.diag.table_name, error.diag.column_name, error.diag.constraint_name)
-        detail = " ".join(filter(None, places))
-    elif isinstance(error, ValidationError):
-        detail = f"{error.title}: {', '.join(sorted({each['type'] for each in error.errors()}))}"
-    elif isinstance(error, OSError):
-        detail = error.strerror
-    return f"{type(error).__name__}: {detail}" if detail else type(error).__name__

@@ -20,8 +20,9 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import decode_text
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.base.files.yaml_document import YamlDocument
-from dispatchd.base.store.database import external_server, first_line
+from dispatchd.base.store.database import first_line
 from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.hosts import external_server
 from dispatchd.base.store.migrate import migrations
 from dispatchd.config import Config
 from dispatchd.daemon.upkeep.backup import DUMP, FILES, FORMAT, LEFT_OUT, MANIFEST, Manifest, client

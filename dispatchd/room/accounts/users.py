@@ -6,7 +6,8 @@ from pydantic import Field, StringConstraints, model_validator
 
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.base.files.text import folded
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import insert, update
 from dispatchd.base.values import Cpf, Line, Value
 from dispatchd.config.organisation import Code

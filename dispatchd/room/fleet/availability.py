@@ -4,7 +4,8 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
-from dispatchd.base.store.database import Connection, fetch_all
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all
 from dispatchd.config import Config
 from dispatchd.config.fleet import UnitType
 from dispatchd.room.fleet.positions import fresh_positions

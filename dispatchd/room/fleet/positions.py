@@ -4,7 +4,8 @@ from datetime import datetime, timedelta
 from typing import NamedTuple
 
 from dispatchd.base.errors import NotFound
-from dispatchd.base.store.database import Connection, fetch_all
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all
 from dispatchd.base.values import Latitude, Longitude, Value
 from dispatchd.config import Config
 from dispatchd.room.control import View

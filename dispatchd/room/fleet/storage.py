@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import NamedTuple
 from uuid import UUID
 
-from dispatchd.base.store.database import Connection, fetch_all, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.base.store.rows import as_json
 from dispatchd.room.fleet.register import Record, Register
 

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
 
-from dispatchd.base.store.database import Connection, fetch_value
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_value
 from dispatchd.base.store.rows import as_json, insert
 from gateway.records import Call
 from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, subscriber

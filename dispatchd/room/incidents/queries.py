@@ -1,7 +1,8 @@
 """Reading incidents."""
 
 from dispatchd.base.errors import NotFound, Refused
-from dispatchd.base.store.database import Connection, fetch_all, fetch_one
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_all, fetch_one
 from dispatchd.room.model.incident import HistoryEntry, Incident
 
 _COLUMNS = [name for name in Incident.model_fields if name not in ("dispatches", "dependants", "principal_uuid")]

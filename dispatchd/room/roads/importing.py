@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from dispatchd.room.routing.road_map import RoadMap
 
 _ALARM = "base_outside_network"
+_LONGEST_STEP_S = 120
 _BASES = "SELECT call_sign, base FROM units ORDER BY call_sign"
 
 
@@ -31,7 +32,7 @@ async def import_network(
     room: ControlRoom, author: Author, network: "City | RoadMap", source: str, warnings: Sequence[str] = ()
 ) -> ImportedRoads:
     """Uploading and loading a map take long, so they happen outside a change, and calls are taken meanwhile."""
-    async with room.view(author) as view:
+    async with room.view(author) as view, view.connection.unhurried(_LONGEST_STEP_S):
         async with view.connection.transaction():
             if isinstance(network, City):
                 await store_city(view.connection, network)

@@ -1,7 +1,7 @@
 """Closing and reopening a road: `way/123` or a street's name on a map, `A - B` between neighbourhoods."""
 
 from dispatchd.base.errors import NotFound, Refused
-from dispatchd.base.store.database import Connection
+from dispatchd.base.store.connection import Connection
 from dispatchd.room.routing.router import Router
 from dispatchd.room.routing.storage import Closure, add_closure, list_closures, remove_closure
 

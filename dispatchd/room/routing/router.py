@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from dispatchd.base.store.database import Connection
+from dispatchd.base.store.connection import Connection
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
 from dispatchd.room.routing.places import Place, Point, Route

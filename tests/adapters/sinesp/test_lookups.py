@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 
 from dispatchd.adapters.sinesp.consumers import ConsumerChanges, NewConsumer, add_consumer, change_consumer
 from dispatchd.adapters.sinesp.lookup_trust import Trust
-from dispatchd.base.background import every, in_background
+from dispatchd.base.background import Job, in_background
 from dispatchd.config.organisation import Organisation
 from dispatchd.daemon.http.app import serving_api
 from dispatchd.room.incidents.changes import amend
@@ -174,7 +174,7 @@ async def listener(room, site):
     trust = Trust(room, site, tls := server_tls(site))
     await trust.refresh()
     with socket.create_server(("127.0.0.1", 0)) as bound:
-        async with in_background(every(0.05, trust.refresh)), serving_api(room, site, bound, tls):
+        async with in_background(Job("trust", trust.refresh, 0.05)), serving_api(room, site, bound, tls):
             yield Listener(room, site, bound.getsockname()[1])
 
 

@@ -7,9 +7,9 @@ import re
 import pytest
 from aiosmtpd.smtp import SMTP, AuthResult
 
-from dispatchd.adapters.vasb.mail import Mailer
 from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
+from dispatchd.site.mail import Mailer
 from tests.adapters.vasb.test_citizens import send_token, validate
 from tests.support import body
 
@@ -38,7 +38,8 @@ async def mail_server(vasb, site, offers, **settings):
         "user": "u",
         "password": "secret",
     } | settings
-    vasb.state.mailer = Mailer(Site.load(site.folder, [(f"vasb.mail.{key}", each) for key, each in settings.items()]))
+    config = Site.load(site.folder, [(f"vasb.mail.{key}", each) for key, each in settings.items()]).config
+    vasb.state.mailer = Mailer(site, config.vasb.mail, "vasb.mail")
     with contextlib.closing(server):
         yield inbox
 

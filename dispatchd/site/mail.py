@@ -8,40 +8,57 @@ from concurrent.futures import ThreadPoolExecutor
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
 
-from dispatchd.base.errors import Failure, Invalid
+from dispatchd.base.errors import Failure
+from dispatchd.config.mail import Mail
 from dispatchd.site.layout import Site
-
-# Threads of its own, so that a slow mail server cannot take those that find routes.
-_SENDERS = ThreadPoolExecutor(8, "mail")
 
 
 class MailUnavailable(Exception):
+    """It was not sent. The message names the cause, and no recipient."""
+
+
+class MailDeferred(MailUnavailable):
+    """The server said 4xx: try again later (RFC 5321 §4.2.1)."""
+
+
+class AddressRefused(MailUnavailable):
     pass
 
 
 class Mailer:
-    def __init__(self, site: Site) -> None:
-        self._settings, self._maildir = site.config.vasb.mail, site.mail
-        authority = self._settings.ca and site.folder / self._settings.ca
+    def __init__(self, site: Site, settings: Mail, key: str) -> None:
+        """`key` is the setting to blame."""
+        self._settings, self._maildir = settings, site.mail
+        authority = settings.ca and site.folder / settings.ca
         try:
-            self._tls = ssl.create_default_context(cafile=authority) if self._settings.host else None
+            self._tls = ssl.create_default_context(cafile=authority) if settings.host else None
         except OSError as error:
-            raise Failure(f"vasb.mail.ca: {authority}: {error.strerror}") from None
+            raise Failure(f"{key}.ca: {authority}: {error.strerror}") from None
+        # Threads of its own, so that a slow mail server can hold up nothing else.
+        self._senders = ThreadPoolExecutor(8, "mail")
 
     async def send(self, recipient: str, subject: str, text: str) -> None:
         sender, message = self._settings.sender, EmailMessage()
         if "=?" in recipient:  # RFC 2047 would make another address of it, or another header.
-            raise Invalid("email", "não é um endereço de e-mail")
+            raise AddressRefused("it is not an e-mail address")
         message["From"], message["To"], message["Subject"] = sender, recipient, subject
         message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain=sender.partition("@")[2])
         message.set_content(text, cte="quoted-printable")
         try:
             async with asyncio.timeout(3 * self._settings.timeout_s):
-                await asyncio.get_running_loop().run_in_executor(_SENDERS, self._deliver, recipient, message)
-        except smtplib.SMTPRecipientsRefused:
-            raise Invalid("email", "foi recusado pelo servidor de e-mail") from None
+                await asyncio.get_running_loop().run_in_executor(self._senders, self._deliver, recipient, message)
+        except smtplib.SMTPRecipientsRefused as refusal:
+            [(code, _)] = refusal.recipients.values()
+            raise (MailDeferred if code < 500 else AddressRefused)(
+                f"the server answered {code} to the address"
+            ) from None
+        except smtplib.SMTPResponseException as refusal:
+            is_for_now = 400 <= refusal.smtp_code < 500
+            raise (MailDeferred if is_for_now else MailUnavailable)(
+                f"the server answered {refusal.smtp_code}"
+            ) from None
         except OSError as error:
-            raise MailUnavailable(f"an e-mail could not be sent: {error!r}") from None
+            raise MailUnavailable(error.strerror or str(error) or "the server does not answer") from None
 
     def _deliver(self, recipient: str, message: EmailMessage) -> None:
         settings = self._settings

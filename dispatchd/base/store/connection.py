@@ -1,0 +1,82 @@
+"""A connection that never waits without end. The deadline is ours, since a hung proxy keeps TCP alive."""
+
+import asyncio
+import contextlib
+import socket
+from collections.abc import AsyncIterator, Callable
+from typing import Any
+
+import psycopg
+
+_LOCK_WAIT_S, _STATEMENT_S = 2, 6
+_MARGIN_S = 1.5  # The server's own limits come first, so that passing ours means silence and not slowness.
+_LONGEST_LOCK_WAIT_S = 600
+_LAST_CHANCE_S = 0.5
+_CANCELLING_S = 1
+_LIMITS = "SELECT set_config('lock_timeout', %s, false), set_config('statement_timeout', %s, false)"
+
+
+class DatabaseSilent(psycopg.OperationalError):
+    pass
+
+
+class Connection(psycopg.AsyncConnection[Any]):
+    on_silence: Callable[[], None] = staticmethod(lambda: None)
+    _patience_s = _STATEMENT_S + _MARGIN_S
+    _is_cut = False
+
+    async def limit(self, statement_s: float = _STATEMENT_S, lock_wait_s: float = _LOCK_WAIT_S) -> None:
+        self._patience_s = _STATEMENT_S + _MARGIN_S
+        await self.execute(_LIMITS, [f"{lock_wait_s}s", f"{statement_s}s"], prepare=False)
+        self._patience_s = statement_s + _MARGIN_S
+
+    @contextlib.asynccontextmanager
+    async def unhurried(self, statement_s: float, lock_wait_s: float | None = None) -> AsyncIterator[None]:
+        """For work that is long by nature, and that no call waits for. Enter it outside a transaction."""
+        await self.limit(statement_s, lock_wait_s or min(statement_s, _LONGEST_LOCK_WAIT_S))
+        try:
+            yield
+        finally:
+            try:
+                await self.limit()
+            except psycopg.Error:
+                await self.close()  # It must not go back to the pool as it is.
+
+    async def wait(self, *arguments: Any, **options: Any) -> Any:
+        """psycopg waits here for every answer."""
+        loop = asyncio.get_running_loop()
+        timer: asyncio.TimerHandle
+
+        def last_chance() -> None:  # If it was we who were frozen, the answer is there to be read.
+            nonlocal timer
+            timer = loop.call_later(_LAST_CHANCE_S, self._give_up)
+
+        timer = loop.call_later(self._patience_s, last_chance)
+        try:
+            return await super().wait(*arguments, **options)
+        except psycopg.OperationalError:
+            if self._is_cut:
+                raise DatabaseSilent("the database has stopped answering") from None
+            raise
+        finally:
+            timer.cancel()
+
+    async def cancel_safe(self, *, timeout: float = _CANCELLING_S) -> None:  # noqa: ASYNC109
+        """A task that is cancelled comes here, and must end soon even if the server is silent."""
+        with contextlib.suppress(psycopg.Error):
+            return await super().cancel_safe(timeout=min(timeout, _CANCELLING_S))
+        return self.cut()
+
+    def cut(self) -> None:
+        """Whoever waits on the connection, or next uses it, fails at once."""
+        self._is_cut = True
+        with contextlib.suppress(psycopg.Error, OSError):
+            line = socket.socket(fileno=self.fileno())
+            try:
+                line.shutdown(socket.SHUT_RDWR)
+            finally:
+                line.detach()  # The descriptor is libpq's to close.
+
+    def _give_up(self) -> None:
+        self.cut()
+        self.on_silence()

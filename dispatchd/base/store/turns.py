@@ -1,0 +1,56 @@
+"""Taking turns on an advisory lock, which nobody may keep: a command that is stopped with Ctrl-Z never lets go."""
+
+import contextlib
+from collections.abc import AsyncIterator, Awaitable, Callable
+
+import psycopg
+from psycopg.errors import InsufficientPrivilege, LockNotAvailable
+
+from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.database import fetch_value
+
+_WAITS_BEFORE_EVICTION = 3  # Each lasts the connection's lock_timeout.
+_HERE = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
+_HOLDER = f"""
+SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND (classid, objid) = (0, %s) AND granted AND {_HERE}
+"""
+_EVICT = """
+SELECT concat_ws(' at ', coalesce(nullif(application_name, ''), 'a session'), host(client_addr))
+FROM pg_stat_activity WHERE CASE WHEN pid = %s THEN pg_terminate_backend(pid, 1000) END
+"""
+_STUCK = f"""
+SELECT DISTINCT pid FROM pg_locks JOIN pg_stat_activity USING (pid)
+WHERE granted AND {_HERE} AND wait_event_type = 'Client' AND xact_start < now() - interval '5 s'
+"""
+
+
+@contextlib.asynccontextmanager
+async def turn(connection: Connection, lock: int, on_eviction: Callable[[str], Awaitable[None]]) -> AsyncIterator[None]:
+    """A transaction that holds the lock. The caller bounds the whole wait."""
+    holder, waits = None, 0
+    while True:
+        async with connection.transaction():
+            try:
+                await connection.execute(f"SELECT pg_advisory_xact_lock({lock})")
+            except LockNotAvailable:
+                raise psycopg.Rollback from None
+            yield
+            return
+        last, holder = holder, await fetch_value(connection, _HOLDER, [lock])
+        waits = waits + 1 if holder == last else 1
+        if holder and waits >= _WAITS_BEFORE_EVICTION and (evicted := await _evict(connection, holder)):
+            await on_eviction(evicted)
+
+
+async def evict_stuck(connection: Connection) -> list[str]:
+    """End each session that holds any lock in an old transaction, while the server waits for its client."""
+    stuck = await (await connection.execute(_STUCK)).fetchall()
+    return [evicted for (pid,) in stuck if (evicted := await _evict(connection, pid))]
+
+
+async def _evict(connection: Connection, pid: int) -> str | None:
+    """Who it was. Its transaction is rolled back whole. Another role's session is beyond our rights."""
+    with contextlib.suppress(InsufficientPrivilege):
+        evicted: str | None = await fetch_value(connection, _EVICT, [pid])
+        return evicted
+    return None
