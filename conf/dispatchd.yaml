@@ -17,6 +17,11 @@ feed:
   host: 127.0.0.1
   port: 8112
 
+# Where alarms go. Until you name somebody, they go nowhere. See docs/alarms.md.
+# alarms:
+#   to:
+#     duty: {webhook: "https://pager.example.org/dispatchd", secret: a long random secret}
+
 replay:
   # An old capture must not send a real ambulance.
   allowed: false

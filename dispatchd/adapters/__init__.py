@@ -110,6 +110,10 @@ class Adapter:
     async def survey(self, view: View, found: Survey) -> None:
         """Add to what the others have found."""
 
+    def problems(self, site: Site) -> Iterable[str]:
+        """What needs a person, and shows with neither daemon nor database."""
+        return ()
+
     def check(self, site: Site) -> Findings:
         return iter(())
 

@@ -4,9 +4,9 @@ from typing import Annotated
 
 from fastapi import APIRouter, Query
 
-from dispatchd.base.errors import NotFound
 from dispatchd.base.values import Line
-from dispatchd.room.alarms.board import Alarm, active_alarms, clear_alarm
+from dispatchd.room.alarm_handling import acknowledge, dismiss
+from dispatchd.room.alarms.board import Alarm, active_alarms
 from dispatchd.room.audit import AuditEntry, find_entries
 from dispatchd.web.access import Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
@@ -38,7 +38,12 @@ async def list_alarms(desk: Reader) -> list[Alarm]:
 @router.delete("/alarms/{kind}/{subject}", status_code=204)
 async def dismiss_alarm(kind: Line, subject: Line, desk: Operator) -> None:
     """An alarm whose cause is still there comes back."""
-    async with desk.change() as change:
-        if not await clear_alarm(change.connection, kind, subject):
-            raise NotFound(f"there is no active alarm {kind} on {subject}")
-        await change.audit("alarm.clear", f"alarm {kind} {subject}")
+    async with desk.view() as view:
+        await dismiss(view, kind, subject)
+
+
+@router.put("/alarms/{kind}/{subject}/acknowledgement", status_code=204)
+async def acknowledge_alarm(kind: Line, subject: Line, desk: Operator) -> None:
+    """It stays active, and is no longer repeated."""
+    async with desk.view() as view:
+        await acknowledge(view, kind, subject)

@@ -31,13 +31,12 @@ class Job:
     """Whether calls need it."""
     cause: str | None = None
     """Of the last failure, until it works again."""
-    has_worked: bool = False
     _failing_since: float = 0
-    _failed_at: float = 0
+    failed_at: float = 0
 
     @property
     def failing_for_s(self) -> float:
-        return self._failed_at - self._failing_since if self.cause else 0
+        return self.failed_at - self._failing_since if self.cause else 0
 
     async def run(self) -> None:
         self.cause = None
@@ -49,10 +48,12 @@ class Job:
                 honour_cancellation()
                 self._note_failure(error, began)
             honour_cancellation()
-            is_late = self.failing_for_s > _LONGEST_PAUSE_S
-            await asyncio.sleep(
-                self.every_s if self.every_s and not self.cause else _LONGEST_PAUSE_S if is_late else _FIRST_PAUSE_S
-            )
+            await asyncio.sleep(self._pause_s())
+
+    def _pause_s(self) -> float:
+        if self.every_s and not self.cause:
+            return self.every_s
+        return _LONGEST_PAUSE_S if self.failing_for_s > _LONGEST_PAUSE_S else _FIRST_PAUSE_S
 
     async def _go_round(self) -> None:
         if self.every_s is not None:
@@ -66,13 +67,13 @@ class Job:
             steady.cancel()
 
     def _note_success(self) -> None:
-        self.cause, self.has_worked = None, True
+        self.cause = None
 
     def _note_failure(self, error: Exception, began: float) -> None:
-        self._failed_at = time.monotonic()
+        self.failed_at = time.monotonic()
         if not self.cause:
-            self._failing_since = self._failed_at if self.every_s is None else began
-        is_overdue = isinstance(error, TimeoutError) and self._failed_at - began >= self.deadline_s
+            self._failing_since = self.failed_at if self.every_s is None else began
+        is_overdue = isinstance(error, TimeoutError) and self.failed_at - began >= self.deadline_s
         self.cause = f"it takes more than {self.deadline_s:g} s" if is_overdue else error_summary(error)
         if is_passing(error):
             log.debug("the job %s is waiting for the database: %s", self.name, self.cause)

@@ -14,11 +14,7 @@ _PAUSE_S = 0.2
 log = logging.getLogger(__name__)
 
 
-async def patiently(
-    step: Callable[[], Awaitable[T]],
-    waiting: str = "starting is held up by the database",
-    meanwhile: Callable[[], Awaitable[None]] | None = None,
-) -> T:
+async def patiently(step: Callable[[], Awaitable[T]], waiting: str = "starting is held up by the database") -> T:
     """Try for as long as the database is away. `step` must bear being done again after its answer was lost."""
     reported = None
     while True:
@@ -30,8 +26,6 @@ async def patiently(
             if reported != (reported := first_line(error)):
                 log.warning("%s: %s", waiting, reported)
         honour_cancellation()
-        if meanwhile:
-            await meanwhile()
         await asyncio.sleep(_PAUSE_S)
 
 

@@ -8,23 +8,12 @@ import click
 
 from dispatchd.base import reactor
 from dispatchd.base.errors import Failure
-from dispatchd.cli.site_access import site_option
+from dispatchd.cli.site_access import settings_option, site_option
 from dispatchd.daemon.monitoring.logs import start_logging
 from dispatchd.daemon.serving import serving
 from dispatchd.site.layout import Site
 
 log = logging.getLogger("dispatchd")
-
-
-def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
-    if bad := [setting for setting in settings if "=" not in setting]:
-        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
-    return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
-
-
-settings_option = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting."
-)
 
 
 @click.command()

@@ -29,6 +29,17 @@ site_option = click.option(
 )
 
 
+def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
+    if bad := [setting for setting in settings if "=" not in setting]:
+        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
+    return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
+
+
+settings_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting."
+)
+
+
 def validated(model: type[Model], **values: Any) -> Model:
     """Options as one of the core's values. Those that were not given are left unset."""
     try:

@@ -1,5 +1,6 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
+import socket
 from datetime import datetime
 from typing import Any, Self
 from zoneinfo import ZoneInfo
@@ -69,6 +70,10 @@ class Config(Section):
             if name not in self.fleet.unit_types:
                 raise ValueError(f"{key}: {name!r} is not in fleet.unit_types")
         return self
+
+    @property
+    def node_name(self) -> str:
+        return self.node or socket.gethostname()
 
     def on_node(self, subject: str) -> str:
         """An alarm's subject, for something that each machine has its own of."""

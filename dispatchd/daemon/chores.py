@@ -1,12 +1,16 @@
 """The daemon's jobs for the room and the site. Adapters bring their own."""
 
+import asyncio
 import contextlib
 from collections.abc import AsyncIterator
 from functools import partial
 
+import psycopg
+
 from dispatchd.adapters import Node
 from dispatchd.base.background import Job, in_background
 from dispatchd.base.store.sessions import follow_notifications, lead
+from dispatchd.daemon.monitoring.roll_call import EVERY_S, RollCall
 from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates
 from dispatchd.daemon.wiring import ERASURES
 from dispatchd.room.accounts.presence import notice_absences
@@ -18,6 +22,9 @@ from dispatchd.room.retention.erasing import erase_expired
 
 
 def add_chores(node: Node, room: ControlRoom) -> None:
+    roll_call = RollCall(room, node.alarms.run)
+    node.stack.push_async_callback(roll_call.leave)
+    node.stack.push_async_callback(_store_last_alarms, node, room)
     rounds = Rounds(room)
     node.leader_jobs += [
         Job("dispatch_round", rounds.go_round, 1, is_vital=True),
@@ -28,7 +35,8 @@ def add_chores(node: Node, room: ControlRoom) -> None:
     node.jobs += [
         Job("notifications", partial(follow_notifications, room.pool, node.channels), is_vital=True),
         Job("leading", partial(lead, room.pool, partial(_leading, node))),
-        Job("held_alarms", partial(_store_alarms, node, room), 0.2),
+        Job("held_alarms", partial(_store_alarms, node, room), 0.1),
+        Job("roll_call", roll_call.answer, EVERY_S),
         Job("roads", partial(_load_roads, room), 1, deadline_s=300),
         Job("certificates", partial(alarm_on_certificates, node.site, room), 600),
     ]
@@ -56,5 +64,11 @@ async def _tidy(room: ControlRoom) -> None:
 
 
 async def _store_alarms(node: Node, room: ControlRoom) -> None:
-    async with room.view() as view:
-        await node.alarms.store(view.connection)
+    if node.alarms.has_news():
+        async with room.view() as view:
+            await node.alarms.store(view.connection)
+
+
+async def _store_last_alarms(node: Node, room: ControlRoom) -> None:
+    with contextlib.suppress(psycopg.Error, TimeoutError):
+        await asyncio.wait_for(_store_alarms(node, room), 2)

@@ -9,15 +9,20 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from prometheus_client import CollectorRegistry
+
 from dispatchd.adapters import Node
 from dispatchd.base.background import in_background
+from dispatchd.base.errors import DatabaseAway
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.base.retrying import honour_cancellation, patiently
+from dispatchd.base.systemd import notify
 from dispatchd.daemon.chores import add_chores
 from dispatchd.daemon.http.app import serving_api
 from dispatchd.daemon.monitoring.incident_log import logging_incidents
 from dispatchd.daemon.monitoring.metrics import Metrics
 from dispatchd.daemon.monitoring.metrics_token import make_token_if_absent
+from dispatchd.daemon.monitoring.vitals import Vitals
 from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.certificates import server_tls
@@ -36,13 +41,15 @@ class Daemon:
 async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[Daemon]:
     """Yield once all is ready. On leaving, stop each part in turn, the last started first."""
     async with contextlib.AsyncExitStack() as stack:
-        metrics = Metrics(site)
         make_token_if_absent(site)
-        node = Node(reactor, site, any_port, stack, metrics.registry)
+        node = Node(reactor, site, any_port, stack, CollectorRegistry())
+        metrics, vitals = Metrics(site, node.metrics, node.alarms), Vitals(node)
         services = [adapter.service(node) for adapter in ADAPTERS]
         for service in services:
             await service.open()
-        opening = partial(_open_room, node)
+        node.early_jobs += vitals.jobs()
+        await stack.enter_async_context(in_background(*node.early_jobs))
+        opening = partial(_open_room, node, vitals)
         room = await (
             patiently(opening, "calls are waiting in the spool for the database") if node.takes_calls else opening()
         )
@@ -58,11 +65,20 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
             stack.push_async_callback(service.finish)
         honour_cancellation()
         stack.enter_context(_announced(site.endpoints, node.endpoints))
+        stack.callback(notify, "STOPPING=1")
+        notify("READY=1", "STATUS=Ready")
         yield Daemon(room, node.endpoints)
 
 
-async def _open_room(node: Node) -> ControlRoom:
-    return await node.stack.enter_async_context(open_room(node.site))
+async def _open_room(node: Node, vitals: Vitals) -> ControlRoom:
+    try:
+        node.room = await node.stack.enter_async_context(open_room(node.site))
+    except DatabaseAway as absence:
+        vitals.database_problem = str(absence)
+        notify("STATUS=Waiting for the database")
+        raise
+    node.stack.callback(setattr, node, "room", None)
+    return node.room
 
 
 @contextlib.contextmanager

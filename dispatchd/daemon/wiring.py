@@ -8,6 +8,7 @@ import psycopg
 
 from dispatchd.adapters import Adapter, Survey
 from dispatchd.adapters.bd112l import Bd112l
+from dispatchd.adapters.pager import Pager
 from dispatchd.adapters.sinesp import Sinesp
 from dispatchd.adapters.taps import Taps
 from dispatchd.adapters.ucri2 import Ucri2
@@ -23,7 +24,7 @@ from dispatchd.room.routing.router import Router
 from dispatchd.site.layout import CONFIG_NAME, Site
 
 # Observers run in this order, and the feed's must see what the others add to a change.
-ADAPTERS: tuple[Adapter, ...] = (Taps(), Bd112l(), Vasb(), Ucri2(), Sinesp())
+ADAPTERS: tuple[Adapter, ...] = (Pager(), Taps(), Bd112l(), Vasb(), Ucri2(), Sinesp())
 ERASURES = [adapter.erasures() for adapter in ADAPTERS]
 
 

@@ -23,10 +23,6 @@ _TURN_LOCK = 112_001
 _LONGEST_CHANGE_S = 30
 
 
-class ChangeOverdue(psycopg.OperationalError):
-    pass
-
-
 @dataclass
 class View:
     """A connection, and what it takes to make sense of the rows."""
@@ -108,7 +104,7 @@ async def _deadline() -> AsyncIterator[None]:
     except TimeoutError:
         if not deadline.expired():
             raise
-        raise ChangeOverdue(f"a change was given up after {_LONGEST_CHANGE_S} s") from None
+        raise psycopg.errors.QueryCanceled(f"a change was given up after {_LONGEST_CHANGE_S} s") from None
 
 
 async def _alarm_on_eviction(connection: Connection, holder: str) -> None:

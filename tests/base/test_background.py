@@ -39,3 +39,21 @@ def test_starting_ends_when_a_cancellation_comes_back_as_a_database_error():
     with pytest.raises(asyncio.CancelledError):
         asyncio.run(patiently(step))
     assert len(tries) == 1
+
+
+def test_a_round_that_hangs_is_cut_off_counted_as_failing_and_tried_again():
+    causes = []
+
+    async def hang_once():
+        causes.append(job.cause)
+        if len(causes) == 1:
+            await asyncio.Event().wait()
+
+    async def run():
+        async with asyncio.timeout(30), in_background(job):
+            while len(causes) < 3:  # noqa: ASYNC110
+                await asyncio.sleep(0.01)
+
+    job = Job("hanging", hang_once, every_s=0.01, deadline_s=0.1)
+    asyncio.run(run())
+    assert causes[:3] == [None, "it takes more than 0.1 s", None]

@@ -15,6 +15,12 @@ class Taps(Adapter):
 
         return TapService(node)
 
+    def problems(self, site: Site) -> Iterable[str]:
+        from dispatchd.adapters.taps.aside import Aside
+
+        if names := Aside(site.spool).names():
+            yield f"calls that are set aside: {len(names)}; see `dispatchd spool list`"
+
     def check(self, site: Site) -> Findings:
         if not site.config.taps:
             yield "note", "taps: there is none, so no call comes from signalling"

@@ -1,128 +1,155 @@
-"""The one place where what the taps have read enters the database."""
+"""The one place where what the taps have read enters the database.
 
-import contextlib
+A call that the database refuses steps out of line, and is tried again. The fault is the call's own only if another
+call opens an incident between two of its refusals. It is then set aside.
+"""
+
+import asyncio
 import itertools
 import logging
-from collections import OrderedDict, defaultdict
-from collections.abc import Awaitable, Callable
-from dataclasses import dataclass, field
-from datetime import datetime
-from functools import partial
+import math
+import time
+from collections.abc import Callable, Sequence
 
-import psycopg
-
-from dispatchd.adapters.taps.bookmarks import forget_bookmark, save_bookmark
-from dispatchd.adapters.taps.spool import Batch
-from dispatchd.base.files.text import masked
-from dispatchd.base.retrying import patiently
-from dispatchd.base.store.database import fetch_value, first_line
-from dispatchd.room.alarms.board import raise_alarm
-from dispatchd.room.control import ControlRoom
+from dispatchd.adapters.taps.aside import Aside, name_of
+from dispatchd.adapters.taps.folder_events import FolderEvents
+from dispatchd.adapters.taps.spool import Entry, Spool
+from dispatchd.base.retrying import honour_cancellation
+from dispatchd.base.store.database import error_summary, is_away
+from dispatchd.room.alarms.held import HeldAlarms
+from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.incidents.calls import take_call
 from gateway.records import Call
 from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
-from gateway.taps.tap import origin_of
 
-_IS_KNOWN = "SELECT true FROM calls WHERE key = %s"
-_KEYS_REMEMBERED = 10_000
+_MOST_IN_BATCH = 25
+_MOST_RETRIED = 5
+_AWAY_PAUSE_S, _RETRY_S = 0.2, 0.5
+_WITNESS_HOLDS_S = 5
+_ALIVE_WITHIN_S = 45  # A change is given up sooner.
 
 log = logging.getLogger(__name__)
 
 
-@dataclass
-class StaleCalls:
-    """The calls that a tap has passed over since the daemon started."""
-
-    count: int = 0
-    span: tuple[datetime, ...] = ()
-    _keys: OrderedDict[str, None] = field(default_factory=OrderedDict)
-
-    def add(self, call: Call) -> None:
-        """A call comes again at each change, and counts once."""
-        self.count += call.key not in self._keys
-        self._keys[call.key] = None
-        if len(self._keys) > _KEYS_REMEMBERED:
-            self._keys.popitem(last=False)
-        times = (*self.span, call.record.time)
-        self.span = min(times), max(times)
-
-    def __str__(self) -> str:
-        first, last = (f"{moment:%Y-%m-%d %H:%M:%SZ}" for moment in self.span)
-        return f"calls older than max_age_s, which opened no incident: {self.count}, from {first} to {last}"
-
-
 class Committer:
-    def __init__(
-        self, room: ControlRoom, on_calls: Callable[[], None], while_waiting: Callable[[], Awaitable[None]]
-    ) -> None:
-        self._room = room
-        self._on_calls = on_calls
-        self._while_waiting = while_waiting
-        self.stale: defaultdict[str, StaleCalls] = defaultdict(StaleCalls)
+    def __init__(self, room: ControlRoom, spool: Spool, aside: Aside, alarms: HeldAlarms) -> None:
+        self._room, self._spool, self._aside, self._alarms = room, spool, aside, alarms
+        self._opened_at = self._retried_at = -math.inf
+        self._stirred_at = time.monotonic()
+        self.folders = FolderEvents(room)
+        self.cause: str | None = None
+        """Why the last try failed, until one succeeds."""
+        self.on_change: Callable[[Change], None] = lambda _: None
+        self.on_entered: Callable[[Entry, str, Call, bool], None] = lambda *_: None
+        """Told of each change of a call, with its tap and whether it opened an incident."""
 
-    async def take(self, batch: Batch) -> None:
-        """Returns once each event is committed, or has failed for a reason of its own."""
-        for are_calls, group in itertools.groupby(batch, lambda pair: isinstance(pair[1], Call)):
-            events = list(group)
-            if are_calls and len(events) > 1:
-                with contextlib.suppress(Exception):  # Then one by one, which finds the culprit.
-                    calls = [call for _, call in events if isinstance(call, Call)]
-                    await self._persevere(partial(self._commit_calls, calls))
-                    continue
-            for tap, event in events:
-                await self._take_one(tap, event)
+    def is_alive(self) -> bool:
+        return time.monotonic() - self._stirred_at < _ALIVE_WITHIN_S
 
-    async def _take_one(self, tap: str, event: Event) -> None:
+    async def run(self) -> None:
+        while True:
+            await self._spool.wait(_RETRY_S)
+            await self.go_round()
+
+    async def go_round(self) -> None:
+        """What has piled up goes together, and so shares a commit."""
+        self._stirred_at = now = time.monotonic()
         try:
-            await self._persevere(lambda: self._commit(tap, event))
-        except Exception as error:  # noqa: BLE001 - No call may stop the rest.
-            text = f"{_describe(event)} failed: {origin_of(error)}"
-            log.error("tap %s: %s", tap, text)
-            try:
-                await self._persevere(lambda: self._alarm("tap_call_failed", tap, text))
-            except psycopg.Error as refusal:
-                log.error("cannot raise an alarm: %s", first_line(refusal))
+            if now - self._retried_at >= _RETRY_S and (refused := self._spool.refused(_MOST_RETRIED)):
+                for entry in refused:
+                    await self._take([entry])
+                await self._spool.make_durable()
+                self._retried_at = time.monotonic()
+            await self._take(self._spool.first(_MOST_IN_BATCH))
+        except Exception as error:
+            honour_cancellation()
+            if not is_away(error):
+                raise
+            self._note("calls are waiting in the spool for the database: %s", error)
+            await self._spool.make_durable()
+            await asyncio.sleep(_AWAY_PAUSE_S)
 
-    async def _commit_calls(self, calls: list[Call]) -> None:
+    async def commit(self, calls: Sequence[Call]) -> list[bool]:
+        """Whether each opened an incident. If a commit's answer was lost, doing it again changes nothing."""
+        self._stirred_at = time.monotonic()
         async with self._room.change() as change:
-            for call in calls:
-                await take_call(change, call)
+            opened = [(await take_call(change, call))[1] for call in calls]
         if change.entries:
-            self._on_calls()
+            self.on_change(change)
+        return opened
 
-    async def _commit(self, tap: str, event: Event) -> None:
-        match event:
-            case Call():
-                await self._commit_calls([event])
-            case StaleCall(call) if await self._is_known(call):
-                await self._commit_calls([call])
-            case StaleCall(call):
-                self.stale[tap].add(call)
-                await self._alarm("tap_old_calls", tap, str(self.stale[tap]))
-            case BadFile(name, cause):
-                await self._alarm("tap_bad_file", tap, f"{name}: {cause}")
-            case Bookmark():
-                async with self._room.view() as view:
-                    await save_bookmark(view.connection, tap, event)
-            case FileGone(file):
-                async with self._room.view() as view:
-                    await forget_bookmark(view.connection, tap, file)
+    async def _take(self, entries: list[Entry]) -> None:
+        read: list[tuple[Entry, str, Event]] = []
+        for entry in entries:
+            if content := entry.read():
+                read.append((entry, *content))
+            else:
+                await self._set_aside(entry, self._aside.keep_damaged, entry.content)
+        for are_calls, group in itertools.groupby(read, lambda each: isinstance(each[2], Call)):
+            if are_calls:
+                await self._take_calls([(entry, tap, call) for entry, tap, call in group if isinstance(call, Call)])
+                continue
+            for entry, tap, event in group:
+                assert not isinstance(event, Call)
+                await self._take_folder_event(tap, event)
+                self._spool.remove(entry)
 
-    async def _is_known(self, call: Call) -> bool:
-        async with self._room.view() as view:
-            return bool(await fetch_value(view.connection, _IS_KNOWN, [call.key]))
+    async def _take_calls(self, batch: list[tuple[Entry, str, Call]]) -> None:
+        try:
+            opened = await self.commit([call for *_, call in batch])
+        except Exception as error:
+            honour_cancellation()
+            if is_away(error):
+                raise
+            if len(batch) == 1:
+                return await self._take_refusal(*batch[0], error)
+            for each in batch:  # Which finds the culprit.
+                await self._take_calls([each])
+            return None
+        for (entry, tap, call), has_opened in zip(batch, opened, strict=True):
+            self._spool.remove(entry)
+            self.on_entered(entry, tap, call, has_opened)
+        if any(opened):
+            self._opened_at, self.cause = time.monotonic(), None
+            self._spool.step_back()
+        return None
 
-    async def _alarm(self, kind: str, tap: str, text: str) -> None:
-        async with self._room.view() as view:
-            await raise_alarm(view.connection, kind, tap, text)
+    async def _take_refusal(self, entry: Entry, tap: str, call: Call, error: Exception) -> None:
+        self._note("a call was refused, and stays in the spool: %s", error)
+        is_witnessed = (entry.refused_at or math.inf) < self._opened_at > time.monotonic() - _WITNESS_HOLDS_S
+        if is_witnessed or self._aside.has(name_of(call)):
+            await self._set_aside(entry, self._aside.keep, tap, call, self.cause)
+        else:
+            self._spool.step_out(entry)
 
-    async def _persevere(self, work: Callable[[], Awaitable[None]]) -> None:
-        await patiently(work, "calls are waiting in the spool for the database", self._while_waiting)
+    async def _set_aside(self, entry: Entry, keep: Callable[..., None], *what: object) -> None:
+        try:
+            await asyncio.to_thread(keep, *what)
+        except OSError as error:
+            self._note("a call cannot be set aside, and stays in the spool: %s", error)
+            self._spool.step_out(entry)
+        else:
+            self._spool.remove(entry)
 
+    async def _take_folder_event(self, tap: str, event: StaleCall | Bookmark | FileGone | BadFile) -> None:
+        if isinstance(event, Bookmark) and self._spool.refused(1):
+            return  # It may cover a call that is not committed. Without it, a restart only reads more again.
+        try:
+            if known := await self.folders.take(tap, event):
+                await self.commit([known])
+        except Exception as error:
+            honour_cancellation()
+            if is_away(error):
+                raise
+            cause = error_summary(error)
+            if isinstance(event, StaleCall):
+                self._alarms.report("tap_old_calls", tap, f"a call older than max_age_s could not be stored: {cause}")
+            elif isinstance(event, BadFile):
+                self._alarms.report("tap_bad_file", tap, f"{event.name}: {event.cause}")
+            else:
+                self._alarms.report("tap_progress_lost", tap, f"its place in its files cannot be stored: {cause}")
 
-def _describe(event: Event) -> str:
-    call = event.call if isinstance(event, StaleCall) else event
-    if not isinstance(call, Call):
-        return "storing the tap's progress"
-    caller = masked(call.record.calling) or "no number"
-    return f"the call from {caller} at {call.record.time:%Y-%m-%d %H:%M:%SZ} on {call.circuit}"
+    def _note(self, message: str, error: Exception) -> None:
+        if self.cause != (cause := error_summary(error)):
+            log.warning(message, cause)
+        self.cause = cause

@@ -4,7 +4,9 @@ Each process locks its own files, so that a file which can be locked was left by
 """
 
 import fcntl
+import json
 import os
+import re
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -36,7 +38,7 @@ class Journal:
                 segment = self._open(path, 0)
             except (BlockingIOError, FileNotFoundError):
                 continue
-            lines = [line for line in path.read_bytes().splitlines() if line]
+            lines = lines_of(path)
             segment.uncommitted = len(lines)
             yield from ((segment, line) for line in lines)
             if not lines:
@@ -49,7 +51,7 @@ class Journal:
             # Locked before it has the name by which others would find it.
             self._current = self._open(self._folder / f"{time.time_ns():020}-{os.getpid()}.new", os.O_CREAT)
             self._current.path = self._current.path.rename(self._current.path.with_suffix(".jsonl"))
-        segment, data = self._current, b"\n" + line  # A line that a full disk cut short cannot spoil the next.
+        segment, data = self._current, b"\n%b\n" % line  # A line that is cut short spoils neither neighbour.
         segment.size += len(data)
         while data:
             data = data[os.write(segment.descriptor, data) :]
@@ -94,3 +96,18 @@ class Journal:
         segment.path.unlink(missing_ok=True)
         os.close(segment.descriptor)
         self._segments.remove(segment)
+
+
+def lines_of(path: Path) -> list[bytes]:
+    """A power cut can leave zeros, or any other bytes, right behind a whole line."""
+    return [
+        piece for line in re.split(rb"[\n\0]", path.read_bytes()) for piece in _whole_and_rest(line) if piece.strip()
+    ]
+
+
+def _whole_and_rest(line: bytes) -> tuple[bytes, bytes]:
+    try:
+        _, end = json.JSONDecoder().raw_decode(line.decode("latin-1"))
+    except (ValueError, RecursionError):
+        end = 0
+    return (line[:end], line[end:]) if line.startswith(b"[") else (b"", line)

@@ -7,18 +7,21 @@ import time
 from functools import partial
 
 from dispatchd.adapters import Node, Service
+from dispatchd.adapters.taps.aside import Aside
+from dispatchd.adapters.taps.aside_watch import AsideWatch
 from dispatchd.adapters.taps.committing import Committer
+from dispatchd.adapters.taps.lateness import Lateness
 from dispatchd.adapters.taps.sources import Source, open_folder, open_stream
-from dispatchd.adapters.taps.spool import Spool
-from dispatchd.adapters.taps.tap_alarms import Watch, keep_watch
-from dispatchd.adapters.taps.tap_metrics import measure_taps
+from dispatchd.adapters.taps.spool import Entry, Spool
+from dispatchd.adapters.taps.tap_alarms import Watch
+from dispatchd.adapters.taps.tap_metrics import TapMetrics
 from dispatchd.base.background import Job
 from dispatchd.base.retrying import patiently
-from dispatchd.room.alarms.board import set_alarm
-from dispatchd.room.control import ControlRoom
+from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.dispatch.waiting import Dispatcher
+from gateway.records import Call
 
-_DRAIN_S = 15
+_STOPPING_S, _DRAIN_S = 5, 15
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +33,12 @@ class TapService(Service):
         self._threads: list[threading.Thread] = []
         self._sources: dict[str, Source] = {}
         self._spool = Spool(node.site.spool, round(node.site.config.spool.max_mb * 1e6))
-        measure_taps(node.metrics, self._sources, self._spool)
+        self._aside = Aside(node.site.spool)
+        self._aside_watch = AsideWatch(node, self._aside)
+        self._watches: dict[str, Watch] = {}
+        self._lateness = Lateness(node.site.config, node.alarms)
+        self._metrics = TapMetrics(node.metrics, self._sources, self._spool, self._aside)
+        self._committer: Committer | None = None
 
     async def open(self) -> None:
         """Read every tap but the folders, whose bookmarks are in the database and whose files can wait."""
@@ -41,21 +49,24 @@ class TapService(Service):
         for name, source in sources.items():
             self._start(name, source)
             node.takes_calls = True
+        node.early_jobs += [
+            Job("tap_alarms", self._keep_alarms, 0.2),
+            Job("set_aside", self._aside_watch.keep_alarms, 0.5),
+        ]
 
     async def start(self, room: ControlRoom) -> None:
         node, self._dispatcher = self.node, Dispatcher(room)
-        committer = Committer(room, self._dispatcher.wake, self._spool.make_durable)
+        self._committer = committer = Committer(room, self._spool, self._aside, node.alarms)
+        committer.on_change, committer.on_entered = self._follow_change, self._follow_entry
+        node.pulses.append(committer.is_alive)
         node.jobs += [
-            Job("dispatcher", self._dispatcher.run),
-            Job("spool", partial(self._spool.hand_to, committer.take)),
+            Job("spool", committer.run, is_vital=True),
+            Job("dispatcher", self._dispatcher.run, is_vital=True),
+            Job("set_aside_retries", partial(self._aside_watch.try_again, committer), 5, deadline_s=120),
         ]
-        node.jobs.append(Job("spool_alarm", partial(self._keep_alarm, room), 2))
         for name, tap in room.config.taps.items():
             if tap.folder:
                 self._start(name, await patiently(partial(open_folder, node.site, room, name)))
-            source = self._sources[name]
-            watch = Watch(source.label, source.tap.status, tap.silence_s, time.monotonic())
-            node.jobs.append(Job(name, partial(keep_watch, room, room.config.on_node(name), watch)))
 
     async def finish(self) -> None:
         """Stop the taps and drain the spool, while the feed can still carry its calls."""
@@ -67,7 +78,8 @@ class TapService(Service):
             log.warning("stopping with %d changes of calls in the spool; the next run commits them", left)
 
     def _start(self, name: str, source: Source) -> None:
-        self._sources[name] = source
+        self._sources[name], silence_s = source, self.node.site.config.taps[name].silence_s
+        self._watches[name] = Watch(source.label, source.tap.status, silence_s, time.monotonic())
         reading = partial(source.tap.run, partial(self._spool.put, name), self._stopping)
         self._threads.append(threading.Thread(target=reading, name=f"tap {name}", daemon=True))
         self._threads[-1].start()
@@ -75,13 +87,36 @@ class TapService(Service):
     async def _stop_reading(self) -> None:
         self._stopping.set()
         self._spool.let_taps_finish()
+        deadline = time.monotonic() + _STOPPING_S
         while self._threads:
-            await asyncio.to_thread(self._threads.pop().join, _DRAIN_S)
+            await asyncio.to_thread(self._threads.pop().join, max(0, deadline - time.monotonic()))
 
-    async def _keep_alarm(self, room: ControlRoom) -> None:
-        problem = self._spool.disk_problem and f"it cannot be written: {self._spool.disk_problem}"
-        if self._spool.is_full:
-            problem = "it is full, and the taps have stopped reading"
-            log.critical("the spool is full, and the taps have stopped reading")
-        async with room.view() as view:
-            await set_alarm(view.connection, "spool", room.config.on_node("spool"), problem)
+    def _follow_change(self, change: Change) -> None:
+        self._dispatcher.wake()
+        self._metrics.count_openings(change)
+
+    def _follow_entry(self, entry: Entry, tap: str, call: Call, has_opened: bool) -> None:
+        if not entry.is_inherited:
+            self._metrics.latency.observe(time.monotonic() - entry.entered)
+        if has_opened:
+            self._lateness.note_opening(entry, tap, call)
+
+    async def _keep_alarms(self) -> None:
+        alarms, config, spool = self.node.alarms, self.node.site.config, self._spool
+        for name, watch in {} if self._stopping.is_set() else self._watches.items():
+            for kind, text in watch.conditions(time.monotonic()).items():
+                alarms.set(kind, config.on_node(name), text, stops_calls=kind == "tap_down")
+        problem = spool.disk_problem and f"it cannot be written: {spool.disk_problem}"
+        problem = "it is full, and the taps have stopped reading" if spool.is_full else problem
+        alarms.set("spool", config.on_node("spool"), problem, stops_calls=spool.is_full)
+        cause = self._committer.cause if self._committer else "the database has not been reached"
+        limit_s = config.monitoring.commit_lag_s
+        delay = f"calls have waited over {limit_s:g} s for their commit: {cause or 'it is too slow'}"
+        alarms.set(
+            "calls_delayed",
+            config.on_node("spool"),
+            delay if spool.longest_wait_s > limit_s else None,
+            stops_calls=True,
+        )
+        if not self._committer:  # After which it does so itself.
+            await spool.make_durable()

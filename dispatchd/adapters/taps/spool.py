@@ -1,4 +1,4 @@
-"""The bounded queue from the taps' threads to the database, with each call on disk until it is committed."""
+"""The bounded queue from the taps' threads to the database. A call is on disk until it is committed or set aside."""
 
 import asyncio
 import contextlib
@@ -7,11 +7,9 @@ import logging
 import os
 import threading
 import time
-from collections import deque
-from collections.abc import Awaitable, Callable
-from dataclasses import replace
+from collections import OrderedDict
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -19,24 +17,36 @@ from dispatchd.adapters.taps.journal import Journal, Segment
 from gateway.records import Call
 from gateway.taps.events import Event
 
-Batch = list[tuple[str, Event]]
-
 _LINE = TypeAdapter(tuple[str, Call])
-_MOST_IN_BATCH = 25
 _EVENT_BYTES = 700  # What an event that is not written counts for.
 
 log = logging.getLogger(__name__)
 
 
-class _Entry(NamedTuple):
+def read_line(line: bytes) -> tuple[str, Call] | None:
+    try:
+        return _LINE.validate_json(line)
+    except ValidationError:
+        return None
+
+
+@dataclass(eq=False, slots=True)
+class Entry:
     content: bytes | tuple[str, Event]
     """A call waits as its line, which is a fifth of its size as objects."""
     segment: Segment | None = None
-    entered: float | None = None
+    is_inherited: bool = False
+    """An earlier run left it."""
+    entered: float = field(default_factory=time.monotonic)
+    refused_at: float | None = None
 
     @property
     def size(self) -> int:
         return len(self.content) if isinstance(self.content, bytes) else _EVENT_BYTES
+
+    def read(self) -> tuple[str, Event] | None:
+        """The tap and its event; None if the line is damaged."""
+        return read_line(self.content) if isinstance(self.content, bytes) else self.content
 
 
 class Spool:
@@ -45,18 +55,19 @@ class Spool:
         self._most_bytes = most_bytes
         self._journal = Journal(folder)
         self._space = threading.Condition()
-        self._entries = deque(_Entry(line, segment) for segment, line in self._journal.adopt())
-        self._bytes = sum(entry.size for entry in self._entries)
+        inherited = (Entry(line, segment, is_inherited=True) for segment, line in self._journal.adopt())
+        self._in_line: OrderedDict[Entry, None] = OrderedDict.fromkeys(inherited)
+        self._refused: OrderedDict[Entry, None] = OrderedDict()
+        self._first_refused = 0.0
+        self._bytes = sum(entry.size for entry in self._in_line)
         self._arrived = asyncio.Event()
         self._is_closing = False
         self._disk_problem: str | None = None
-        self.on_committed: Callable[[float], None] = lambda _: None
-        """Told how many seconds each call of this run has spent here."""
-        if self._entries:
-            log.warning("%d changes of calls are left from an earlier run, and go first", len(self._entries))
+        if self._in_line:
+            log.warning("%d changes of calls are left from an earlier run, and go first", len(self))
 
     def __len__(self) -> int:
-        return len(self._entries)
+        return len(self._in_line) + len(self._refused)
 
     @property
     def is_full(self) -> bool:
@@ -65,39 +76,67 @@ class Spool:
     @property
     def disk_problem(self) -> str | None:
         """Why calls are waiting in memory alone, if they are."""
-        return self._disk_problem if self._entries else None
+        return self._disk_problem if len(self) else None
+
+    @property
+    def longest_wait_s(self) -> float:
+        times = [entry.entered for entry in self.first(1)] + [self._first_refused] * bool(self._refused)
+        return time.monotonic() - min(times) if times else 0
 
     def put(self, tap: str, event: Event) -> None:
         """For a tap's thread, which waits here while the spool is full."""
         with self._space:
             self._space.wait_for(lambda: not self.is_full or self._is_closing)
-            entry = self._written(tap, event) if isinstance(event, Call) else _Entry((tap, event))
-            self._entries.append(entry)
+            entry = self._written(tap, event) if isinstance(event, Call) else Entry((tap, event))
+            self._in_line[entry] = None
             self._bytes += entry.size
         self._loop.call_soon_threadsafe(self._arrived.set)
 
-    async def hand_to(self, take: Callable[[Batch], Awaitable[None]]) -> None:
-        """For ever, in order. What has piled up goes together, and so shares a commit."""
-        while True:
-            self._arrived.clear()
-            with self._space:
-                entries = list(itertools.islice(self._entries, _MOST_IN_BATCH))
-            if not entries:
+    async def wait(self, at_most_s: float) -> None:
+        """Until one is in line."""
+        self._arrived.clear()
+        if not self._in_line:
+            timer = self._loop.call_later(at_most_s, self._arrived.set)
+            try:
                 await self._arrived.wait()
-                continue
-            await take([content for entry in entries if (content := _content(entry))])
-            with self._space:
-                for entry in entries:
-                    self._bytes -= self._entries.popleft().size
-                    if entry.entered:
-                        self.on_committed(time.monotonic() - entry.entered)
-                    if entry.segment:
-                        with contextlib.suppress(OSError):  # At worst it is read again after a restart.
-                            self._journal.release(entry.segment)
-                self._space.notify_all()
+            finally:
+                timer.cancel()
+
+    def first(self, count: int) -> list[Entry]:
+        with self._space:
+            return list(itertools.islice(self._in_line, count))
+
+    def refused(self, count: int) -> list[Entry]:
+        """Those that have been out of line the longest."""
+        return list(itertools.islice(self._refused, count))
+
+    def step_out(self, entry: Entry) -> None:
+        """The database has refused it. It stays, and lets those behind it pass."""
+        with self._space:
+            self._first_refused = min(self._first_refused, entry.entered) if self._refused else entry.entered
+            self._in_line.pop(entry, None)
+            self._refused[entry], entry.refused_at = None, time.monotonic()
+            self._refused.move_to_end(entry)
+
+    def step_back(self) -> None:
+        """Those that were refused go first again, in the order in which they came."""
+        with self._space:
+            for entry in sorted(self._refused, key=lambda each: each.entered, reverse=True):
+                self._in_line[entry] = None
+                self._in_line.move_to_end(entry, last=False)
+            self._refused.clear()
+
+    def remove(self, entry: Entry) -> None:
+        with self._space:
+            del (self._refused if entry in self._refused else self._in_line)[entry]
+            self._bytes -= entry.size
+            if entry.segment:
+                with contextlib.suppress(OSError):  # At worst it is read again after a restart.
+                    self._journal.release(entry.segment)
+            self._space.notify_all()
 
     async def make_durable(self) -> None:
-        """Against a power cut. It is worth the time only while the database is away."""
+        """Against a power cut. It is worth the time only while calls cannot be committed."""
         with self._space:
             descriptors = self._journal.descriptors()
         for descriptor in descriptors:
@@ -114,7 +153,7 @@ class Spool:
         with self._space:
             self._journal.close()
 
-    def _written(self, tap: str, call: Call) -> _Entry:
+    def _written(self, tap: str, call: Call) -> Entry:
         line = _LINE.dump_json((tap, replace(call, messages=())))
         try:
             segment, self._disk_problem = self._journal.append(line), None
@@ -122,14 +161,4 @@ class Spool:
             if not self._disk_problem:
                 log.critical("the spool cannot be written (%s): calls wait in memory alone", error.strerror)
             segment, self._disk_problem = None, error.strerror
-        return _Entry(line, segment, time.monotonic())
-
-
-def _content(entry: _Entry) -> tuple[str, Event] | None:
-    if not isinstance(entry.content, bytes):
-        return entry.content
-    try:
-        return _LINE.validate_json(entry.content)
-    except ValidationError:
-        log.error("a line of the spool was cut short by a crash or a full disk, and is passed over")
-        return None
+        return Entry(line, segment)

@@ -44,6 +44,11 @@ def is_passing(error: Exception) -> bool:
     return isinstance(error, DATABASE_AWAY) and not (error.sqlstate or "").startswith("54")
 
 
+def is_away(error: Exception) -> bool:
+    """Whether any statement would fail just so: no connection (SQLSTATE class 08), or no server that takes writes."""
+    return isinstance(error, DATABASE_AWAY) and (error.sqlstate or "08").startswith(("08", "25", "57P"))
+
+
 def first_line(error: BaseException) -> str:
     """What went wrong, without the detail lines, which may quote a caller's data."""
     return str(error).strip().partition("\n")[0]

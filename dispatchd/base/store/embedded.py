@@ -2,11 +2,12 @@
 
 import contextlib
 import fcntl
+import logging
 import os
 import shutil
-import signal
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,12 +17,15 @@ from psycopg import pq
 from psycopg.conninfo import make_conninfo
 
 from dispatchd.base.errors import DatabaseAway, Failure
+from dispatchd.base.files.text import printable
 from dispatchd.base.store import keeper
-from dispatchd.base.store.keeper import try_lock
-from dispatchd.base.store.programs import launcher, program
+from dispatchd.base.store.keeper import is_kept, open_lock, seize, try_lock
+from dispatchd.base.store.programs import MAJOR_VERSION, launcher, program
 
 _USER = "dispatchd"
 _START_TIMEOUT_S = 120
+_STOP_TIMEOUT_S = 20
+_TEND_EVERY_S = 0.5
 _RECOVERY_SILENCE_S = 10
 _WAL_SEGMENT_BYTES = 16 << 20
 _LONGEST_SOCKET_FOLDER = 107 - len("/.s.PGSQL.5432")
@@ -37,30 +41,98 @@ _SETTINGS = {
     "log_checkpoints": "off",
 }
 
+log = logging.getLogger(__name__)
+
 
 @contextlib.contextmanager
 def embedded_server(folder: Path) -> Iterator[str]:
     """Yield a connection string. The first user makes and starts the server; it stops when the last one leaves."""
     folder = folder.resolve()
     folder.mkdir(mode=0o700, exist_ok=True)
-    with contextlib.ExitStack() as stack:
-        users = stack.enter_context(_lock_file(folder / "users.lock"))
-        fcntl.flock(users, fcntl.LOCK_SH)
-        stack.callback(_leave, folder, users)
-        with _lock_file(folder / "start.lock") as start:
-            fcntl.flock(start, fcntl.LOCK_EX)
-            if not (folder / "data").exists():
-                _make_cluster(folder)
-            if not _is_kept(folder):
-                _start_keeper(folder)
-        host = stack.enter_context(_socket_folder(folder / "data"))
-        conninfo = make_conninfo(host=host, port=5432, user=_USER, dbname="postgres")
+    if not (folder / "data").exists():
+        _make_cluster_once(folder)
+    check_version(folder)
+    with _Use(folder), _socket_folder(folder / "data") as host:
+        conninfo = make_conninfo(host=host, port=5432, user=_USER, dbname="postgres", connect_timeout=4)
         _wait_until_ready(folder, conninfo)
         yield conninfo
 
 
-def _lock_file(path: Path) -> IO[bytes]:
-    return os.fdopen(os.open(path, os.O_RDONLY | os.O_CREAT, 0o644), "rb")
+def check_version(folder: Path) -> None:
+    path = folder / "data" / "PG_VERSION"
+    if path.exists() and (found := path.read_text("latin-1").strip()[:10]) != str(MAJOR_VERSION):
+        raise Failure(
+            f"{path.parent}: this is the data of PostgreSQL {printable(found)}, which the bundled {MAJOR_VERSION} "
+            "cannot read. Run `dispatchd backup` with the release that made it, and `dispatchd restore` with this "
+            "one; or serve the folder with a PostgreSQL of that version, and set database.url"
+        )
+
+
+class _Use:
+    """While it lasts there is a keeper: a thread starts another if that one is killed."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._users_path = folder, folder / "users.lock"
+        self._keeper: subprocess.Popen[bytes] | None = None
+        self._leaving = threading.Event()
+        self._tender = threading.Thread(target=self._keep_tending, name="keeper's tender", daemon=True)
+
+    def __enter__(self) -> None:
+        self._users = seize(self._users_path, fcntl.LOCK_SH)
+        try:
+            self._tend()
+        except BaseException:
+            self._users.close()
+            raise
+        self._tender.start()
+
+    def __exit__(self, *_: object) -> None:
+        """If we are the last user, return only once the server is gone."""
+        self._leaving.set()
+        self._tender.join(_STOP_TIMEOUT_S)
+        self._users.close()
+        deadline = time.monotonic() + _STOP_TIMEOUT_S
+        while self._has_keeper() and not self._has_users() and time.monotonic() < deadline:
+            time.sleep(0.005)
+        if self._keeper:
+            self._keeper.returncode = 0  # It may outlive us; Popen would warn of that.
+
+    def _keep_tending(self) -> None:
+        while not self._leaving.wait(_TEND_EVERY_S):
+            try:
+                if self._tend():
+                    log.warning("the embedded database had no keeper, and one was started")
+            except (OSError, Failure) as error:
+                log.error("the embedded database's keeper cannot be started: %s", error)
+
+    def _tend(self) -> bool:
+        """Whether it had to start one."""
+        if not os.fstat(self._users.fileno()).st_nlink:  # See `seize`.
+            with self._users:
+                self._users = seize(self._users_path, fcntl.LOCK_SH)
+        if self._has_keeper():
+            return False
+        self._keeper = _start_keeper(self._folder)
+        return True
+
+    def _has_keeper(self) -> bool:
+        return (self._keeper is not None and self._keeper.poll() is None) or is_kept(self._folder)
+
+    def _has_users(self) -> bool:
+        """A keeper that is stopping holds the lock alone; users share it."""
+        with open_lock(self._users_path) as users:
+            return not try_lock(users, fcntl.LOCK_EX) and try_lock(users, fcntl.LOCK_SH)
+
+
+def _make_cluster_once(folder: Path) -> None:
+    deadline = time.monotonic() + _START_TIMEOUT_S
+    with open_lock(folder / "start.lock") as start:
+        while not try_lock(start, fcntl.LOCK_EX):
+            if time.monotonic() > deadline:
+                raise Failure(f"{folder}: another command began to make the database, and has not finished")
+            time.sleep(0.02)
+        if not (folder / "data").exists():
+            _make_cluster(folder)
 
 
 def _environment() -> dict[str, str]:
@@ -81,40 +153,21 @@ def _make_cluster(folder: Path) -> None:
     draft.rename(folder / "data")
 
 
-def _is_kept(folder: Path) -> bool:
-    with _lock_file(folder / "keeper.lock") as alive:
-        return not try_lock(alive, fcntl.LOCK_SH)
-
-
-def _start_keeper(folder: Path) -> None:
+def _start_keeper(folder: Path) -> subprocess.Popen[bytes]:
+    """Of several that start at once, all but one leave."""
     data = folder / "data"
     server = [*launcher(data), str(program("postgres")), "-D", str(data)]
     server += [f"--{name}={value}" for name, value in _SETTINGS.items()]
-    _write_pid(folder, "none")  # On a full disk this fails before there is a keeper that nobody could dismiss.
-    # The keeper inherits this lock, which therefore lasts exactly as long as it does.
-    with _lock_file(folder / "keeper.lock") as alive, _open_log(folder) as log:
-        fcntl.flock(alive, fcntl.LOCK_EX)
-        process = subprocess.Popen(
-            [sys.executable, "-I", "-S", keeper.__file__, str(folder / "users.lock"), *server],
-            pass_fds=[alive.fileno()],
+    with _open_log(folder) as output:
+        return subprocess.Popen(
+            [sys.executable, "-I", "-S", keeper.__file__, str(folder), *server],
             start_new_session=True,
             cwd="/",
             env=_environment(),
             stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
+            stdout=output,
+            stderr=output,
         )
-    process.returncode = 0  # It may outlive us; Popen would warn of that.
-    _write_pid(folder, str(process.pid))
-
-
-def _write_pid(folder: Path, pid: str) -> None:
-    path = folder / "keeper.pid"
-    path.unlink(missing_ok=True)
-    try:
-        path.write_text(pid)
-    except OSError as error:
-        raise DatabaseAway(f"{path}: {error.strerror}") from None
 
 
 def _open_log(folder: Path) -> IO[bytes]:
@@ -151,24 +204,9 @@ def _wait_until_ready(folder: Path, conninfo: str) -> None:
 def _why_not_started(folder: Path) -> Failure:
     if shutil.disk_usage(folder).free < _WAL_SEGMENT_BYTES:
         return DatabaseAway(f"{folder}: the database did not start: its disk is full")
-    log = folder / "postgres.log"
-    text = log.read_text(errors="replace") if log.is_file() else ""
-    return Failure(f"{log}: the database did not start: {_last_line(text)}")
-
-
-def _leave(folder: Path, users: IO[bytes]) -> None:
-    """If we are the last user, return only once the server is gone."""
-    if not try_lock(users, fcntl.LOCK_EX) or not _is_kept(folder):
-        return
-    try:
-        pid = int((folder / "keeper.pid").read_text())
-        os.kill(pid, signal.SIGUSR1)
-    except (OSError, ValueError):
-        return  # Another user's keeper, or one with no pid on file; it sees for itself that we have left.
-    with _lock_file(folder / "keeper.lock") as alive:
-        fcntl.flock(alive, fcntl.LOCK_SH)
-    with contextlib.suppress(ChildProcessError):
-        os.waitpid(pid, 0)
+    path = folder / "postgres.log"
+    text = path.read_text(errors="replace") if path.is_file() else ""
+    return DatabaseAway(f"{path}: the database did not start: {_last_line(text)}")
 
 
 def _last_line(text: str) -> str:

@@ -9,12 +9,16 @@ import os
 import signal
 import subprocess
 import sys
+import threading
 import time
+from pathlib import Path
 from typing import IO
 
 _POLL_S = 0.1
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.5, 5.0
 _STEADY_S = 3
+_MOMENT_S = 2
+_SHUTDOWN_S = 60
 
 
 def try_lock(file: IO[bytes], kind: int) -> bool:
@@ -50,27 +54,63 @@ class Server:
     def stop(self) -> None:
         if self._process:
             self._process.send_signal(signal.SIGINT)  # PostgreSQL's "fast" shutdown
-            self._process.wait()
+            try:
+                self._process.wait(_SHUTDOWN_S)
+            except subprocess.TimeoutExpired:
+                self._process.kill()  # It recovers from its log at the next start.
 
 
-def keep(users: IO[bytes], command: list[str]) -> None:
-    dismissed = False
+def open_lock(path: Path) -> IO[bytes]:
+    return os.fdopen(os.open(path, os.O_RDONLY | os.O_CREAT, 0o644), "rb")
 
-    def dismiss(*_: object) -> None:
-        nonlocal dismissed
-        dismissed = True
 
-    signal.signal(signal.SIGUSR1, dismiss)
+def is_kept(folder: Path) -> bool:
+    with open_lock(folder / "keeper.lock") as alive:
+        return not try_lock(alive, fcntl.LOCK_SH)
+
+
+def seize(path: Path, kind: int) -> IO[bytes]:
+    """For a lock that others take only for a moment. One who has frozen with it is left with a file of no meaning."""
+    deadline = time.monotonic() + _MOMENT_S
+    while not try_lock(file := open_lock(path), kind):
+        file.close()
+        if time.monotonic() > deadline:
+            path.unlink(missing_ok=True)
+            deadline = time.monotonic() + _MOMENT_S
+        time.sleep(0.01)
+    return file
+
+
+def _take_office(folder: Path) -> IO[bytes] | None:
+    """None if there is a keeper already. Users hold this lock only shared, and only to see whether there is."""
+    deadline = time.monotonic() + _MOMENT_S
+    while not try_lock(alive := open_lock(folder / "keeper.lock"), fcntl.LOCK_EX):
+        alive.close()
+        if is_kept(folder):
+            return None
+        if time.monotonic() > deadline:
+            (folder / "keeper.lock").unlink(missing_ok=True)
+        time.sleep(0.01)
+    with contextlib.suppress(OSError):  # A full disk must not keep the database from starting.
+        (folder / "keeper.pid").unlink(missing_ok=True)
+        (folder / "keeper.pid").write_text(str(os.getpid()))
+    return alive
+
+
+def keep(folder: Path, command: list[str]) -> None:
     # A service manager signals every process at once; the database must outlast the daemon's last commit.
     signal.signal(signal.SIGTERM, lambda *_: None)
-    server = Server(command)
-    # Once taken, the lock is kept until this process ends, so a newcomer waits for the shutdown.
-    while not dismissed and not try_lock(users, fcntl.LOCK_EX):
-        server.tend(time.monotonic())
-        time.sleep(_POLL_S)
-    server.stop()
+    if not (alive := _take_office(folder)):
+        return
+    with alive, open_lock(folder / "users.lock") as users:
+        last_left = threading.Thread(target=fcntl.flock, args=(users, fcntl.LOCK_EX), daemon=True)
+        last_left.start()
+        server = Server(command)
+        while last_left.is_alive():
+            server.tend(time.monotonic())
+            last_left.join(_POLL_S)
+        server.stop()
 
 
 if __name__ == "__main__":
-    with os.fdopen(os.open(sys.argv[1], os.O_RDONLY), "rb") as users_file:
-        keep(users_file, sys.argv[2:])
+    keep(Path(sys.argv[1]), sys.argv[2:])

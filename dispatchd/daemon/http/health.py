@@ -1,10 +1,10 @@
-"""For service managers and load balancers. Open to anyone, and so they say nothing more."""
+"""For service managers and load balancers. Open to anyone, and so they name only the kind of fault."""
 
 import asyncio
 
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Request
 
-from dispatchd.base.store.database import fetch_value
+from dispatchd.daemon.monitoring.database_probe import database_problem
 from dispatchd.web.access import Room
 
 router = APIRouter(tags=["health"])
@@ -19,13 +19,15 @@ async def is_alive() -> dict[str, str]:
 
 
 @router.get("/readyz")
-async def is_ready(room: Room) -> dict[str, str]:
-    """The database answers, and takes writes."""
+async def is_ready(request: Request, room: Room) -> dict[str, str]:
+    """A call would get through."""
+    metrics = request.app.state.metrics
+    obstacles = {each.kind for each in metrics.alarms.obstacles()} if metrics else set()
     try:
-        async with asyncio.timeout(_PATIENCE_S), room.view() as view:
-            is_standby = await fetch_value(view.connection, "SELECT pg_is_in_recovery()")
+        async with asyncio.timeout(_PATIENCE_S):
+            is_away = "database_away" in obstacles or await database_problem(room)
     except TimeoutError:
-        raise HTTPException(503, "the database does not answer") from None
-    if is_standby:
-        raise HTTPException(503, "the database is a standby")
+        is_away = True
+    if obstacles := obstacles | {"database_away"} if is_away else obstacles:
+        raise HTTPException(503, f"a call would not get through: {', '.join(sorted(obstacles))}")
     return {"status": "ok"}

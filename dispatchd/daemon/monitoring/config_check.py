@@ -12,6 +12,7 @@ from psycopg.conninfo import conninfo_to_dict
 from pydantic import SecretStr
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.store.embedded import check_version
 from dispatchd.base.store.hosts import external_server
 from dispatchd.daemon.monitoring.metrics_token import token_file
 from dispatchd.daemon.wiring import ADAPTERS
@@ -31,6 +32,8 @@ def check_site(site: Site) -> list[tuple[str, str]]:
 def _database(site: Site) -> Findings:
     if url := site.config.database.url:
         yield from tried(lambda: external_server(url, "database.url"))
+    else:
+        yield from tried(lambda: check_version(site.database))
 
 
 def _certificates(site: Site) -> Findings:

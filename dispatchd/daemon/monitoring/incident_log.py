@@ -6,10 +6,12 @@ import logging
 from collections.abc import AsyncIterator, Callable
 from typing import NamedTuple
 
+import psycopg
+
 from dispatchd.base.background import Job, in_background
 from dispatchd.base.files.text import masked
 from dispatchd.base.retrying import patiently
-from dispatchd.base.store.database import DATABASE_AWAY, fetch_all, fetch_value
+from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.daemon.monitoring.room_state import LOCATED_BY, UNLOCATED
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.model.incident import Event
@@ -62,7 +64,7 @@ async def logging_incidents(room: ControlRoom, count_call: Callable[[str], None]
         async with in_background(Job("incident_log", catch_up, _EVERY_S)):
             yield
     finally:  # The daemon stops by cancellation, and commits what is in its spool on the way out.
-        with contextlib.suppress(TimeoutError, *DATABASE_AWAY):
+        with contextlib.suppress(TimeoutError, psycopg.Error):
             await asyncio.wait_for(catch_up(), _LAST_LOOK_S)
 
 

@@ -3,13 +3,16 @@
 import asyncio
 import collections
 from collections.abc import Iterator, Mapping
+from typing import get_args
 
+import psycopg
 from prometheus_client import CollectorRegistry, Counter, ProcessCollector, generate_latest
 from prometheus_client.core import Metric
 
 from dispatchd.base.gauges import Scraped, gauge, gauges
-from dispatchd.base.store.database import DATABASE_AWAY
+from dispatchd.config.alarms import Gravity
 from dispatchd.daemon.monitoring.room_state import UNLOCATED, RoomState, read_state, recent_calls
+from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.disk import free_bytes
 from dispatchd.site.expiry import site_expiries
@@ -19,8 +22,8 @@ _PATIENCE_S = 2
 
 
 class Metrics:
-    def __init__(self, site: Site) -> None:
-        self.site, self.registry = site, CollectorRegistry()
+    def __init__(self, site: Site, registry: CollectorRegistry, alarms: HeldAlarms) -> None:
+        self.site, self.registry, self.alarms = site, registry, alarms
         ProcessCollector(registry=self.registry)
         meaning = "Calls that opened an incident, by the network that located them"
         self._calls = Counter("dispatchd_calls", meaning, ["network"], registry=self.registry)
@@ -36,7 +39,7 @@ class Metrics:
         try:
             async with asyncio.timeout(_PATIENCE_S), room.view() as view:
                 state, calls = await read_state(view), await recent_calls(view)
-        except (TimeoutError, *DATABASE_AWAY):
+        except (TimeoutError, psycopg.Error):
             pass
         else:
             families += _of_the_room(state, calls)
@@ -44,6 +47,7 @@ class Metrics:
         times = {name: expiry.timestamp() for name, expiry in expiries.items()}
         families += [
             gauge("database_up", "Whether the database answered this scrape", bool(families)),
+            gauge("ready", "Whether a call would get through", bool(families) and not self.alarms.obstacles()),
             gauge("disk_free_bytes", "Free on the site's fullest disk", free_bytes(self.site)),
             gauges("certificate_expiry_timestamp_seconds", "When it expires", "certificate", times),
         ]
@@ -58,3 +62,6 @@ def _of_the_room(state: RoomState, calls: Mapping[str, int]) -> Iterator[Metric]
     yield gauge("units_available", "Free units with a full crew", state.units_available)
     yield gauges("consumer_backlog", "Packets not yet acknowledged", "consumer", state.outside.backlogs)
     yield gauges("alarms_active", "Active alarms", "kind", collections.Counter(each.kind for each in state.alarms))
+    unheeded = collections.Counter(each.gravity for each in state.alarms if not each.acknowledged_at)
+    counts = {gravity: unheeded[gravity] for gravity in get_args(Gravity)}
+    yield gauges("alarms_unacknowledged", "Active alarms that nobody has in hand", "gravity", counts)

@@ -1,4 +1,4 @@
-"""The alarms that come before the disk fills or a certificate expires."""
+"""The alarms that come before a certificate expires."""
 
 import contextlib
 import logging
@@ -8,17 +8,12 @@ from dispatchd.base.store.database import DATABASE_AWAY
 from dispatchd.daemon.wiring import survey
 from dispatchd.room.alarms.board import active_alarms, set_alarm
 from dispatchd.room.control import ControlRoom
-from dispatchd.site.disk import disk_problem
 from dispatchd.site.expiry import expiry_problem, site_expiries
 from dispatchd.site.layout import Site
 
 _EXPIRING = "certificate_expiring"
 
 log = logging.getLogger(__name__)
-
-
-async def alarm_on_disk(site: Site, room: ControlRoom) -> None:
-    await _sound(room, "disk_low", {site.config.on_node("disk"): disk_problem(site)})
 
 
 async def alarm_on_certificates(site: Site, room: ControlRoom) -> None:

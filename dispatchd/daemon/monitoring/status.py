@@ -15,7 +15,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.store.database import first_line
 from dispatchd.daemon.monitoring.metrics_token import read_token
 from dispatchd.daemon.monitoring.room_state import RoomState, read_state
-from dispatchd.daemon.wiring import open_room
+from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.alarms.board import Alarm
 from dispatchd.site.disk import disk_problem, free_bytes
 from dispatchd.site.expiry import expiry_problem, site_expiries
@@ -46,6 +46,7 @@ class Status:
 async def read_status(site: Site) -> Status:
     status = Status(disk_free_megabytes=free_bytes(site) // 10**6)
     await _ask_daemon(site, status)
+    status.problems += [problem for adapter in ADAPTERS for problem in adapter.problems(site)]
     expiries = site_expiries(site)
     status.problems += [
         f"the {name} certificate cannot be read" for name in sorted({"server", "authority"} - {*expiries})
@@ -67,13 +68,14 @@ async def _ask_daemon(site: Site, status: Status) -> None:
     try:
         url = json.loads(site.endpoints.read_bytes())["api"]
         async with httpx.AsyncClient(base_url=url, verify=_trust(site), trust_env=False, timeout=_PATIENCE_S) as client:
-            status.daemon = "ready" if (await client.get("/readyz")).is_success else "not_ready"
+            answer = await client.get("/readyz")
+            status.daemon = "ready" if answer.is_success else "not_ready"
+            if not answer.is_success:
+                status.problems.append(f"the daemon runs, but {answer.json()['detail']}")
             status.spool_depth = await _spool_depth(client, read_token(site))
     except (httpx.HTTPError, httpx.InvalidURL, OSError, ValueError, LookupError, TypeError) as error:
         status.daemon = "silent"
         status.problems.append(f"the daemon of {site.endpoints} does not answer: {str(error) or type(error).__name__}")
-    if status.daemon == "not_ready":
-        status.problems.append("the daemon runs, but cannot write to the database")
 
 
 def _trust(site: Site) -> ssl.SSLContext:

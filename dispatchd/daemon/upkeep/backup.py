@@ -17,6 +17,7 @@ from pydantic import BaseModel
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
+from dispatchd.base.files.writing import sync_folder
 from dispatchd.base.store.migrate import migrations
 from dispatchd.base.store.programs import program
 from dispatchd.daemon.wiring import open_room
@@ -92,11 +93,7 @@ def _new_file(path: Path, site: Site) -> Iterator[IO[bytes]]:
         draft.flush()
         os.fsync(draft.fileno())
         os.link(draft.name, path)
-    folder = os.open(path.parent, os.O_RDONLY)
-    try:
-        os.fsync(folder)
-    finally:
-        os.close(folder)
+    sync_folder(path.parent)
 
 
 def _write(file: IO[bytes], manifest: Manifest, folder: Path, conninfo: str) -> None:

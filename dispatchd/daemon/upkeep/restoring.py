@@ -154,5 +154,6 @@ def _load(archive: zipfile.ZipFile, conninfo: str) -> None:
 async def _make_safe(change: Change, manifest: Manifest) -> dict[str, Any]:
     done = {key: value for adapter in ADAPTERS for key, value in (await adapter.after_restore(change)).items()}
     await change.connection.execute("DELETE FROM sessions")  # Some may have been revoked since.
+    await change.connection.execute("DELETE FROM daemons")
     await change.audit("site.restore", "site", after=manifest.model_dump() | done)
     return done

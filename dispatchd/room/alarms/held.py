@@ -15,7 +15,7 @@ from dispatchd.room.alarms.board import clear_alarm, log
 from dispatchd.room.alarms.kinds import kind_of
 
 _MOST_UNSTORED = 1000
-_REASSERT_S = 5
+_REASSERT_S = 1
 _UPDATE = """
 UPDATE alarms SET text = %(text)s, cleared_at = %(cleared_at)s, occurrence = greatest(occurrence, %(occurrence)s),
     acknowledged_at = CASE WHEN occurrence >= %(occurrence)s THEN acknowledged_at END,
@@ -107,6 +107,10 @@ class HeldAlarms:
             held.text, held.caller, held.stops_calls, held.store_at = new.text, new.caller, new.stops_calls, 0
             held.occurrence += kind.is_event
             held.is_acknowledged &= not kind.is_event
+
+    def has_news(self) -> bool:
+        now = time.monotonic()
+        return bool(self._left_over or self._cleared or any(held.store_at <= now for held in self._active.values()))
 
     async def store(self, connection: Connection) -> None:
         """Bring the database up to date, and learn what people have acknowledged or cleared there."""

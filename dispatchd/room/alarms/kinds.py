@@ -26,6 +26,7 @@ KINDS = {
     "spool_damaged": Kind("critical", is_event=True),
     "job_failing": Kind("critical"),
     "daemon_silent": Kind("critical"),
+    "daemon_restarted": Kind("warning", is_event=True),
     "daemon_stalled": Kind("warning", is_event=True),
     "settings_differ": Kind("warning"),
     "lock_broken": Kind("warning", is_event=True),

@@ -12,16 +12,10 @@ pytestmark = pytest.mark.anyio
 
 
 async def drained(spool):
-    taken = []
-
-    async def take(batch):
-        taken.extend(call for _, call in batch)
-
-    taking = asyncio.create_task(spool.hand_to(take))
-    while len(spool):  # noqa: ASYNC110
-        await asyncio.sleep(0.001)
-    taking.cancel()
-    return taken
+    entries = spool.first(len(spool))
+    for entry in entries:
+        spool.remove(entry)
+    return [content[1] for entry in entries if (content := entry.read())]
 
 
 async def test_what_was_not_committed_goes_first_in_the_next_run_and_then_leaves_the_disk(tmp_path):

@@ -41,7 +41,14 @@ def test_metrics_log_and_status_with_and_without_the_database(site, server):
         eventually(lambda: " dispatched" in daemon.log.read_text())
         with daemon.api() as api:
             found = samples(api.get(daemon.endpoints["api"] + "/metrics"))
-        for name in ("database_up", "calls_total TMN", "calls_located_ratio TMN", "call_commit_seconds_count"):
+        for name in (
+            "database_up",
+            "calls_total TMN",
+            "calls_opened_total TMN",
+            "ready",
+            "calls_located_ratio TMN",
+            "call_commit_seconds_count",
+        ):
             assert found[name] == 1, name
         assert found["units_available"] == status["units_available"] - 1
         assert found["consumer_backlog sample"] > 0

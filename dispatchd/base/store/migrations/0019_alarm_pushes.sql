@@ -19,5 +19,6 @@ CREATE TABLE daemons (
     name text NOT NULL,
     -- A digest of each setting that must be the same on all.
     settings jsonb NOT NULL,
+    started_at timestamptz NOT NULL,
     heard_at timestamptz NOT NULL
 );
