@@ -57,7 +57,8 @@ class Committer:
         try:
             if now - self._retried_at >= _RETRY_S and (refused := self._spool.refused(_MOST_RETRIED)):
                 for entry in refused:
-                    await self._take([entry])
+                    if self._spool.has_refused:  # Once one has entered, the rest are back in line.
+                        await self._take([entry])
                 await self._spool.make_durable()
                 self._retried_at = time.monotonic()
             await self._take(self._spool.first(_MOST_IN_BATCH))
@@ -132,7 +133,7 @@ class Committer:
             self._spool.remove(entry)
 
     async def _take_folder_event(self, tap: str, event: StaleCall | Bookmark | FileGone | BadFile) -> None:
-        if isinstance(event, Bookmark) and self._spool.refused(1):
+        if isinstance(event, Bookmark) and self._spool.has_refused:
             return  # It may cover a call that is not committed. Without it, a restart only reads more again.
         try:
             if known := await self.folders.take(tap, event):

@@ -2,6 +2,7 @@
 
 import asyncio
 import contextlib
+import heapq
 import itertools
 import logging
 import os
@@ -74,13 +75,17 @@ class Spool:
         return self._bytes >= self._most_bytes
 
     @property
+    def has_refused(self) -> bool:
+        return bool(self._refused)
+
+    @property
     def disk_problem(self) -> str | None:
         """Why calls are waiting in memory alone, if they are."""
         return self._disk_problem if len(self) else None
 
     @property
     def longest_wait_s(self) -> float:
-        times = [entry.entered for entry in self.first(1)] + [self._first_refused] * bool(self._refused)
+        times = [entry.entered for entry in self.first(1)] + [self._first_refused] * self.has_refused
         return time.monotonic() - min(times) if times else 0
 
     def put(self, tap: str, event: Event) -> None:
@@ -107,8 +112,9 @@ class Spool:
             return list(itertools.islice(self._in_line, count))
 
     def refused(self, count: int) -> list[Entry]:
-        """Those that have been out of line the longest."""
-        return list(itertools.islice(self._refused, count))
+        """The oldest, and then those whose last try is longest ago."""
+        oldest = heapq.nsmallest(1, self._refused, key=lambda each: each.entered)
+        return list(dict.fromkeys([*oldest, *itertools.islice(self._refused, count - 1)]))
 
     def step_out(self, entry: Entry) -> None:
         """The database has refused it. It stays, and lets those behind it pass."""

@@ -99,9 +99,7 @@ async def test_while_every_call_fails_none_leaves_the_spool_and_then_they_enter_
     assert await rows(room, "SELECT file FROM tap_bookmarks") == []
     await rows(room, "ALTER TABLE swapped RENAME TO published_incidents")
     await line.take()
-    entered = await callers(room)
-    assert sorted(entered) == [each.record.calling for each in (first, *calls)]
-    assert entered[2:] == sorted(entered[2:])
+    assert await callers(room) == [each.record.calling for each in (first, *calls)]
 
 
 async def test_a_call_stays_in_the_spool_if_it_cannot_be_set_aside(room, site, line):
