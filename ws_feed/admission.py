@@ -1,7 +1,8 @@
-"""The question that the server asks its owner about each new connection (SINESP-CAD §3.1.2.1)."""
+"""The questions that the server asks its owner about each new connection (SINESP-CAD §3.1.2.1)."""
 
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable, Hashable, Mapping
 from dataclasses import dataclass
+from typing import Protocol
 
 from cryptography import x509
 
@@ -20,6 +21,15 @@ class Refusal(Exception):
     def __init__(self, notice: Notice) -> None:
         super().__init__(notice)
         self.notice = notice
+
+
+class Seating(Protocol):
+    """Bounds the connections. One that is not busy may be evicted to make room."""
+
+    def admit(self, connection: Hashable, host: str, evict: Callable[[], object]) -> bool: ...
+    def mark_idle(self, connection: Hashable) -> None: ...
+    def mark_busy(self, connection: Hashable) -> None: ...
+    def leave(self, connection: Hashable) -> None: ...
 
 
 # Gives the applicant's queue id, or raises Refusal. It may be asked again about the same applicant.

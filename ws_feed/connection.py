@@ -69,7 +69,8 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
             self.abort()
 
     def abort(self) -> None:
-        self.dropConnection(abort=True)
+        if self.state != self.STATE_CONNECTING:  # Autobahn would log each connection of a flood.
+            self.dropConnection(abort=True)
         self._tcp.abortConnection()  # Autobahn does nothing if it has already asked for an orderly close.
 
     def connectionMade(self) -> None:

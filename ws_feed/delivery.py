@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 from collections import deque
 from typing import Any
 
@@ -14,6 +15,8 @@ from ws_feed.notices import Notice
 from ws_feed.session import Session, Timers, Unresponsive
 
 _RETRY_PAUSE_S = 0.2
+_LAST_WORDS_S: float = 30  # After the connection has gone, for storing its last acknowledgement.
+_MOST_UNLOGGED = 1000
 
 log = logging.getLogger(__name__)
 
@@ -33,12 +36,17 @@ class Delivery:
         self._stored_acknowledgement = 0
         self._following_body: str | None = None
         self._sent_ahead: int | None = None
-        self._unlogged_resends: deque[int] = deque()
+        self._unlogged_resends: deque[int] = deque(maxlen=_MOST_UNLOGGED)
         self._work = asyncio.Event()
         self.applicant = connection.applicant.result()
         self.finished = asyncio.Event()
         connection.on_text = self._receive
-        connection.lost.add_done_callback(lambda _: self.wake())
+        self._give_up_at = math.inf
+        connection.lost.add_done_callback(self._note_lost)
+
+    def _note_lost(self, _: object) -> None:
+        self._give_up_at = self._loop.time() + _LAST_WORDS_S
+        self.wake()
 
     def wake(self) -> None:
         self._work.set()
@@ -55,7 +63,7 @@ class Delivery:
         self.wake()
 
     async def run(self, after: asyncio.Event | None) -> None:
-        """Until the connection has closed and its last acknowledgement is stored."""
+        """Until the connection has closed and its last acknowledgement is stored, or given up."""
         try:
             if after:  # The connection before may hold an acknowledgement, and we would send that packet again.
                 await after.wait()
@@ -67,16 +75,20 @@ class Delivery:
                     await self._work.wait()
             if self._session.acknowledged > self._stored_acknowledgement or self._unlogged_resends:
                 await self._persevere()
+            if self._session.acknowledged > self._stored_acknowledgement:
+                number = self._session.acknowledged
+                log.warning("queue %d: packet %d may be sent again: its answer was not stored", self._queue_id, number)
         finally:
             self._timer.cancel()
             self.finished.set()
 
     async def _persevere(self) -> None:
         has_complained = False
-        while True:
+        while self._loop.time() < self._give_up_at:
             try:
                 async with self._pool.connection() as database:
-                    return await self._catch_up(database)
+                    await self._catch_up(database)
+                return
             except psycopg.Error as error:
                 if not has_complained:  # Only the first line: the others may quote a packet.
                     log.warning("queue %d: waiting for the database: %s", self._queue_id, str(error).partition("\n")[0])

@@ -3,25 +3,36 @@
 import asyncio
 import contextlib
 import logging
+from collections.abc import Callable
 from typing import Any
 
 import psycopg
 from psycopg_pool import AsyncConnectionPool
+from twisted.internet import tcp
 
-from ws_feed.admission import Admit, Refusal
+from ws_feed.admission import Admit, Refusal, Seating
 from ws_feed.connection import CLOSE_TIMEOUT_S, CloseCode, Connection, ConnectionFactory
 from ws_feed.delivery import Delivery
 from ws_feed.notices import Notice
 from ws_feed.session import Timers
-from ws_feed.tls import ServerTls
+from ws_feed.tls import ServerSide, ServerTls
 
-MOST_UNADMITTED = 256
+_BACKLOG = 1024
+_ACCEPTS_AT_ONCE = 8
+_CANCEL_AGAIN_S = 0.5
 # `admit` shares the database's connections with call taking, which strangers must not crowd out.
 _MOST_ADMISSIONS_AT_ONCE = 4
 _REVIEW_PERIOD_S = 60  # Certificates expire with no word from anyone.
 _REVIEW_RETRY_S = 0.2
 
 log = logging.getLogger(__name__)
+
+
+class _Port(tcp.Port):
+    def doRead(self) -> None:
+        # Twisted would take ever more in one turn, before those that they evict are closed.
+        self.numberAccepts = _ACCEPTS_AT_ONCE
+        super().doRead()  # type: ignore[no-untyped-call]
 
 
 class FeedServer:
@@ -32,6 +43,7 @@ class FeedServer:
         reactor: Any,
         pool: AsyncConnectionPool[Any],
         admit: Admit,
+        seating: Seating,
         *,
         ack_timeout_s: float = Timers.ack_timeout_s,
         keepalive_s: float = Timers.keepalive_s,
@@ -42,18 +54,17 @@ class FeedServer:
         self._timers = Timers(ack_timeout_s, keepalive_s)
         self._ports: list[Any] = []
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
-        self._unadmitted: dict[Connection, None] = {}  # Oldest first.
+        self._seating = seating
         self._deliveries: dict[int, Delivery] = {}
         self._admissions = asyncio.Semaphore(_MOST_ADMISSIONS_AT_ONCE)
         self._dismissals = 0
         self._review_is_due = asyncio.Event()
 
-    def listen(self, host: str, port: int, certificate_pem: bytes, key_pem: bytes) -> int:
-        """The bound port. Raises UnusablePem, a ValueError, or Twisted's CannotListenError."""
-        factory = ServerTls(certificate_pem, key_pem).wrap(
-            ConnectionFactory(self._reactor, self._accept), self._reactor
-        )
-        listening = self._reactor.listenTCP(port, factory, backlog=MOST_UNADMITTED, interface=host)
+    def listen(self, host: str, port: int, tls: Callable[[], ServerTls]) -> int:
+        """The bound port. `tls` is asked for each connection. Raises Twisted's CannotListenError."""
+        factory: Any = ServerSide(tls).wrap(ConnectionFactory(self._reactor, self._accept), self._reactor)
+        listening: Any = _Port(port, factory, _BACKLOG, host, self._reactor)
+        listening.startListening()
         self._ports.append(listening)
         return int(listening.getHost().port)
 
@@ -93,8 +104,10 @@ class FeedServer:
             try:
                 for queue_id, delivery in list(self._deliveries.items()):
                     await self._review(queue_id, delivery)
-            except psycopg.Error:
+            except Exception as error:
                 self._review_is_due.set()
+                if not isinstance(error, psycopg.OperationalError):
+                    raise  # It will not pass by itself, so whoever runs this must know.
                 await asyncio.sleep(_REVIEW_RETRY_S)
 
     async def _review(self, queue_id: int, delivery: Delivery) -> None:
@@ -112,17 +125,14 @@ class FeedServer:
             connection.close(CloseCode.GOING_AWAY, "the server is stopping")
         if self._tasks:
             _, stuck = await asyncio.wait(self._tasks.values(), timeout=CLOSE_TIMEOUT_S + 1)
-            for task in stuck:
-                task.cancel()
-            await asyncio.gather(*stuck, return_exceptions=True)
+            while stuck := {task for task in stuck if task.cancel()}:  # The pool may swallow a cancellation.
+                await asyncio.wait(stuck, timeout=_CANCEL_AGAIN_S)
 
     def _accept(self, connection: Connection) -> None:
-        if len(self._unadmitted) >= MOST_UNADMITTED:
-            # The oldest goes, not the newest: sockets left hanging then cannot lock consumers out.
-            oldest = next(iter(self._unadmitted))
-            del self._unadmitted[oldest]
-            oldest.abort()
-        self._unadmitted[connection] = None
+        if not self._seating.admit(connection, connection.address, connection.abort):
+            connection.abort()
+            return
+        connection.lost.add_done_callback(lambda _: self._seating.leave(connection))
         self._tasks[connection] = asyncio.create_task(self._serve(connection))
 
     async def _serve(self, connection: Connection) -> None:
@@ -130,7 +140,6 @@ class FeedServer:
             await self._admit_and_deliver(connection)
             await asyncio.shield(connection.lost)
         finally:
-            self._unadmitted.pop(connection, None)
             del self._tasks[connection]
 
     async def _admit_and_deliver(self, connection: Connection) -> None:
@@ -140,8 +149,8 @@ class FeedServer:
         except Refusal as refusal:
             log.warning("%s refused with %s", connection.address, refusal.notice)
             connection.dismiss(refusal.notice)
-        except psycopg.OperationalError:
-            log.warning("%s must try again: the database is not available", connection.address)
+        except psycopg.Error as error:
+            log.warning("%s must try again: the database failed with %s", connection.address, type(error).__name__)
         except Exception:
             log.exception("%s could not be served", connection.address)
         connection.close(CloseCode.TRY_AGAIN_LATER, "try again later")  # Unless it is already closed.
@@ -150,6 +159,9 @@ class FeedServer:
         """None if the connection ends first."""
         outcomes: list[asyncio.Future[Any]] = [connection.applicant, connection.lost]
         await asyncio.wait(outcomes, return_when=asyncio.FIRST_COMPLETED)
+        if not connection.is_live:
+            return None
+        self._seating.mark_idle(connection)
         async with self._admissions:
             while connection.is_live:
                 dismissals = self._dismissals
@@ -159,7 +171,7 @@ class FeedServer:
         return None
 
     async def _deliver(self, queue_id: int, connection: Connection) -> None:
-        del self._unadmitted[connection]
+        self._seating.mark_busy(connection)
         connection.mark_admitted()
         log.info("queue %d: %s connected", queue_id, connection.address)
         delivery = Delivery(self._pool, queue_id, connection, self._timers)

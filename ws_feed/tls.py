@@ -1,5 +1,6 @@
 """TLS 1.2 or later, for both ends."""
 
+from collections.abc import Callable
 from typing import Any
 
 from cryptography import x509
@@ -21,19 +22,26 @@ class UnusablePem(ValueError):
         self.part = part
 
 
-@implementer(IOpenSSLServerConnectionCreator)
 class ServerTls:
     """Asks for a certificate and has the client prove that it holds the key. Whom to trust is left to admission."""
 
     def __init__(self, certificate_pem: bytes, key_pem: bytes) -> None:
-        self._context = context = _context_of(certificate_pem, key_pem)
+        self.context = context = _context_of(certificate_pem, key_pem)
         context.set_verify(SSL.VERIFY_PEER, lambda *_: True)
         # A resumed session would carry a certificate over without a new proof of its key.
         context.set_session_cache_mode(SSL.SESS_CACHE_OFF)
         context.set_options(SSL.OP_NO_TICKET | SSL.OP_NO_RENEGOTIATION)
 
+
+@implementer(IOpenSSLServerConnectionCreator)
+class ServerSide:
+    """`current` is asked for each connection, so the certificate may change."""
+
+    def __init__(self, current: Callable[[], ServerTls]) -> None:
+        self._current = current
+
     def serverConnectionForTLS(self, tlsProtocol: TLSMemoryBIOProtocol) -> SSL.Connection:
-        return SSL.Connection(self._context)
+        return SSL.Connection(self._current().context)
 
     def wrap(self, factory: Any, reactor: Any) -> TLSMemoryBIOFactory:
         wrapped = TLSMemoryBIOFactory(self, False, factory, reactor)  # type: ignore[arg-type]

@@ -1,6 +1,7 @@
 """One folder for each outside system, and what any of them may bring to a site. Every part is optional."""
 
 import contextlib
+import logging
 import socket
 import ssl
 from collections.abc import Callable, Iterable, Sequence
@@ -12,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from dispatchd.base.background import Job
 from dispatchd.base.listening import bind, origin
+from dispatchd.base.seating import Budget, Seating
 from dispatchd.config import Config
 from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom, Observer, View
@@ -23,8 +25,12 @@ if TYPE_CHECKING:
     from fastapi import APIRouter
     from prometheus_client import CollectorRegistry
 
+    from dispatchd.site.served_certificate import Current, ServedCertificate
+
 Credentials = dict[str, dict[str, str]]
 """Entries of a sample site's credentials.json."""
+
+log = logging.getLogger(__name__)
 
 
 @dataclass
@@ -54,12 +60,31 @@ class Node:
     """Each says whether a worker that calls need is alive. If one is not, the daemon is best restarted."""
     channels: dict[str, Callable[[str | None], None]] = field(default_factory=dict)
     """Each gets its NOTIFY's payload, or None if some may have been missed."""
+    seatings: dict[str, Seating] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        from dispatchd.site.budgets import descriptors_needed, fitted_budgets, raise_descriptor_limit
+
+        config = self.site.config
+        limit, needed = raise_descriptor_limit(config), descriptors_needed(config)
+        self.budgets: dict[str, Budget] = fitted_budgets(config, limit)
+        if limit < needed:
+            cut = ", ".join(f"{name} {budget.most}" for name, budget in self.budgets.items())
+            log.warning("%d files may be open, and %d are needed: connections are held to %s", limit, needed, cut)
 
     @cached_property
-    def api_tls(self) -> ssl.SSLContext:
-        from dispatchd.site.certificates import server_tls
+    def certificate(self) -> "ServedCertificate":
+        from dispatchd.site.served_certificate import ServedCertificate
 
-        return server_tls(self.site)
+        return ServedCertificate(self.site)
+
+    @cached_property
+    def api_tls(self) -> "Current[ssl.SSLContext]":
+        return self.certificate.follow(lambda pair: pair.https())
+
+    def seating(self, name: str) -> Seating:
+        """For the listener of that name. What it sheds raises an alarm."""
+        return self.seatings.setdefault(name, Seating(self.budgets[name]))
 
     def listen(self, name: str, scheme: str, key: str, host: str, port: int) -> socket.socket:
         """A listening socket, announced under `name`. `key` is the setting to blame."""

@@ -3,6 +3,7 @@
 import asyncio
 import signal
 import sys
+import time
 from collections.abc import Callable, Coroutine
 from typing import Any, TypeVar
 
@@ -24,6 +25,7 @@ def run(main: Callable[[Any], Coroutine[Any, Any, T]]) -> T | None:
     from twisted.internet import reactor as installed
 
     reactor: Any = installed
+    reactor.seconds = time.monotonic  # Its timers would follow the wall clock, and with it they close connections.
     task = loop.create_task(main(reactor))
     task.add_done_callback(lambda _: reactor.stop())
 

@@ -30,4 +30,4 @@ def show(folder: Path) -> None:
 def renew(folder: Path, hosts: tuple[str, ...]) -> None:
     """Issue the server's certificate again, with the names that it has."""
     expiry = renew_server_certificate(Site.load(folder), hosts).not_valid_after_utc
-    click.echo(f"Renewed until {expiry:%Y-%m-%d}. A running daemon takes it at its next start.", err=True)
+    click.echo(f"Renewed until {expiry:%Y-%m-%d}. A running daemon serves it within seconds.", err=True)

@@ -5,9 +5,8 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from dispatchd.config.section import Port, Positive, Section
+from dispatchd.config.section import Count, Port, Positive, Section
 
-_Count = Annotated[int, Field(ge=1, le=1_000_000)]
 _UnprivilegedPort = Annotated[int, Field(ge=1024, le=65535)]
 
 
@@ -18,11 +17,11 @@ class Ftps(Section):
     last_passive_port: _UnprivilegedPort = 21219
     passive_address: IPv4Address | None = None
     """What PASV tells clients to dial, when the server is behind NAT."""
-    max_connections: _Count = 200
-    max_connections_per_address: _Count = 10
+    max_connections: Count = 200
+    max_connections_per_address: Count = 10
     idle_timeout_s: Positive = 300
     max_upload_mb: Positive = 2000
-    max_inbox_files: _Count = 100
+    max_inbox_files: Count = 100
 
     @model_validator(mode="after")
     def _ports_in_order(self) -> Self:

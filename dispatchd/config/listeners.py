@@ -6,12 +6,14 @@ from pydantic import (
     Field,
 )
 
-from dispatchd.config.section import Port, Positive, Section
+from dispatchd.config.section import Count, Port, Positive, Section
 
 
 class Feed(Section):
     host: str = "127.0.0.1"
     port: Port = 8112
+    max_connections: Count = 500
+    max_connections_per_address: Count = 250
     ack_timeout_s: Positive = 45
     keepalive_s: Positive = 60
 
@@ -19,4 +21,6 @@ class Feed(Section):
 class Api(Section):
     host: str = "127.0.0.1"
     port: Port = 8443
+    max_connections: Count = 1000
+    max_connections_per_address: Count = 500
     session_hours: Annotated[float, Field(gt=0, le=24 * 366)] = 12

@@ -42,7 +42,7 @@ _TAP_SOURCES = {
     "interface": ("promiscuous",),
     "fifo": (),
     "connect": (),
-    "listen": ("allow", "max_senders"),
+    "listen": ("allow", "max_senders", "max_senders_per_address"),
     "folder": ("pattern", "max_age_s"),
 }
 
@@ -55,6 +55,7 @@ class Tap(Section):
     listen: Annotated[Address, BeforeValidator(_address)] | None = None
     allow: tuple[IPvAnyNetwork, ...] = ()
     max_senders: Annotated[int, Field(ge=1, le=256)] = 16
+    max_senders_per_address: Annotated[int, Field(ge=1, le=256)] | None = None
     folder: Text | None = None
     pattern: Text = "*"
     max_age_s: Positive = 900

@@ -10,8 +10,9 @@ import psycopg
 from dispatchd.adapters import Node
 from dispatchd.base.background import Job, in_background
 from dispatchd.base.store.sessions import follow_notifications, lead
+from dispatchd.daemon.monitoring.certificate_watch import CertificateWatch, alarm_on_peers_certificates
+from dispatchd.daemon.monitoring.overflow_watch import OverflowWatch
 from dispatchd.daemon.monitoring.roll_call import EVERY_S, RollCall
-from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates
 from dispatchd.daemon.wiring import ERASURES
 from dispatchd.room.accounts.presence import notice_absences
 from dispatchd.room.accounts.sessions import forget_expired_sessions
@@ -38,7 +39,9 @@ def add_chores(node: Node, room: ControlRoom) -> None:
         Job("held_alarms", partial(_store_alarms, node, room), 0.1),
         Job("roll_call", roll_call.answer, EVERY_S),
         Job("roads", partial(_load_roads, room), 1, deadline_s=300),
-        Job("certificates", partial(alarm_on_certificates, node.site, room), 600),
+        Job("certificates", CertificateWatch(node).look, 1),
+        Job("peers_certificates", partial(alarm_on_peers_certificates, node.site, room), 30),
+        Job("overflows", OverflowWatch(node).look, 0.5),
     ]
 
 

@@ -25,7 +25,6 @@ from dispatchd.daemon.monitoring.metrics_token import make_token_if_absent
 from dispatchd.daemon.monitoring.vitals import Vitals
 from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.control import ControlRoom
-from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
 
 log = logging.getLogger(__name__)
@@ -53,12 +52,11 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
         room = await (
             patiently(opening, "calls are waiting in the spool for the database") if node.takes_calls else opening()
         )
-        server_tls(site)  # Names the file at fault, which not every listener would.
         await stack.enter_async_context(logging_incidents(room, metrics.count_call))
         for service in services:
             await service.start(room)
         listener = node.listen("api", "https", "api.port", site.config.api.host, site.config.api.port)
-        await stack.enter_async_context(serving_api(room, site, listener, node.api_tls, metrics))
+        await stack.enter_async_context(serving_api(room, site, listener, node.api_tls, node.seating("api"), metrics))
         add_chores(node, room)
         await stack.enter_async_context(in_background(*node.jobs))
         for service in services:

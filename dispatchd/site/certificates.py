@@ -5,7 +5,6 @@ import contextlib
 import ipaddress
 import re
 import secrets
-import ssl
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
@@ -95,17 +94,6 @@ def read_certificate(path: Path) -> x509.Certificate:
     if certificate is None:
         raise Failure(f"{path}: not a certificate in PEM or DER")
     return certificate
-
-
-def server_tls(site: Site) -> ssl.SSLContext:
-    read_certificate(site.server_certificate)  # These errors name the file, unlike OpenSSL's.
-    site.server_key.read_bytes()
-    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    try:
-        context.load_cert_chain(site.server_certificate, site.server_key, password="")
-    except ssl.SSLError:
-        raise Failure(f"{site.server_key}: not the key of {site.server_certificate}, both unencrypted PEM") from None
-    return context
 
 
 def new_authority() -> Identity:

@@ -1,41 +1,58 @@
 """One HTTP connection. This leans on uvicorn's internals, which is why its version is pinned."""
 
 import asyncio
+from typing import Literal
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
 
-HEADERS_PATIENCE_S: float = 30
+from dispatchd.web.accepting import Line
+
+Awaited = Literal["headers", "body", "reading"]
+
+# `BodyLimit` answers a late body with 408 well before this.
+PATIENCE_S: dict[Awaited, float] = {"headers": 30, "body": 60, "reading": 30}
 
 
 class HttpConnection(H11Protocol):
-    """Gives requests `state.client_certificate` (DER, or None), and drops a peer that is slow to send headers."""
+    """Gives requests `state.client_certificate` (DER, or None), and tells its line whose move it is."""
 
-    _headers_timer: asyncio.TimerHandle | None = None
+    line: Line
+    _awaited: Awaited | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         certificate = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
         self.app_state = self.app_state | {"client_certificate": certificate}
-        self._await_headers()
+        self._follow()
+
+    def data_received(self, data: bytes) -> None:
+        super().data_received(data)
+        self._follow()
 
     def on_response_complete(self) -> None:
-        # uvicorn's keep-alive timer stops at the first byte of the next request.
-        self._await_headers()
         super().on_response_complete()
+        self._awaited = None
+        self._follow()
 
-    def connection_lost(self, exc: Exception | None) -> None:
-        self._stop_timer()
-        super().connection_lost(exc)
+    def pause_writing(self) -> None:
+        super().pause_writing()
+        self._follow()
 
-    def _await_headers(self) -> None:
-        self._stop_timer()
-        if not self.transport.is_closing():
-            self._headers_timer = self.loop.call_later(HEADERS_PATIENCE_S, self._close_unless_answering)
+    def resume_writing(self) -> None:
+        super().resume_writing()
+        self._follow()
 
-    def _stop_timer(self) -> None:
-        if self._headers_timer:
-            self._headers_timer.cancel()
+    def _follow(self) -> None:
+        """Only a change moves the deadline, so a trickle of bytes gains no time."""
+        before, self._awaited = self._awaited, self._what_is_awaited()
+        if not self._awaited:
+            self.line.serve_peer()
+        elif self._awaited != before:
+            self.line.await_peer(PATIENCE_S[self._awaited])
 
-    def _close_unless_answering(self) -> None:
+    def _what_is_awaited(self) -> Awaited | None:
+        if self.flow.write_paused or self.transport.is_closing():
+            return "reading"
         if self.cycle is None or self.cycle.response_complete:
-            self.transport.close()
+            return "headers"
+        return "body" if self.cycle.more_body else None

@@ -27,7 +27,7 @@ class SessionGate:
         if _needs_session(scope["method"], scope["path"]):
             try:
                 answer = await self._admit(scope)
-            except psycopg.OperationalError as error:
+            except psycopg.Error as error:
                 answer = database_away(error)
         await answer(scope, receive, send)
 

@@ -13,11 +13,17 @@ from starlette.exceptions import HTTPException
 from dispatchd.base import errors
 from dispatchd.base.files.mistakes import explain
 from dispatchd.base.files.text import printable
-from dispatchd.base.store.database import first_line
+from dispatchd.base.store.database import DATABASE_AWAY, error_summary, first_line
 from dispatchd.base.values import Value
 
 # The first that fits.
-_STATUSES = {errors.Unauthenticated: 401, errors.Forbidden: 403, errors.NotFound: 404, errors.Refused: 409}
+_STATUSES = {
+    errors.Unauthenticated: 401,
+    errors.Forbidden: 403,
+    errors.NotFound: 404,
+    errors.Refused: 409,
+    errors.DatabaseAway: 503,
+}
 _MISTAKES_SHOWN = 5
 
 log = logging.getLogger(__name__)
@@ -39,7 +45,7 @@ RESPONSES: dict[int | str, dict[str, Any]] = {
         413: "The body is too large",
         422: "A value is wrong",
         429: "Too many attempts",
-        503: "The database is away",
+        503: "The database is away, or fails the request",
     }.items()
 }
 
@@ -52,8 +58,10 @@ def problem(
 
 
 def database_away(error: psycopg.Error) -> JSONResponse:
-    log.warning("a request failed: %s", first_line(error))
-    return problem(503, "the database is not available; try again")
+    log.warning("a request failed: %s", error_summary(error))
+    if isinstance(error, DATABASE_AWAY):
+        return problem(503, "the database is not available; try again")
+    return problem(503, "the database could not carry out the request; the daemon's log says why")
 
 
 def describe_mistakes(error: RequestValidationError) -> tuple[str, str]:
@@ -87,6 +95,6 @@ def answer_errors(app: FastAPI) -> None:
     async def unstorable(_: Request, error: psycopg.DataError) -> JSONResponse:
         return problem(422, f"a value cannot be stored: {first_line(error)}")
 
-    @app.exception_handler(psycopg.OperationalError)
-    async def away(_: Request, error: psycopg.OperationalError) -> JSONResponse:
+    @app.exception_handler(psycopg.Error)
+    async def away(_: Request, error: psycopg.Error) -> JSONResponse:
         return database_away(error)

@@ -4,16 +4,15 @@ import asyncio
 import contextlib
 import socket
 import ssl
-from collections.abc import AsyncIterator, Generator
+from collections.abc import AsyncIterator, Callable, Generator
 
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from dispatchd.site.certificates import server_tls
-from dispatchd.site.layout import Site
+from dispatchd.base.seating import Seating
+from dispatchd.web.accepting import Acceptor, Line
 from dispatchd.web.connections import HttpConnection
 
-_MOST_CONNECTIONS = 1000
 _GRACE_S = 5
 
 
@@ -25,9 +24,9 @@ class _Server(uvicorn.Server):
 
 @contextlib.asynccontextmanager
 async def serving_https(
-    app: ASGIApp, site: Site, listener: socket.socket, tls: ssl.SSLContext | None = None
+    app: ASGIApp, listener: socket.socket, tls: Callable[[], ssl.SSLContext], seating: Seating
 ) -> AsyncIterator[None]:
-    """Unless `tls` says otherwise, it asks for no client certificate."""
+    """`tls` is asked for each connection."""
 
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         try:
@@ -47,15 +46,26 @@ async def serving_https(
         access_log=False,  # Paths and queries may name people.
         proxy_headers=False,  # Throttles go by address, which a header must not be able to change.
         server_header=False,
-        limit_concurrency=_MOST_CONNECTIONS,
+        limit_concurrency=2 * seating.budget.most,  # A request's work may outlast its connection.
         timeout_graceful_shutdown=_GRACE_S,
-        ssl_context_factory=lambda *_: tls or server_tls(site),
     )
     config.load()
     server = _Server(config)
-    task = asyncio.create_task(server.serve([listener]))
+
+    def speak_http(line: Line) -> HttpConnection:
+        connection = HttpConnection(config, server.server_state, {})
+        connection.line = line
+        return connection
+
+    task = asyncio.create_task(server.serve([]))
+    acceptor = Acceptor(listener, seating, tls, speak_http)
     try:
         yield
     finally:
+        acceptor.stop_accepting()
         server.should_exit = True
-        await task
+        try:
+            await task
+            await asyncio.sleep(0)  # The requests that it cut off are answered.
+        finally:
+            acceptor.cut_all()

@@ -39,6 +39,13 @@ class TapStatus(Summary):
     """Input that was lost before it could be decoded, by reason."""
     problem: str | None = None
     """Why the tap is down, if it is."""
+    steps: int = 0
+    """It grows several times a second, with or without input, for as long as the tap's thread moves."""
+    is_handing_over: bool = False
+    """The thread then waits for whoever takes its calls, and not for its source."""
+    silent_senders: tuple[str, ...] = ()
+    shed: int = 0
+    """Connections closed for want of room."""
 
 
 class Tap(ABC):
@@ -47,13 +54,22 @@ class Tap(ABC):
         self._rules = rules
 
     def run(self, deliver: Callable[[Event], None], stopping: Flag) -> None:
+        try:
+            self._keep_following(deliver, stopping)
+        finally:
+            if not stopping.is_set():
+                self.status.problem = "its thread has ended; restart the daemon"
+
+    def _keep_following(self, deliver: Callable[[Event], None], stopping: Flag) -> None:
         pause_s = _FIRST_PAUSE_S
         while not stopping.is_set():
+            self.status.steps += 1
             try:
                 with contextlib.closing(self._follow()) as steps:
                     for event in steps:
+                        self.status.steps += 1
                         if event is not None:
-                            deliver(event)
+                            self._hand_over(deliver, event)
                         elif stopping.is_set():
                             return
                         else:
@@ -65,6 +81,14 @@ class Tap(ABC):
                 log.error("a tap will start again after an %s", self.status.problem)
             stopping.wait(pause_s)
             pause_s = min(pause_s * 2, _LONGEST_PAUSE_S)
+
+    def _hand_over(self, deliver: Callable[[Event], None], event: Event) -> None:
+        self.status.is_handing_over = True
+        try:
+            deliver(event)
+        finally:
+            self.status.steps += 1
+            self.status.is_handing_over = False
 
     @abstractmethod
     def _follow(self) -> Steps:

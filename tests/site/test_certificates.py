@@ -10,7 +10,7 @@ from tests.support import dispatchd
 def test_renewal_keeps_the_names_and_the_authority(site):
     old = read_certificate(site.server_certificate)
     renew_server_certificate(site, ["cad.example.org"])
-    assert "next start" in dispatchd("certificate", "renew", "--site", site.folder, "--host", "192.0.2.1").stderr
+    assert "within seconds" in dispatchd("certificate", "renew", "--site", site.folder, "--host", "192.0.2.1").stderr
     new = read_certificate(site.server_certificate)
     assert set(hosts_of(new)) == {*hosts_of(old), "cad.example.org", "192.0.2.1"}
     assert new.not_valid_after_utc > old.not_valid_after_utc

@@ -9,11 +9,13 @@ from twisted.internet.asyncioreactor import AsyncioSelectorReactor
 from websockets.asyncio.client import connect
 from websockets.exceptions import ConnectionClosed
 
+from dispatchd.base.seating import Budget, Seating
 from tests.ws_feed.pki import client_context, issue
 from ws_feed import queue
 from ws_feed.admission import Refusal
 from ws_feed.notices import Notice
 from ws_feed.server import FeedServer
+from ws_feed.tls import ServerTls
 
 PATIENCE_S = 20
 
@@ -59,12 +61,16 @@ class Feed:
         self.reactor, self.pool, self.database, self.pki = reactor, pool, database, pki
         self.queues = {pki.police.certificate: 1, pki.fire.certificate: 2}
         self.applicants = []
+        self.seating = Seating(Budget(100, 100))
         self.server = None
         self.port = 0
 
     def start(self, identity=None, **timers):
-        self.server = FeedServer(self.reactor, self.pool, lambda applicant: self.admit(applicant), **timers)
-        self.port = self.server.listen("127.0.0.1", 0, *(identity or self.pki.server).pems)
+        self.server = FeedServer(
+            self.reactor, self.pool, lambda applicant: self.admit(applicant), self.seating, **timers
+        )
+        tls = ServerTls(*(identity or self.pki.server).pems)
+        self.port = self.server.listen("127.0.0.1", 0, lambda: tls)
 
     @property
     def url(self):

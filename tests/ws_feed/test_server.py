@@ -12,9 +12,10 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from websockets.exceptions import ConnectionClosed, InvalidMessage
 from websockets.sync.client import connect
 
+from dispatchd.base.seating import Budget, Seating
 from tests.ws_feed.conftest import PATIENCE_S, packet, receive, until, until_closed
 from tests.ws_feed.pki import client_context, issue
-from ws_feed import connection, queue, server
+from ws_feed import connection, delivery, queue
 from ws_feed.notices import Notice
 
 pytestmark = pytest.mark.anyio
@@ -265,7 +266,7 @@ async def test_a_stalled_handshake_times_out(feed, pki, monkeypatch, stage):
 
 
 async def test_hanging_sockets_make_way_for_a_consumer(feed, pki, monkeypatch):
-    monkeypatch.setattr(server, "MOST_UNADMITTED", 3)
+    feed.seating = Seating(Budget(4, 4))
     monkeypatch.setattr(connection, "ADMISSION_TIMEOUT_S", 10 * PATIENCE_S)
     feed.start()
     await feed.publish(queues=[1, 2])
@@ -289,3 +290,15 @@ async def test_stop_says_going_away(feed, pki):
         await feed.server.stop()
         assert await until_closed(socket) == []
         assert socket.close_code == 1001
+
+
+async def test_a_last_acknowledgement_that_cannot_be_stored_is_given_up(feed, pki, monkeypatch, caplog):
+    monkeypatch.setattr(delivery, "_LAST_WORDS_S", 0.3)
+    feed.start()
+    await feed.publish()
+    async with feed.connect(pki.police) as socket:
+        assert await receive(socket) == packet(1)
+        await feed.database.execute("ALTER TABLE feed_packets RENAME TO aside")
+        await socket.send("1")
+    await until(lambda: not feed.server._tasks)
+    assert "packet 1 may be sent again" in caplog.text

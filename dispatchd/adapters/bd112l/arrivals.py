@@ -14,6 +14,7 @@ from subprocess import DEVNULL, PIPE
 
 from dispatchd.adapters.bd112l.ftps_area import INBOX, is_temporary
 from dispatchd.adapters.bd112l.loading import LONGEST_LOAD_S
+from dispatchd.base.errand import Errand
 from dispatchd.base.files.text import printable
 from dispatchd.base.store.programs import ending_with_parent
 from dispatchd.room.alarms.board import active_alarms, clear_alarm, raise_alarm
@@ -24,6 +25,7 @@ ALARM = "bd112l_load_failed"
 LOOK_EVERY_S = 0.5
 
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 2, 300
+_SURVEY_S, _DYING_S = 10, 5
 _STALLED_AFTER_S = 60
 _ABANDONED_AFTER_S = 24 * 3600
 _SEQUENCE = re.compile(r"_([0-9]+)\.csv", re.IGNORECASE)
@@ -45,6 +47,22 @@ class _Arrival:
         return int(sequence[1]) if sequence else math.inf, is_temporary(self.path.name), self.path.name
 
 
+class _Ages:
+    """How long files have lain unchanged. The wall clock counts only at first sight, so its step deletes no upload."""
+
+    def __init__(self) -> None:
+        self._before: dict[_Arrival, float] = {}
+        self._changed_at: dict[_Arrival, float] = {}
+
+    def of(self, file: _Arrival) -> float:
+        now = time.monotonic()
+        self._changed_at[file] = self._before.get(file, now - max(0, time.time() - file.changed_at))
+        return now - self._changed_at[file]
+
+    def forget_unseen(self) -> None:
+        self._before, self._changed_at = self._changed_at, {}
+
+
 class Arrivals:
     def __init__(self, site: Site, room: ControlRoom) -> None:
         self._site = site
@@ -53,6 +71,8 @@ class Arrivals:
         self._pause_s: dict[str, float] = {}
         self._retry_at: dict[str, float] = {}
         self._alarmed: set[str] | None = None
+        self._surveying = Errand(self._survey, _SURVEY_S)
+        self._ages = _Ages()
 
     async def look(self) -> None:
         """Load each carrier's next file, if it is as it was at the last look."""
@@ -60,7 +80,7 @@ class Arrivals:
             async with self._room.view() as view:
                 self._alarmed = {alarm.subject for alarm in await active_alarms(view.connection) if alarm.kind == ALARM}
         before = self._seen
-        self._seen, problems = await asyncio.to_thread(self._survey)
+        self._seen, problems = await self._surveying.run()
         mended = self._alarmed - self._seen.keys() - problems.keys()
         for operator, problem in problems.items():
             await self._report(operator, problem)
@@ -77,10 +97,11 @@ class Arrivals:
         for operator in self._site.config.bd112l.operators:
             inbox = self._site.carrier_folder(operator).absolute() / INBOX
             try:
-                if waiting := _waiting_in(inbox):
+                if waiting := _waiting_in(inbox, self._ages):
                     firsts[operator] = min(waiting, key=lambda arrival: arrival.order)
             except OSError as error:
                 problems[operator] = f"{inbox}: {error.strerror}"
+        self._ages.forget_unseen()
         return firsts, problems
 
     async def _load(self, operator: str, arrival: _Arrival) -> str | None:
@@ -110,7 +131,7 @@ class Arrivals:
                 self._alarmed.discard(operator)
 
 
-def _waiting_in(inbox: Path) -> list[_Arrival]:
+def _waiting_in(inbox: Path, ages: _Ages) -> list[_Arrival]:
     """Uploads under way count, so that a short file does not overtake a long one. Abandoned ones are deleted."""
     waiting = []
     for path in inbox.iterdir() if inbox.exists() else ():
@@ -118,12 +139,12 @@ def _waiting_in(inbox: Path) -> list[_Arrival]:
             status = path.lstat()
             if not stat.S_ISREG(status.st_mode):
                 continue
-            age_s = time.time() - status.st_ctime
+            age_s = ages.of(arrival := _Arrival(path, status.st_size, status.st_ctime))
             if is_temporary(path.name) and age_s > _ABANDONED_AFTER_S:
                 log.warning("deleting %s, which was never finished", printable(path))
                 path.unlink()
             elif age_s < _STALLED_AFTER_S if is_temporary(path.name) else not path.name.startswith("."):
-                waiting.append(_Arrival(path, status.st_size, status.st_ctime))
+                waiting.append(arrival)
     return waiting
 
 
@@ -146,7 +167,8 @@ async def _run_loader(site: Site, operator: str, path: Path) -> str | None:
         if loader.returncode is None:  # A file applies wholly or not at all, so this loses nothing.
             with contextlib.suppress(ProcessLookupError):
                 loader.kill()
-            await loader.wait()
+            with contextlib.suppress(TimeoutError):  # On a mount that has hung, it cannot even die.
+                await asyncio.wait_for(loader.wait(), _DYING_S)
     if loader.returncode == 0:
         return None
     return complaint.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {loader.returncode}"

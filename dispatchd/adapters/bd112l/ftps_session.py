@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import math
 import sys
 from collections.abc import Callable, Coroutine
 from concurrent.futures import Future
@@ -25,8 +26,11 @@ from dispatchd.adapters.bd112l.ftps_area import (
     is_temporary,
     make_boxes,
 )
+from dispatchd.adapters.bd112l.ftps_deadlines import CLOSING_S, TlsDeadlines
 from dispatchd.base.errors import Failure, Throttled
 from dispatchd.base.files.text import printable
+from dispatchd.base.seating import Seating
+from dispatchd.base.store.database import error_summary
 from dispatchd.config.ftps import Ftps
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
@@ -36,6 +40,7 @@ T = TypeVar("T")
 _ANSWER_POLL_S = 0.02
 _LOGIN_PATIENCE_S = 30
 _LOGIN_REVIEW_S = 5
+_MOST_UNREAD_REPLIES = 100
 # Without PORT and EPRT the server never dials out, so it cannot be used to bounce (RFC 2577 §3).
 _LEFT_OUT = {"PORT", "EPRT", "APPE", "STOU", "MKD", "XMKD", "RMD", "XRMD", "MFMT", "REIN", "SITE CHMOD"}
 _COMMANDS = {name: rule for name, rule in TLS_FTPHandler.proto_cmds.items() if name not in _LEFT_OUT} | {
@@ -45,7 +50,9 @@ _COMMANDS = {name: rule for name, rule in TLS_FTPHandler.proto_cmds.items() if n
 log = logging.getLogger(__name__)
 
 
-class _Transfer(TLS_DTPHandler):  # type: ignore[misc]
+class _Transfer(TlsDeadlines, TLS_DTPHandler):  # type: ignore[misc]
+    handshake_s = 30  # Clients connect first, and shake hands only once their command is answered.
+
     def __init__(self, sock: object, session: "Session") -> None:
         self.timeout = session.timeout
         super().__init__(sock, session)
@@ -78,9 +85,10 @@ class _Transfer(TLS_DTPHandler):  # type: ignore[misc]
         super().close()
 
 
-class Session(TLS_FTPHandler):  # type: ignore[misc]
+class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
     site: Site
     settings: Ftps
+    seating: Seating
     room: ControlRoom
     room_loop: asyncio.AbstractEventLoop
 
@@ -93,9 +101,32 @@ class Session(TLS_FTPHandler):  # type: ignore[misc]
 
     _login: Login
     _checking_password = False
+    _closing_within_s = math.inf
 
-    def on_connect(self) -> None:
-        self.call_later(_LOGIN_PATIENCE_S, lambda: self.authenticated or self.close())
+    def handle(self) -> None:
+        if self.seating.admit(self, self.remote_ip, self.abort):
+            self.call_later(_LOGIN_PATIENCE_S, lambda: None if self.authenticated else self.abort())
+            super().handle()
+        else:
+            self.handle_max_cons()
+
+    def del_channel(self, *arguments: object) -> None:
+        """Every way of closing ends here. `on_disconnect` comes too late for a client that dials again at once."""
+        if self._closed:
+            self.seating.leave(self)
+        super().del_channel(*arguments)
+
+    def push(self, data: str) -> None:
+        super().push(data)
+        if len(self.producer_fifo) > _MOST_UNREAD_REPLIES:
+            self.close_when_done(0)
+
+    def close_when_done(self, patience_s: float = CLOSING_S) -> None:
+        """The peer may never read its last reply."""
+        if not self._closed and patience_s < self._closing_within_s:
+            self._closing_within_s = patience_s
+            self.call_later(patience_s, self.abort)
+        super().close_when_done()
 
     def pre_process_command(self, line: str, cmd: str, arg: str) -> None:
         if self._checking_password:
@@ -105,6 +136,8 @@ class Session(TLS_FTPHandler):  # type: ignore[misc]
 
     def ftp_AUTH(self, line: str) -> None:
         self.ac_in_buffer = b""  # What came in the clear must not pass for part of the TLS session.
+        if not self.authenticated:
+            self.seating.mark_idle(self)
         super().ftp_AUTH(line)
 
     def ftp_PROT(self, line: str) -> None:
@@ -197,10 +230,14 @@ class Session(TLS_FTPHandler):  # type: ignore[misc]
                 self._hang_up(str(refusal).capitalize())
             except Failure as refusal:
                 refuse(refusal)
-            except psycopg.OperationalError:
+            except psycopg.Error as error:
+                log.warning("a carrier's password cannot be checked: %s", error_summary(error))
                 self._hang_up("Passwords cannot be checked now; try again later")
+            if not self.authenticated:
+                self.seating.mark_idle(self)
 
         self._checking_password = True
+        self.seating.mark_busy(self)
         self._ask(check, checked)
 
     def _hang_up(self, reason: str) -> None:
@@ -226,6 +263,8 @@ class Session(TLS_FTPHandler):  # type: ignore[misc]
         return function(*args, **kwargs)
 
     def log(self, msg: str, logfun: Callable[[str], None] = log.info) -> None:
+        if not self.authenticated and msg.startswith("FTP session"):  # Opened or closed: a flood would fill the log.
+            logfun = log.debug
         who = self.username if self.authenticated else "-"
         logfun(f"{self.remote_ip} {who}: {printable(msg)}")
 

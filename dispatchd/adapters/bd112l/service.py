@@ -15,7 +15,7 @@ from dispatchd.room.control import ControlRoom
 class CarrierService(Service):
     async def start(self, room: ControlRoom) -> None:
         node = self.node
-        port = await node.stack.enter_async_context(serving_ftps(node.site, room, any_port=node.any_port))
+        port = await node.stack.enter_async_context(serving_ftps(node, room))
         node.endpoints["ftps"] = origin("ftp", node.site.config.bd112l.ftps.host, port)
         longest_look_s = (LONGEST_LOAD_S + 60) * len(room.config.bd112l.operators)
         node.jobs.append(Job("bd112l_inboxes", Arrivals(node.site, room).look, LOOK_EVERY_S, longest_look_s))

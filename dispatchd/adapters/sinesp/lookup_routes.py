@@ -101,7 +101,9 @@ async def _answer(lookup: Awaitable[Document]) -> JSONResponse:
         fault = refused.fault
         challenge = {"WWW-Authenticate": "Bearer"} if fault is Fault.BAD_LOGIN else None
         return JSONResponse(Erro(codigo=fault, mensagem=fault.text).model_dump(), _STATUSES[fault], challenge)
-    except psycopg.OperationalError as error:
+    except psycopg.DataError:
+        raise  # The request's own fault.
+    except psycopg.Error as error:
         response = database_away(error)
         response.status_code = 500  # §2.1.3 and §2.2.3
         return response

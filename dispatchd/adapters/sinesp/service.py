@@ -4,7 +4,7 @@ from functools import partial
 
 from twisted.internet.error import CannotListenError
 
-from dispatchd.adapters import Service
+from dispatchd.adapters import Node, Service
 from dispatchd.adapters.sinesp import consumers
 from dispatchd.adapters.sinesp.admission import admit
 from dispatchd.adapters.sinesp.lookup_trust import Trust
@@ -13,10 +13,10 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.listening import origin
 from dispatchd.base.retrying import patiently
 from dispatchd.room.control import ControlRoom
-from dispatchd.site.layout import Site
+from dispatchd.site.served_certificate import Pair
 from ws_feed import queue
 from ws_feed.server import FeedServer
-from ws_feed.tls import UnusablePem
+from ws_feed.tls import ServerTls, UnusablePem
 
 _REFRESH_S = 1
 
@@ -25,9 +25,9 @@ class FeedService(Service):
     async def start(self, room: ControlRoom) -> None:
         node, settings = self.node, self.node.site.config.feed
         timers = {"ack_timeout_s": settings.ack_timeout_s, "keepalive_s": settings.keepalive_s}
-        feed = FeedServer(node.reactor, room.pool, partial(admit, room), **timers)
+        feed = FeedServer(node.reactor, room.pool, partial(admit, room), node.seating("feed"), **timers)
         node.stack.push_async_callback(feed.stop)
-        port = _listen(feed, node.site, 0 if node.any_port else settings.port)
+        port = _listen(feed, node, 0 if node.any_port else settings.port)
         node.endpoints["feed"] = origin("wss", settings.host, port) + consumers.FEED_PATH
         node.channels |= {
             queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
@@ -39,11 +39,16 @@ class FeedService(Service):
         node.jobs += [Job("feed_admissions", feed.keep_reviewing), Job("lookup_trust", trust.refresh, _REFRESH_S)]
 
 
-def _listen(feed: FeedServer, site: Site, port: int) -> int:
-    host = site.config.feed.host
+def _listen(feed: FeedServer, node: Node, port: int) -> int:
+    host = node.site.config.feed.host
     try:
-        return feed.listen(host, port, site.server_certificate.read_bytes(), site.server_key.read_bytes())
+        return feed.listen(host, port, node.certificate.follow(_tls))
     except CannotListenError as error:
         raise Failure(f"feed.port: cannot listen on {host}:{port}: {error.socketError.strerror}") from None
+
+
+def _tls(pair: Pair) -> ServerTls:
+    try:
+        return ServerTls(pair.certificate_pem, pair.key_pem)
     except UnusablePem as error:
-        raise Failure(f"{site.server_certificate.parent}: {error}") from None
+        raise Failure(f"{pair.site.server_certificate.parent}: {error}") from None

@@ -11,6 +11,7 @@ from dispatchd.site.layout import Site
 from gateway.taps.fifo import FifoTap
 from gateway.taps.folder import FolderTap
 from gateway.taps.interface import InterfaceTap
+from gateway.taps.senders import Roll
 from gateway.taps.tap import Tap
 from gateway.taps.tcp import ConnectingTap, ListeningTap
 
@@ -33,11 +34,12 @@ def open_stream(node: Node, name: str) -> Source:
     if settings.fifo:
         return Source(FifoTap(rules, site.folder / settings.fifo), settings.fifo)
     if settings.connect:
-        return Source(ConnectingTap(rules, settings.connect), str(settings.connect))
+        return Source(ConnectingTap(rules, settings.connect, settings.silence_s), str(settings.connect))
     assert settings.listen
     listener = node.listen(f"taps.{name}", "tcp", f"taps.{name}.listen", *settings.listen)
     log.info("tap %s listens at %s", name, node.endpoints[f"taps.{name}"])
-    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, settings.max_senders)
+    roll = Roll(*node.budgets[f"taps.{name}"], settings.silence_s)
+    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, roll)
     return Source(tap, str(settings.listen._replace(port=listener.getsockname()[1])))
 
 

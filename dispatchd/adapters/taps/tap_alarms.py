@@ -5,6 +5,8 @@ import math
 from gateway.taps.tap import TapStatus
 
 _DROPS_MATTER_S = 60
+_HUNG_S = 10
+_SENDERS_NAMED = 8
 
 Conditions = dict[str, str | None]
 """Each kind of alarm, with its text if it should be active."""
@@ -15,18 +17,38 @@ class Watch:
         self._source, self._status, self._silence_s = source, status, silence_s
         self._frames, self._heard_at = 0, now
         self._drops: dict[str, int] = {}
-        self._dropped_at = -math.inf
+        self._dropped_at = self._shed_at = -math.inf
+        self._steps = self._shed = 0
+        self._moved_at = self._looked_at = now
 
     def conditions(self, now: float) -> Conditions:
-        frames, drops, problem = self._status.frames, dict(self._status.drops), self._status.problem
-        if frames != self._frames:
+        status = self._status
+        frames, drops, problem = status.frames, dict(status.drops), self._hang(now) or status.problem
+        if frames != self._frames or status.is_handing_over:  # It reads nothing while the spool is full.
             self._frames, self._heard_at = frames, now
         if drops != self._drops:
             self._drops, self._dropped_at = drops, now
-        is_silent = not problem and now - self._heard_at >= self._silence_s
-        is_dropping = now - self._dropped_at < _DROPS_MATTER_S
+        if status.shed != self._shed:
+            self._shed, self._shed_at = status.shed, now
+        is_dropping, is_shedding = now - self._dropped_at < _DROPS_MATTER_S, now - self._shed_at < _DROPS_MATTER_S
         return {
             "tap_down": problem and f"{self._source}: {problem}",
-            "tap_silent": f"{self._source}: no frame for {self._silence_s:g} s" if is_silent else None,
+            "tap_silent": None if problem else self._silence(now),
             "tap_dropping": f"{self._source}: input lost: {', '.join(drops)}" if is_dropping else None,
+            "listener_full": f"{self._source}: it is shedding connections: too many senders" if is_shedding else None,
         }
+
+    def _hang(self, now: float) -> str | None:
+        """It is judged as of the look before, lest a freeze of the whole daemon be blamed on the tap."""
+        looked_at, self._looked_at = self._looked_at, now
+        if self._status.is_handing_over or self._status.steps != self._steps:
+            self._steps, self._moved_at = self._status.steps, now
+        if self._steps and looked_at - self._moved_at >= _HUNG_S:
+            return self._status.problem or f"opening or reading it has hung for more than {_HUNG_S} s"
+        return None
+
+    def _silence(self, now: float) -> str | None:
+        text = f"{self._source}: no frame for {self._silence_s:g} s"
+        if senders := self._status.silent_senders:
+            return f"{text} from {', '.join(senders[:_SENDERS_NAMED])}{' and others' * (len(senders) > _SENDERS_NAMED)}"
+        return text if now - self._heard_at >= self._silence_s else None

@@ -59,7 +59,7 @@ def build_vasb(room: ControlRoom, site: Site) -> FastAPI:
 def _answer_errors(app: FastAPI) -> None:
     """The API's shape of error, with the specification's statuses."""
     answer_errors(app)
-    del app.exception_handlers[psycopg.OperationalError]  # The gate answers it.
+    del app.exception_handlers[psycopg.Error]  # The gate answers it.
 
     @app.exception_handler(Failure)
     async def refused(_: Request, error: Failure) -> JSONResponse:

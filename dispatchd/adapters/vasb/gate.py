@@ -9,6 +9,7 @@ from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from dispatchd.adapters.vasb.credential import is_the_app
+from dispatchd.base.store.database import error_summary, first_line
 from dispatchd.site.mail import MailUnavailable
 from dispatchd.web.problems import problem
 
@@ -42,8 +43,9 @@ class AppGate:
         scope = {**scope, "path": self._respelled(scope["path"])}
         try:
             await (await self._admit(scope))(scope, receive, send_with_headers)
-        except (psycopg.OperationalError, MailUnavailable) as error:
-            log.warning("a request of the app failed: %s", str(error).partition("\n")[0])
+        except (psycopg.Error, MailUnavailable) as error:
+            cause = error_summary(error) if isinstance(error, psycopg.Error) else first_line(error)
+            log.warning("a request of the app failed: %s", cause)
             await problem(404, "Serviço Indisponível")(scope, receive, send_with_headers)
         except Exception:
             # The specification says 400, but an app must be able to tell our fault from its own.

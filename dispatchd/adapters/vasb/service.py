@@ -9,6 +9,7 @@ from dispatchd.adapters.vasb.app import build_vasb
 from dispatchd.adapters.vasb.sign_up import forget_unverified
 from dispatchd.base.background import Job
 from dispatchd.room.control import ControlRoom
+from dispatchd.site.served_certificate import Pair
 from dispatchd.web.server import serving_https
 
 
@@ -17,7 +18,8 @@ class AppService(Service):
         node, settings = self.node, self.node.site.config.vasb
         app = build_vasb(room, node.site)
         listener = node.listen("vasb", "https", "vasb.port", settings.host, settings.port)
-        await node.stack.enter_async_context(serving_https(app, node.site, listener))
+        tls = node.certificate.follow(Pair.https)
+        await node.stack.enter_async_context(serving_https(app, listener, tls, node.seating("vasb")))
         node.stack.callback(app.state.polls.wake, None)
         node.channels[alerts.CHANNEL] = app.state.polls.wake
         node.leader_jobs += [

@@ -3,12 +3,13 @@
 import contextlib
 import socket
 import ssl
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 from importlib.metadata import version
 
 from fastapi import FastAPI
 
 from dispatchd.api import ROUTERS
+from dispatchd.base.seating import Seating
 from dispatchd.daemon.http import health, metrics
 from dispatchd.daemon.monitoring.metrics import Metrics
 from dispatchd.daemon.wiring import ADAPTERS
@@ -43,10 +44,15 @@ def build_api(room: ControlRoom) -> FastAPI:
 
 @contextlib.asynccontextmanager
 async def serving_api(
-    room: ControlRoom, site: Site, listener: socket.socket, tls: ssl.SSLContext, figures: Metrics | None = None
+    room: ControlRoom,
+    site: Site,
+    listener: socket.socket,
+    tls: Callable[[], ssl.SSLContext],
+    seating: Seating,
+    figures: Metrics | None = None,
 ) -> AsyncIterator[None]:
     app = build_api(room)
     app.state.site, app.state.metrics = site, figures
     app.openapi()  # FastAPI compiles its routes and schemas on first use, which would hold up the calls on this loop.
-    async with serving_https(app, site, listener, tls):
+    async with serving_https(app, listener, tls, seating):
         yield

@@ -16,11 +16,12 @@ from dispatchd.base.store.embedded import check_version
 from dispatchd.base.store.hosts import external_server
 from dispatchd.daemon.monitoring.metrics_token import token_file
 from dispatchd.daemon.wiring import ADAPTERS
-from dispatchd.site.certificates import Identity, read_certificate, server_tls
+from dispatchd.site.certificates import Identity, read_certificate
 from dispatchd.site.disk import disk_problem
 from dispatchd.site.expiry import expiry_problem
 from dispatchd.site.findings import Findings, Ports, tried
 from dispatchd.site.layout import CONFIG_NAME, Site
+from dispatchd.site.served_certificate import server_tls
 
 
 def check_site(site: Site) -> list[tuple[str, str]]:

@@ -1,11 +1,18 @@
 """The daemon's log: text or JSON, with no caller's data in its errors, and no flood when a fault lasts."""
 
+import atexit
+import contextlib
 import json
 import logging
+import math
+import os
 import re
+import sys
 import threading
+import time
 import traceback
 from collections import OrderedDict
+from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Any
 
@@ -17,6 +24,7 @@ from dispatchd.base.files.text import printable
 from dispatchd.base.store.database import error_summary
 from dispatchd.base.times import utc_instant
 from dispatchd.config.monitoring import Log
+from dispatchd.daemon.monitoring.standard_error import StandardError
 
 _REPEAT_AFTER_S = 30
 _LINES_REMEMBERED = 1000
@@ -30,12 +38,19 @@ log = logging.getLogger(__name__)
 
 def start_logging(settings: Log) -> None:
     """Everything that the process has to say goes to standard error, in one form."""
-    handler = logging.StreamHandler()
+    handler = _Handler()
+
+    def notice_of_loss(lines: int) -> str:
+        record = log.makeRecord(log.name, logging.WARNING, "", 0, "%d lines of the log were lost", (lines,), None)
+        return handler.format(record) + "\n"
+
+    descriptor = sys.stderr.fileno() if sys.stderr else os.open(os.devnull, os.O_WRONLY)
+    sys.stderr = StandardError(descriptor, notice_of_loss)
+    atexit.register(sys.stderr.flush)
     handler.setLevel(settings.level.upper())
     handler.setFormatter(JsonFormatter() if settings.format == "json" else TextFormatter())
     handler.addFilter(Repeats())
     logging.basicConfig(level=handler.level, handlers=[handler], force=True)
-    logging.raiseExceptions = False  # Its complaint about a full disk would print the record's raw arguments.
     logging.captureWarnings(capture=True)
     for name, level in _LEAST_LEVELS.items():
         logging.getLogger(name).setLevel(level)
@@ -43,11 +58,20 @@ def start_logging(settings: Log) -> None:
     threading.excepthook = lambda failed: log.error("a thread failed", exc_info=failed.exc_value)
 
 
+class _Handler(logging.Handler):
+    """StreamHandler would flush each line, and so wait for it."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        with contextlib.suppress(Exception):  # A line that cannot be put into words must not fail whoever logs it.
+            sys.stderr.write(self.format(record) + "\n")
+
+
 class Repeats(logging.Filter):
     """Lets the same warning through once in a while, with a count of those held back."""
 
-    def __init__(self) -> None:
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
         super().__init__()
+        self._clock = clock
         self._lock = threading.Lock()
         self._seen: OrderedDict[tuple[str, ...], tuple[float, int]] = OrderedDict()
 
@@ -57,11 +81,11 @@ class Repeats(logging.Filter):
             return True
         line = (record.name, _message(record), *_traceback(record))
         with self._lock:
-            shown_at, held = self._seen.get(line, (0.0, 0))
-            if 0 <= record.created - shown_at < _REPEAT_AFTER_S:
+            now, (shown_at, held) = self._clock(), self._seen.get(line, (-math.inf, 0))
+            if now - shown_at < _REPEAT_AFTER_S:
                 self._seen[line] = shown_at, held + 1
                 return False
-            self._seen[line] = record.created, 0
+            self._seen[line] = now, 0
             if len(self._seen) > _LINES_REMEMBERED:
                 self._seen.popitem(last=False)
         record.repeats = held

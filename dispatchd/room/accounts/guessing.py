@@ -2,6 +2,7 @@
 
 from collections.abc import Awaitable, Callable, Sequence
 
+from dispatchd.base.errors import Throttled
 from dispatchd.room.accounts.passwords import is_password
 from dispatchd.room.accounts.throttle import Throttle
 from dispatchd.room.control import ControlRoom, View
@@ -18,9 +19,17 @@ async def matching_hash(
         for throttle, who in limits:
             await throttle.count(view, who)
         password_hash = await stored_hash(view)
-    if not await is_password(password, password_hash):
-        return None
+    try:
+        if not await is_password(password, password_hash):
+            return None
+    except Throttled:  # It was never tried.
+        await _forgive(room, limits)
+        raise
+    await _forgive(room, limits)
+    return password_hash
+
+
+async def _forgive(room: ControlRoom, limits: Sequence[tuple[Throttle, str]]) -> None:
     async with room.view() as view:
         for throttle, who in limits:
             await throttle.forgive(view, who)
-    return password_hash

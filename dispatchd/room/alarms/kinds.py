@@ -35,6 +35,7 @@ KINDS = {
     "certificate_expiring": Kind("warning"),
     "certificate_unusable": Kind("warning"),
     "listener_full": Kind("warning"),
+    "listener_stalled": Kind("warning"),
     "log_blocked": Kind("warning"),
     "mail_failing": Kind("warning"),
     "alarms_undelivered": Kind("critical"),

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from dispatchd.adapters.sinesp.consumers import ConsumerChanges, NewConsumer, add_consumer, change_consumer
 from dispatchd.adapters.sinesp.lookup_trust import Trust
 from dispatchd.base.background import Job, in_background
+from dispatchd.base.seating import Budget, Seating
 from dispatchd.config.organisation import Organisation
 from dispatchd.daemon.http.app import serving_api
 from dispatchd.room.incidents.changes import amend
@@ -21,7 +22,8 @@ from dispatchd.room.incidents.relations import relate
 from dispatchd.room.model.details import Address, Details, Person
 from dispatchd.room.model.incident import Caller, Closing, Event
 from dispatchd.site import certificates
-from dispatchd.site.certificates import Identity, as_pem, issue_for_client, new_authority, server_tls
+from dispatchd.site.certificates import Identity, as_pem, issue_for_client, new_authority
+from dispatchd.site.served_certificate import Pair, ServedCertificate
 from dispatchd.web import connections
 from tests.support import body, dispatchd, log_in_as, ring, rows
 
@@ -171,11 +173,23 @@ class Listener:
 @pytest.fixture
 async def listener(room, site):
     room.clock.now = datetime.now(UTC)
-    trust = Trust(room, site, tls := server_tls(site))
+    trust = Trust(room, site, tls := ServedCertificate(site).follow(Pair.https))
+    seating = Seating(Budget(100, 100))
     await trust.refresh()
     with socket.create_server(("127.0.0.1", 0)) as bound:
-        async with in_background(Job("trust", trust.refresh, 0.05)), serving_api(room, site, bound, tls):
+        async with in_background(Job("trust", trust.refresh, 0.05)), serving_api(room, site, bound, tls, seating):
             yield Listener(room, site, bound.getsockname()[1])
+
+
+async def test_consumers_are_still_trusted_after_a_renewal(room, site):
+    served = ServedCertificate(site)
+    await Trust(room, site, tls := served.follow(Pair.https)).refresh()
+    before = tls()
+    certificates.renew_server_certificate(site)
+    served.change_to(Pair.read(site))
+    assert tls() is not before
+    assert (tls().verify_mode, tls().verify_flags) == (before.verify_mode, before.verify_flags)
+    assert tls().cert_store_stats()["x509"] == 2  # The authority and the sample consumer
 
 
 def self_signed():
@@ -238,7 +252,7 @@ async def test_a_consumer_gets_the_related_incidents_of_its_centres_only(listene
 
 
 async def test_a_connection_that_does_not_finish_its_headers_is_closed(listener, monkeypatch):
-    monkeypatch.setattr(connections, "HEADERS_PATIENCE_S", 0.3)
+    monkeypatch.setitem(connections.PATIENCE_S, "headers", 0.3)
     for earlier in (b"", b"HEAD /none HTTP/1.1\r\nHost: site\r\n\r\n"):
         reader, writer = await asyncio.open_connection("127.0.0.1", listener.port, ssl=listener.tls())
         if earlier:

@@ -7,9 +7,9 @@ import re
 import pytest
 from aiosmtpd.smtp import SMTP, AuthResult
 
-from dispatchd.site.certificates import server_tls
 from dispatchd.site.layout import Site
 from dispatchd.site.mail import Mailer
+from dispatchd.site.served_certificate import server_tls
 from tests.adapters.vasb.test_citizens import send_token, validate
 from tests.support import body
 

@@ -43,7 +43,7 @@ def test_errors_keep_their_kind_and_place_but_no_data(formatter, server):
 
 
 def test_a_lasting_fault_is_told_once_in_a_while():
-    repeats = Repeats()
-    records = [entry("the database is %s", "away", created=1000 + tick / 4) for tick in range(200)]
+    repeats = Repeats(clock=(tick / 4 for tick in range(201)).__next__)
+    records = [entry("the database is %s", "away", created=1000 - tick * 3600) for tick in range(200)]
     assert [record.repeats for record in records if repeats.filter(record)] == [0, 119]
     assert repeats.filter(entry("something else", created=1050))

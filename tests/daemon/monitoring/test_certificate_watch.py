@@ -1,6 +1,6 @@
 import pytest
 
-from dispatchd.daemon.monitoring.site_alarms import alarm_on_certificates
+from dispatchd.daemon.monitoring.certificate_watch import alarm_on_peers_certificates
 from dispatchd.site.layout import Site
 from tests.support import rows
 
@@ -14,9 +14,9 @@ def wary(site):
 
 @pytest.mark.anyio
 async def test_alarms_come_ahead_of_time_and_clear(site, room):
-    await alarm_on_certificates(wary(site), room)
+    await alarm_on_peers_certificates(wary(site), room)
     expiring = "certificate_expiring"
-    assert await rows(room, ACTIVE) == [(expiring, "consumer:sample"), (expiring, "server@a")]
+    assert await rows(room, ACTIVE) == [(expiring, "consumer:sample")]
     await rows(room, "UPDATE consumers SET enabled = false")
-    await alarm_on_certificates(Site.load(site.folder, [("node", "a"), ("monitoring.disk_low_mb", "1")]), room)
+    await alarm_on_peers_certificates(Site.load(site.folder, [("node", "a"), ("monitoring.disk_low_mb", "1")]), room)
     assert await rows(room, ACTIVE) == []
