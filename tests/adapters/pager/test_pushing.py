@@ -10,7 +10,7 @@ from aiosmtpd.controller import Controller
 
 from dispatchd.daemon.wiring import open_room
 from dispatchd.room.alarms.board import raise_alarm
-from dispatchd.site.certificates import server_tls
+from dispatchd.site.served_certificate import server_tls
 from tests.adapters.pager.receiver import Receiver
 from tests.adapters.taps.support import capture, query
 from tests.support import Daemon, body, dispatchd, eventually, json_lines
