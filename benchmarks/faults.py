@@ -1,12 +1,10 @@
-"""Send calls to two daemons on a replicated database, break things at random, and count what is lost or doubled.
+"""Send calls to two daemons on a replicated database, break things, and count what is lost, doubled or late unsaid.
 
-python -m benchmarks.faults [--calls N] [--faults N] [--seed N]
+python -m benchmarks.faults [--calls N] [--faults N] [--long-faults N] [--seed N] [--no-partitions]
 """
 
 import argparse
-import asyncio
 import contextlib
-import itertools
 import json
 import shutil
 import signal
@@ -20,46 +18,38 @@ from pathlib import Path
 from random import Random
 from typing import Any
 
+import psycopg
+
 from benchmarks.fault_run import verdict
-from benchmarks.fault_run.clients import Consumer, finish_incidents
-from benchmarks.fault_run.cluster import Cluster
-from benchmarks.fault_run.nodes import CONSUMERS, Node, make_site
-from benchmarks.fault_run.stream import Stream
+from benchmarks.fault_run.clients import finish_incidents
+from benchmarks.fault_run.network import Loopback, Namespaces, hindrance
+from benchmarks.fault_run.plan import Fault, plan_faults
+from benchmarks.fault_run.rig import Rig
 from benchmarks.fault_run.waiting import PATIENCE_S, Stuck, in_thread, wait_for
 
 CALLS_PER_S = 28
-LEAST_S_PER_FAULT = 2
-REPEATED_FAULTS = ("kill daemon", "kill postmaster", "cut consumer", "terminate daemon", "kill backend")
-
-
-def plan_faults(count: int, random: Random) -> list[str]:
-    """Equal shares of each kind in a random order, and one promotion in the second half."""
-    plan = list(itertools.islice(itertools.cycle(REPEATED_FAULTS), count - 1))
-    random.shuffle(plan)
-    plan.insert(random.randrange(count // 2, count), "promote standby")
-    return plan
+FAULTS_PER_LONG_ONE = 20
+LEAST_PAUSE_S = 0.3
+INTERRUPTIONS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
 class Run:
-    def __init__(self, stack: contextlib.ExitStack, folder: Path, calls: int, faults: int, seed: int) -> None:
-        self.folder, self.random = folder, Random(seed)
-        self.plan = plan_faults(faults, self.random)
-        self.seconds = max(calls / CALLS_PER_S, faults * LEAST_S_PER_FAULT)
-        self.cluster = Cluster(stack, folder)
-        self.site = asyncio.run(make_site(folder / "site", self.cluster.url))
-        self.nodes = [Node(stack, self.site, name) for name in ("one", "two")]
-        self.stream = Stream(self.nodes, calls, self.seconds, self.random)
-        self.consumers = [
-            Consumer(self.site, name, self.nodes[turn:] + self.nodes[:turn]) for turn, name in enumerate(CONSUMERS)
-        ]
+    def __init__(self, stack: contextlib.ExitStack, folder: Path, options: argparse.Namespace) -> None:
+        random = Random(options.seed)
+        self.folder = folder
+        self.plan = plan_faults(options.faults, options.long_faults, random, with_partitions=options.partitions)
+        self.seconds = max(options.calls / CALLS_PER_S, sum(fault.turn_s for fault in self.plan))
+        network = Namespaces() if options.partitions else Loopback()
+        self.rig = Rig(stack, folder, network, options.calls, self.seconds, random)
 
     def carry_out(self) -> dict[str, Any]:
-        wait_for("the daemons", self._are_ready)
+        rig = self.rig
+        wait_for("the daemons", rig.is_ready)
         with contextlib.ExitStack() as stack:
-            for consumer in self.consumers:
+            for consumer in rig.consumers:
                 stack.enter_context(in_thread(consumer.run))
             began = time.monotonic()
-            with in_thread(partial(finish_incidents, self.site, self.cluster, self.nodes)):
+            with in_thread(partial(finish_incidents, rig.site, rig.cluster, rig.nodes)):
                 self._send_under_faults()
             sent = time.monotonic()
             restless = {}
@@ -69,61 +59,56 @@ class Run:
                 print(stuck, file=sys.stderr)
                 restless["work left undone"] = 1
             rested = time.monotonic()
-        for node in self.nodes:
+        for node in rig.nodes:
             node.stop(signal.SIGTERM)
+        self._write_timeline(began)
         return {
-            "calls": len(self.stream.callers),
-            "faults": Counter(self.plan),
+            "calls": len(rig.stream.sent),
+            "faults": Counter(fault.kind for fault in self.plan),
             "sending_s": round(sent - began),
             "catching_up_s": round(rested - sent),
-            "totals": verdict.totals(self.cluster, self.consumers),
-            "breaches": verdict.breaches(self.stream.callers, self.cluster, self.consumers, self.folder) | restless,
+            "totals": verdict.totals(rig.cluster, rig.consumers),
+            "timeliness": verdict.timeliness(rig),
+            "breaches": verdict.breaches(rig, self.folder) | restless,
         }
 
     def _send_under_faults(self) -> None:
-        stream, turn_s = self.stream, self.seconds / len(self.plan)
+        stream, due_s = self.rig.stream, 0.0
+        stretch = self.seconds / sum(fault.turn_s for fault in self.plan)
         with in_thread(stream.run) as sending:
-            for turn, fault in enumerate(self.plan):
-                stream.limit_s = (turn + 0.8) * turn_s
-                due_s = (turn + self.random.uniform(0.1, 0.7)) * turn_s
-                while stream.position_s < due_s and not sending.done():
-                    time.sleep(0.01)
-                self._inflict(fault, turn, turn_s)
-                print(f"fault {turn + 1}, {stream.position_s:.0f} s into the stream: {fault}", file=sys.stderr)
-            stream.limit_s = float("inf")
-            wait_for("the end of the stream", sending.done, PATIENCE_S + turn_s)
-
-    def _inflict(self, fault: str, turn: int, turn_s: float) -> None:
-        victim, survivor = self.random.sample(self.nodes, 2)
-        if fault.endswith("daemon"):
-            wait_for("both taps", lambda: self._are_listening() and self.stream.is_covered_by(survivor))
-        self.stream.limit_s = (turn + 1.8) * turn_s  # Calls go on through the fault and the recovery.
-        match fault:
-            case "kill daemon" | "terminate daemon":
-                victim.restart(signal.SIGKILL if fault == "kill daemon" else signal.SIGTERM)
-                self.stream.forget(victim)
-            case "kill postmaster":
-                self.cluster.kill_postmaster()
-            case "kill backend":
-                self.cluster.kill_backend(Random(self.random.random()))
-            case "promote standby":
-                self.cluster.promote_standby()
-            case "cut consumer":
-                cut = self.random.choice(self.consumers).cut_is_due
-                cut.set()
-                wait_for("a packet to cut off", lambda: not cut.is_set())
-
-    def _are_listening(self) -> bool:
-        for node in self.nodes:
-            node.check_alive()
-        return all(node.tap_port() for node in self.nodes)
-
-    def _are_ready(self) -> bool:
-        return self._are_listening() and all(node.endpoint("feed") for node in self.nodes)
+            for number, fault in enumerate(self.plan, 1):
+                time.sleep(max(LEAST_PAUSE_S, due_s - stream.position_s))
+                if sending.done():  # It has failed, and leaving says why.
+                    return
+                print(f"fault {number}, {stream.position_s:.0f} s into the stream: {_describe(fault)}", file=sys.stderr)
+                self.rig.inflict(fault)
+                due_s += fault.turn_s * stretch
+            stream.may_end = True
+            wait_for("the end of the stream", sending.done, PATIENCE_S + self.seconds)
 
     def _is_at_rest(self) -> bool:
-        is_spooling = any(node.has_spooled_calls() for node in self.nodes)
-        return self._are_ready() and not is_spooling and verdict.is_at_rest(self.cluster, self.consumers)
+        rig = self.rig
+        is_spooling = any(node.has_spooled_calls() for node in rig.nodes)
+        return rig.is_ready() and not is_spooling and verdict.is_at_rest(rig.cluster, rig.consumers)
+
+    def _write_timeline(self, began: float) -> None:
+        """To read beside the logs: the alarms and the late calls, in seconds into the stream."""
+        events = [(word.received_at, f"{word.kind} {word.event} {word.alarm}") for word in self.rig.receiver.words]
+        for call in verdict.late(self.rig):
+            events.append(
+                (call.sent_at, f"late call from {call.caller}: {call.told.kind if call.told else 'NO ALARM'}")
+            )
+        (self.folder / "timeline.txt").write_text("".join(f"{at - began:.1f} {text}\n" for at, text in sorted(events)))
+
+
+def _describe(fault: Fault) -> str:
+    return f"{fault.kind} for {fault.lasts_s:.1f} s" if fault.lasts_s else fault.kind
+
+
+def _interrupt(*_: object) -> None:
+    for each in INTERRUPTIONS:  # A second one must not cut the cleaning up short.
+        signal.signal(each, signal.SIG_IGN)
+    raise KeyboardInterrupt
 
 
 def main() -> int:
@@ -131,19 +116,28 @@ def main() -> int:
     parser.add_argument("--calls", type=int, default=10_000)
     parser.add_argument("--faults", type=int, default=100)
     parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--long-faults", type=int, help="how many last beyond 30 s (default: one in twenty)")
+    parser.add_argument("--no-partitions", dest="partitions", action="store_false", help="make no network namespaces")
     options = parser.parse_args()
     if not 1 <= options.faults <= options.calls / 10:
         parser.error("give at least one fault, and at least ten calls for each")
-    for interruption in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(interruption, signal.default_int_handler)
+    if options.long_faults is None:
+        options.long_faults = options.faults // FAULTS_PER_LONG_ONE
+    if not 0 <= options.long_faults <= options.faults:
+        parser.error("--long-faults must be between 0 and --faults")
+    if options.partitions and (reason := hindrance()):
+        print(f"Failed: {reason}. Partitions need that, and root; --no-partitions leaves them out.", file=sys.stderr)
+        return 1
+    for interruption in INTERRUPTIONS:
+        signal.signal(interruption, _interrupt)
     folder = Path(tempfile.mkdtemp(prefix="dispatchd-faults-"))
     try:
         with contextlib.ExitStack() as stack:
-            result = Run(stack, folder, options.calls, options.faults, options.seed).carry_out()
+            result = Run(stack, folder, options).carry_out()
     except KeyboardInterrupt:
         shutil.rmtree(folder)
         return 130
-    except (Stuck, subprocess.TimeoutExpired) as stuck:
+    except (Stuck, subprocess.TimeoutExpired, psycopg.OperationalError) as stuck:
         print(f"Failed: {stuck}. The logs are in {folder}", file=sys.stderr)
         return 1
     print(json.dumps(result, indent=2))

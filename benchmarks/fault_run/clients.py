@@ -6,6 +6,7 @@ import json
 import socket
 import ssl
 import threading
+import time
 from collections import Counter
 
 import httpx
@@ -27,6 +28,8 @@ class Received:
     def __init__(self) -> None:
         self.packets: dict[int, str] = {}
         self.callers: Counter[str] = Counter()
+        self.arrivals: dict[str, float] = {}
+        """By caller, when the INCIDENTE packet came."""
         self.notices: list[str] = []
         self.latest = self.gaps = self.repeats = self.altered = 0
 
@@ -44,7 +47,9 @@ class Received:
         self.gaps += number != self.latest + 1
         self.packets[number], self.latest = text, number
         if packet["tipoPacote"] == "INCIDENTE":
-            self.callers[packet["incidente"]["telefoneSolicitante"]] += 1
+            caller = packet["incidente"]["telefoneSolicitante"]
+            self.callers[caller] += 1
+            self.arrivals.setdefault(caller, time.monotonic())
         return number
 
 

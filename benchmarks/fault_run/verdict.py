@@ -1,10 +1,14 @@
-"""The calls that were sent, against the database, the packets received and the logs."""
+"""The calls that were sent, against the database, the packets and alarms received, and the logs."""
 
+import math
 from collections import Counter
 from pathlib import Path
+from typing import Any
 
 from benchmarks.fault_run.clients import Consumer
 from benchmarks.fault_run.cluster import Cluster
+from benchmarks.fault_run.lateness import PROMISE_S, LateCall, delays, late_calls
+from benchmarks.fault_run.rig import Rig
 
 _CALLERS = "SELECT caller->>'number' FROM incidents"
 _DISPATCHES = "SELECT count(*) FROM dispatches"
@@ -34,13 +38,36 @@ def totals(cluster: Cluster, consumers: list[Consumer]) -> dict[str, int]:
     return counts
 
 
-def breaches(callers: list[str], cluster: Cluster, consumers: list[Consumer], logs: Path) -> dict[str, int]:
+def late(rig: Rig) -> list[LateCall]:
+    return late_calls(rig.stream.sent, [each.received.arrivals for each in rig.consumers], rig.receiver.words)
+
+
+def timeliness(rig: Rig) -> dict[str, Any]:
+    taken_s = delays(rig.stream.sent, [each.received.arrivals for each in rig.consumers]).values()
+    told = [(call.told.kind, max(0, call.told.received_at - call.sent_at)) for call in late(rig) if call.told]
+    pushed: dict[str, Counter[str]] = {}
+    for word in rig.receiver.words:
+        pushed.setdefault(word.kind, Counter())[word.event] += 1
+    return {
+        f"calls over {PROMISE_S} s": sum(each > PROMISE_S for each in taken_s),
+        "slowest call_s": max((round(each, 1) for each in taken_s if each < math.inf), default=None),
+        "longest from a late call to its alarm_s": max((round(wait_s, 1) for _, wait_s in told), default=None),
+        "late calls by their first alarm": Counter(kind for kind, _ in told),
+        "alarms pushed": dict(sorted(pushed.items())),
+    }
+
+
+def breaches(rig: Rig, logs: Path) -> dict[str, int]:
     """Each must be zero."""
-    sent, opened = Counter(callers), Counter(number for (number,) in cluster.rows(_CALLERS))
+    cluster, consumers = rig.cluster, rig.consumers
+    sent, opened = Counter(list(rig.stream.sent)), Counter(number for (number,) in cluster.rows(_CALLERS))
     queued = dict(cluster.rows(_QUEUED))
     counts = {
         "calls lost": (sent - opened).total(),
         "calls doubled": (opened - sent).total(),
+        f"calls over {PROMISE_S} s with no alarm": sum(not call.told for call in late(rig)),
+        "pushes with a bad signature": rig.receiver.refusals.count("signature"),
+        "pushes that cannot be read": rig.receiver.refusals.count("form"),
         "incidents never assessed": cluster.rows(_NEVER_ASSESSED)[0][0],
         "incidents sent a second unit": cluster.rows(_SENT_TWO_UNITS)[0][0],
         "units on two incidents at once": cluster.rows(_OVERLAPS)[0][0],

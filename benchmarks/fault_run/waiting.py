@@ -5,8 +5,12 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
+from socketserver import BaseServer
+from typing import TypeVar
 
 PATIENCE_S = 60
+
+Server = TypeVar("Server", bound=BaseServer)
 
 
 class Stuck(Exception):
@@ -31,3 +35,13 @@ def in_thread(work: Callable[[threading.Event], None]) -> Iterator[Future[None]]
         finally:
             stopping.set()
             outcome.result()
+
+
+@contextlib.contextmanager
+def serving(server: Server) -> Iterator[Server]:
+    threading.Thread(target=server.serve_forever, args=[0.1], daemon=True).start()
+    with server:
+        try:
+            yield server
+        finally:
+            server.shutdown()
