@@ -58,12 +58,13 @@ class Consumer:
 
     def __init__(self, site: Site, name: str, nodes: list[Node]) -> None:
         self.name, self.received, self.cut_is_due = name, Received(), threading.Event()
-        self._nodes = nodes
+        self.node, self._nodes = nodes[0], nodes
         self._tls = ssl.create_default_context(cafile=site.authority_certificate)
         self._tls.load_cert_chain(site.consumer_certificate(name), site.consumer_key(name))
 
     def run(self, stopping: threading.Event) -> None:
         for node in itertools.cycle(self._nodes):
+            self.node = node
             if url := node.endpoint("feed"):
                 with contextlib.suppress(OSError, WebSocketException), connect(url, ssl=self._tls, proxy=None) as feed:
                     self._follow(feed, stopping)

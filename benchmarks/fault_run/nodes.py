@@ -78,7 +78,8 @@ class Node:
 
     def has_spooled_calls(self) -> bool:
         try:
-            return any(path.stat().st_size for path in self.site.spool.glob("*.jsonl"))
+            paths = [*self.site.spool.glob("*.jsonl"), *self.site.spool.glob("aside/*")]
+            return any(path.stat().st_size for path in paths)
         except FileNotFoundError:
             return True
 

@@ -49,7 +49,8 @@ class Rig:
     def inflict(self, fault: Fault) -> None:
         """Returns when the fault is over, which may be long before the daemons have caught up."""
         random, cluster = self._random, self.cluster
-        victim, table = random.choice(self.nodes), random.choice(_TABLES_OF_A_CALL)
+        victim, consumer = random.choice(self.nodes), random.choice(self.consumers)
+        table = random.choice(_TABLES_OF_A_CALL)
         then_kill = random.random() < 1 / 3
         with contextlib.ExitStack() as lasting:
             match fault.kind:
@@ -64,11 +65,10 @@ class Rig:
                 case "promote standby":
                     cluster.promote_standby()
                 case "cut consumer":
-                    cut = random.choice(self.consumers).cut_is_due
-                    cut.set()
-                    wait_for("a packet to cut off", lambda: not cut.is_set())
+                    consumer.cut_is_due.set()
+                    wait_for("a packet to cut off", lambda: not consumer.cut_is_due.is_set())
                 case "freeze daemon":
-                    self._freeze(victim, fault.lasts_s, then_kill=then_kill)
+                    self._freeze(consumer.node, fault.lasts_s, then_kill=then_kill)
                     return
                 case "freeze idle command" | "freeze reading command":
                     is_reading = fault.kind == "freeze reading command"
