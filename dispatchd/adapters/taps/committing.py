@@ -1,7 +1,7 @@
 """The one place where what the taps have read enters the database.
 
 A call that the database refuses steps out of line, and is tried again. The fault is the call's own only if another
-call opens an incident between two of its refusals. It is then set aside.
+call opens an incident between two refusals for one cause. It is then set aside.
 """
 
 import asyncio
@@ -26,6 +26,7 @@ _MOST_IN_BATCH = 25
 _MOST_RETRIED = 5
 _AWAY_PAUSE_S, _RETRY_S = 0.2, 0.5
 _WITNESS_HOLDS_S = 5
+_MOST_FOR_ONE_WITNESS = 5  # More than that is a general fault that has come back.
 _ALIVE_WITHIN_S = 45  # A change is given up sooner.
 
 log = logging.getLogger(__name__)
@@ -35,6 +36,7 @@ class Committer:
     def __init__(self, room: ControlRoom, spool: Spool, aside: Aside, alarms: HeldAlarms) -> None:
         self._room, self._spool, self._aside, self._alarms = room, spool, aside, alarms
         self._opened_at = self._retried_at = -math.inf
+        self._set_aside_since = 0
         self._stirred_at = time.monotonic()
         self.folders = FolderEvents(room)
         self.cause: str | None = None
@@ -111,14 +113,17 @@ class Committer:
             self._spool.remove(entry)
             self.on_entered(entry, tap, call, has_opened)
         if any(opened):
-            self._opened_at, self.cause = time.monotonic(), None
+            self._opened_at, self._set_aside_since, self.cause = time.monotonic(), 0, None
             self._spool.step_back()
         return None
 
     async def _take_refusal(self, entry: Entry, tap: str, call: Call, error: Exception) -> None:
         self._note("a call was refused, and stays in the spool: %s", error)
         is_witnessed = (entry.refused_at or math.inf) < self._opened_at > time.monotonic() - _WITNESS_HOLDS_S
-        if is_witnessed or self._aside.has(name_of(call)):
+        is_own_fault = is_witnessed and entry.cause == self.cause and self._set_aside_since < _MOST_FOR_ONE_WITNESS
+        entry.cause = self.cause
+        if is_own_fault or self._aside.has(name_of(call)):
+            self._set_aside_since += is_own_fault
             await self._set_aside(entry, self._aside.keep, tap, call, self.cause)
         else:
             self._spool.step_out(entry)

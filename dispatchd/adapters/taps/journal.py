@@ -21,6 +21,8 @@ class Segment:
     descriptor: int
     size: int = 0
     uncommitted: int = 0
+    age_s: float = 0
+    """Of its last line, when it was adopted."""
 
 
 class Journal:
@@ -39,7 +41,7 @@ class Journal:
             except (BlockingIOError, FileNotFoundError):
                 continue
             lines = lines_of(path)
-            segment.uncommitted = len(lines)
+            segment.uncommitted, segment.age_s = len(lines), max(0, time.time() - path.stat().st_mtime)
             yield from ((segment, line) for line in lines)
             if not lines:
                 self._remove(segment)

@@ -40,6 +40,7 @@ class Entry:
     """An earlier run left it."""
     entered: float = field(default_factory=time.monotonic)
     refused_at: float | None = None
+    cause: str | None = None
 
     @property
     def size(self) -> int:
@@ -56,7 +57,9 @@ class Spool:
         self._most_bytes = most_bytes
         self._journal = Journal(folder)
         self._space = threading.Condition()
-        inherited = (Entry(line, segment, is_inherited=True) for segment, line in self._journal.adopt())
+        inherited = (
+            Entry(line, segment, True, time.monotonic() - segment.age_s) for segment, line in self._journal.adopt()
+        )
         self._in_line: OrderedDict[Entry, None] = OrderedDict.fromkeys(inherited)
         self._refused: OrderedDict[Entry, None] = OrderedDict()
         self._first_refused = 0.0

@@ -29,15 +29,15 @@ async def _session(pool: Pool) -> AsyncIterator[Connection]:
 async def follow_notifications(pool: Pool, handlers: Mapping[str, Callable[[str | None], None]]) -> None:
     """Pass each NOTIFY's payload to its channel's handler, until the connection fails. None: some may be missed."""
     async with _session(pool) as connection:
-        for channel in handlers:
-            await connection.execute(sql.SQL("LISTEN {}").format(sql.Identifier(channel)))
+        listen = sql.SQL("; ").join(sql.SQL("LISTEN {}").format(sql.Identifier(channel)) for channel in handlers)
+        await connection.execute(listen, prepare=False)
         await pool.check()  # If the last such connection was lost, so were the pool's.
         for handler in handlers.values():
             handler(None)
         while True:
             async for notification in connection.notifies(timeout=_PING_S):
                 handlers[notification.channel](notification.payload)
-            await connection.execute("SELECT")  # Only an answer tells no news from a dead line.
+            await connection.execute(listen, prepare=False)  # Only an answer tells no news from a dead line.
 
 
 async def lead(pool: Pool, leading: Callable[[], contextlib.AbstractAsyncContextManager[None]]) -> None:

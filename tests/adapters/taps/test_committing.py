@@ -102,6 +102,15 @@ async def test_while_every_call_fails_none_leaves_the_spool_and_then_they_enter_
     assert await callers(room) == [each.record.calling for each in (first, *calls)]
 
 
+async def test_a_general_fault_that_follows_another_sets_nothing_aside(room, line):
+    await rows(room, "ALTER TABLE history RENAME TO swapped")
+    await line.take(*(calls := [a_call() for _ in range(8)]))
+    await rows(room, "ALTER TABLE swapped RENAME TO history")
+    await rows(room, f"ALTER TABLE calls ADD CHECK (key = '{calls[0].key}')")  # Only the first gets in between.
+    await line.take()
+    assert (len(await callers(room)), len(line.spool), line.aside.names()) == (1, 7, [])
+
+
 async def test_a_call_stays_in_the_spool_if_it_cannot_be_set_aside(room, site, line):
     await rows(room, POISON)
     await line.take(a_call(calling="912345678"))
