@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Sequence
+from contextlib import AbstractAsyncContextManager
 from datetime import time
 from typing import Annotated, TypeVar
 
@@ -9,14 +10,15 @@ from fastapi import APIRouter, Query, Request, Response
 
 from dispatchd.base.files.text import decode_text
 from dispatchd.base.values import Id, Value
-from dispatchd.room.fleet import positions, professionals, queries, teams, units
-from dispatchd.room.fleet.editing import editing
+from dispatchd.room.control import Change
+from dispatchd.room.fleet import importing, positions, professionals, queries, teams, units
+from dispatchd.room.fleet.editing import editing, fleet_change
 from dispatchd.room.fleet.queries import Team, Unit, UnitFilter
 from dispatchd.room.fleet.register import Professional, Status
-from dispatchd.room.fleet.roster import ImportedFleet, import_roster
+from dispatchd.room.fleet.roster import ImportedFleet
 from dispatchd.room.fleet.roster_files import parse_roster
 from dispatchd.room.fleet.storage import read_register
-from dispatchd.web.access import Operator, Reader, Supervisor
+from dispatchd.web.access import Desk, Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
 from dispatchd.web.paging import Page, Paging
 from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
@@ -53,6 +55,10 @@ class Shift(Value):
     current: bool
 
 
+def _change(desk: Desk) -> AbstractAsyncContextManager[Change]:
+    return fleet_change(desk.room, desk.user.author)
+
+
 def _page(paging: Paging, everything: Sequence[T]) -> Page[T]:
     return paging.page(everything[paging.offset : paging.offset + paging.rows_to_fetch])
 
@@ -74,8 +80,7 @@ async def import_fleet(request: Request, desk: Supervisor) -> ImportedFleet:
     """The body is a CSV or YAML file. All of it is taken, or none."""
     data = await request.body()
     roster = await asyncio.to_thread(lambda: parse_roster(decode_text(data, "body"), "body"))
-    async with desk.change() as change:
-        return await import_roster(change, roster)
+    return await importing.import_fleet(desk.room, desk.user.author, roster)
 
 
 @router.get("/units", response_model=Page[Unit], responses=JSON_OR_CSV)
@@ -87,7 +92,7 @@ async def list_units(query: Annotated[UnitQuery, Query()], desk: Reader) -> Resp
 @router.post("/units", status_code=201)
 async def add_unit(new: units.NewUnit, desk: Supervisor) -> Unit:
     """It is inactive until it has a team."""
-    async with desk.change() as change:
+    async with _change(desk) as change:
         async with editing(change) as draft:
             unit_id = await units.add_unit(draft, new)
         return await queries.get_unit(change, unit_id)
@@ -101,7 +106,7 @@ async def get_unit(unit_id: Id, desk: Reader) -> Unit:
 
 @router.patch("/units/{unit_id}")
 async def change_unit(unit_id: Id, changes: units.UnitChanges, desk: Supervisor) -> Unit:
-    async with desk.change() as change:
+    async with _change(desk) as change:
         async with editing(change) as draft:
             await units.change_unit(draft, unit_id, changes)
         return await queries.get_unit(change, unit_id)
@@ -121,7 +126,7 @@ async def report_position(unit_id: Id, position: positions.UnitPosition, desk: O
 
 @router.delete("/units/{unit_id}", status_code=204)
 async def delete_unit(unit_id: Id, desk: Supervisor) -> None:
-    async with desk.change() as change, editing(change) as draft:
+    async with _change(desk) as change, editing(change) as draft:
         await units.delete_unit(draft, unit_id)
 
 
@@ -133,7 +138,7 @@ async def list_teams(query: Annotated[TeamQuery, Query()], desk: Reader) -> Page
 
 @router.post("/teams", status_code=201)
 async def add_team(new: teams.NewTeam, desk: Supervisor) -> Team:
-    async with desk.change() as change:
+    async with _change(desk) as change:
         async with editing(change) as draft:
             team_id = teams.add_team(draft, new)
         return await queries.get_team(change, team_id)
@@ -147,7 +152,7 @@ async def get_team(team_id: Id, desk: Reader) -> Team:
 
 @router.patch("/teams/{team_id}")
 async def change_team(team_id: Id, changes: teams.TeamChanges, desk: Supervisor) -> Team:
-    async with desk.change() as change:
+    async with _change(desk) as change:
         async with editing(change) as draft:
             teams.change_team(draft, team_id, changes)
         return await queries.get_team(change, team_id)
@@ -155,7 +160,7 @@ async def change_team(team_id: Id, changes: teams.TeamChanges, desk: Supervisor)
 
 @router.delete("/teams/{team_id}", status_code=204)
 async def delete_team(team_id: Id, desk: Supervisor) -> None:
-    async with desk.change() as change, editing(change) as draft:
+    async with _change(desk) as change, editing(change) as draft:
         teams.delete_team(draft, team_id)
 
 
@@ -167,7 +172,7 @@ async def list_professionals(query: Annotated[Paging, Query()], desk: Reader) ->
 
 @router.post("/professionals", status_code=201)
 async def add_professional(new: professionals.NewProfessional, desk: Supervisor) -> Professional:
-    async with desk.change() as change, editing(change) as draft:
+    async with _change(desk) as change, editing(change) as draft:
         return draft.fleet.professional(professionals.add_professional(draft, new))
 
 
@@ -181,12 +186,12 @@ async def get_professional(professional_id: Id, desk: Reader) -> Professional:
 async def change_professional(
     professional_id: Id, changes: professionals.ProfessionalChanges, desk: Supervisor
 ) -> Professional:
-    async with desk.change() as change, editing(change) as draft:
+    async with _change(desk) as change, editing(change) as draft:
         professionals.change_professional(draft, professional_id, changes)
         return draft.fleet.professional(professional_id)
 
 
 @router.delete("/professionals/{professional_id}", status_code=204)
 async def delete_professional(professional_id: Id, desk: Supervisor) -> None:
-    async with desk.change() as change, editing(change) as draft:
+    async with _change(desk) as change, editing(change) as draft:
         professionals.delete_professional(draft, professional_id)

@@ -6,13 +6,14 @@ import click
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import alter, look, site_option, validated
-from dispatchd.room.control import Change, View
-from dispatchd.room.fleet.editing import editing
+from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
+from dispatchd.room.control import ControlRoom, View
+from dispatchd.room.fleet.editing import editing, fleet_change
+from dispatchd.room.fleet.importing import import_fleet
 from dispatchd.room.fleet.positions import PositionReport, UnitPosition, report_position
 from dispatchd.room.fleet.queries import Unit, UnitFilter, find_units, get_unit
 from dispatchd.room.fleet.register import Status
-from dispatchd.room.fleet.roster import import_roster, read_roster
+from dispatchd.room.fleet.roster import read_roster
 from dispatchd.room.fleet.storage import read_register
 from dispatchd.room.fleet.units import UnitChanges, change_unit, unit_named
 from dispatchd.room.routing.places import parse_place
@@ -29,7 +30,7 @@ def fleet() -> None:
 def import_(file: Path, folder: Path) -> None:
     """Add or update units, teams and professionals from CSV or YAML: all of them, or none."""
     roster = read_roster(file)
-    done = alter(folder, lambda change: import_roster(change, roster))
+    done = in_room(folder, lambda room: import_fleet(room, terminal_author(), roster))
     click.echo(f"{done.units} units, {done.teams} teams, {done.professionals} professionals: {done.changes} changes")
     for name in done.inactive_teams:
         click.echo(f"the team {printable(name)} is inactive", err=True)
@@ -59,13 +60,14 @@ def set_(unit: str, folder: Path, **given: Any) -> None:
     """Change a unit's status or base, or deactivate it."""
     changes = validated(UnitChanges, **given)
 
-    async def apply(change: Change) -> Unit:
-        async with editing(change) as draft:
-            unit_id = unit_named(draft.fleet, unit).id
-            await change_unit(draft, unit_id, changes)
-        return await get_unit(change, unit_id)
+    async def apply(room: ControlRoom) -> Unit:
+        async with fleet_change(room, terminal_author()) as change:
+            async with editing(change) as draft:
+                unit_id = unit_named(draft.fleet, unit).id
+                await change_unit(draft, unit_id, changes)
+            return await get_unit(change, unit_id)
 
-    _print([alter(folder, apply)])
+    _print([in_room(folder, apply)])
 
 
 @fleet.command(context_settings={"ignore_unknown_options": True})  # A southern latitude starts with a minus.

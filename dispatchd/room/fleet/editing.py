@@ -1,26 +1,42 @@
 """The fleet while a change alters it. The rules work in memory, so that a whole import takes a few statements."""
 
+import asyncio
 import contextlib
+import time
 from collections.abc import AsyncIterator, Mapping
-from dataclasses import dataclass, field
 from typing import Any
 
+from dispatchd.base.errors import Refused
 from dispatchd.base.values import Value
 from dispatchd.room.audit import Deed, append_all
-from dispatchd.room.control import Change
+from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.fleet import storage
+from dispatchd.room.fleet.field_formats import name_key, plate_key
+from dispatchd.room.fleet.indexes import Index
 from dispatchd.room.fleet.register import NO_TEAM, Professional, Register, TeamRecord, UnitRecord
+from dispatchd.room.model.incident import Author
 
 _Audited = UnitRecord | TeamRecord | Professional
 
+_LONGEST_WAIT_S = 35  # The server ends a frozen import's transaction after 30.
+_PAUSE_S = 0.1
+_BUSY = "the fleet is being imported; try again when that ends"
 
-@dataclass
+
 class Draft:
-    change: Change
-    fleet: Register
-    services: list[storage.Service]
-    last_ids: dict[str, int]
-    events: list[Deed] = field(default_factory=list)
+    def __init__(
+        self, change: Change, before: Register, services: list[storage.Service], last_ids: dict[str, int]
+    ) -> None:
+        self.change, self.before, self.services, self.last_ids = change, before, services, last_ids
+        self.fleet = fleet = before.model_copy(update={kind: dict(records) for kind, records in before})
+        self.events: list[Deed] = []
+        self.idle_units, self.idle_teams = set[int](), set[int]()
+        """Those whose edits are allowed only because they are not in service."""
+        self.units_by_plate = Index(fleet.units, lambda unit: [plate_key(unit.plate)])
+        self.units_by_call_sign = Index(fleet.units, lambda unit: [name_key(unit.call_sign)])
+        self.teams_by_name = Index(fleet.teams, lambda team: [name_key(team.name)])
+        self.teams_by_unit = Index(fleet.teams, lambda team: [team.unit_id] if team.unit_id else [])
+        self.active_teams_by_member = Index(fleet.teams, lambda team: team.member_ids if team.active else ())
 
     def new_id(self, table: str) -> int:
         self.last_ids[table] += 1
@@ -35,8 +51,12 @@ class Draft:
         match record:
             case UnitRecord():
                 self.fleet.units[record.id] = record
+                self.units_by_plate.note(record)
+                self.units_by_call_sign.note(record)
             case TeamRecord():
                 self.fleet.teams[record.id] = record
+                for index in (self.teams_by_name, self.teams_by_unit, self.active_teams_by_member):
+                    index.note(record)
             case Professional():
                 self.fleet.professionals[record.id] = record
 
@@ -59,16 +79,50 @@ def given(changes: Value, clearable: set[str]) -> dict[str, Any]:
 
 
 @contextlib.asynccontextmanager
+async def fleet_change(room: ControlRoom, author: Author | None = None) -> AsyncIterator[Change]:
+    """A change for `editing`. It waits for an import, and reads the register, before it takes the turn."""
+    async for _ in tries_for_the_fleet():
+        async with room.view() as view:
+            await storage.read_register(view.connection)
+        async with room.change(author) as change:
+            if (revision := await storage.claim_fleet(change.connection)) and storage.is_remembered(revision):
+                yield change
+                return
+
+
+async def tries_for_the_fleet() -> AsyncIterator[None]:
+    deadline = time.monotonic() + _LONGEST_WAIT_S
+    while time.monotonic() < deadline:
+        yield
+        await asyncio.sleep(_PAUSE_S)
+    raise Refused(_BUSY)
+
+
+@contextlib.asynccontextmanager
 async def editing(change: Change) -> AsyncIterator[Draft]:
     """At the end, what follows from the edits is worked out, and all is stored and audited."""
+    if not await storage.claim_fleet(change.connection):
+        raise Refused(_BUSY)
+    draft = await new_draft(change)
+    yield draft
+    await store_all_but_known_units(draft)
+    await storage.finish_writing(change.connection, draft.before, draft.fleet)
+
+
+async def new_draft(change: Change) -> Draft:
+    """The transaction must have claimed the fleet."""
     connection = change.connection
     before = await storage.read_register(connection)
-    copy = before.model_copy(update={kind: dict(records) for kind, records in before})
-    draft = Draft(change, copy, await storage.services(connection), await storage.last_ids(connection))
-    yield draft
-    _settle_units(draft, before)
-    await storage.write_register(connection, before, draft.fleet)
-    await append_all(connection, change.now, change.author.name if change.author else None, draft.events)
+    return Draft(change, before, await storage.services(connection), await storage.last_ids(connection))
+
+
+async def store_all_but_known_units(draft: Draft) -> None:
+    """The part that locks nothing that a dispatch needs."""
+    change = draft.change
+    _settle_units(draft, draft.before)
+    await storage.begin_writing(change.connection, draft.before, draft.fleet)
+    for deeds in storage.in_batches(draft.events):
+        await append_all(change.connection, change.now, change.author.name if change.author else None, deeds)
 
 
 async def note_shift_changes(change: Change) -> None:

@@ -60,6 +60,5 @@ def delete_professional(draft: Draft, professional_id: int) -> None:
 
 
 def _refuse_in_active_team(draft: Draft, professional: Professional, what: str) -> None:
-    for team in draft.fleet.teams.values():
-        if team.active and professional.id in team.member_ids:
-            raise Refused(f"RD01: {professional.name} cannot {what} while in the active team {team.name}")
+    if teams := draft.active_teams_by_member.find(professional.id):
+        raise Refused(f"RD01: {professional.name} cannot {what} while in the active team {teams[0].name}")

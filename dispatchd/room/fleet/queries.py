@@ -45,7 +45,8 @@ async def find_units(view: View, wanted: UnitFilter) -> list[Unit]:
     fleet = await read_register(view.connection)
     incidents = {service.unit_id: service.incident_id for service in await services(view.connection)}
     positions = await fresh_positions(view.connection, view.config, view.now)
-    available = {unit.id for unit in crewed_units(fleet, settings.unit_types, shift)} - incidents.keys()
+    crewed = [] if wanted.available is None else await crewed_units(view.connection, view.config, shift)
+    available = {unit.id for unit in crewed} - incidents.keys()
     teams = fleet.on_shift(shift)
     return [
         Unit(

@@ -1,7 +1,7 @@
 """The fleet as it is stored."""
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Literal, TypeVar
 
 from dispatchd.base.errors import NotFound
@@ -87,9 +87,6 @@ class Register(Value):
     def professional(self, professional_id: int) -> Professional:
         return record_in(self.professionals, "professional", professional_id)
 
-    def teams_of(self, unit_id: int) -> list[TeamRecord]:
-        return [team for team in self.teams.values() if team.unit_id == unit_id]
-
     def members(self, team: TeamRecord) -> list[Professional]:
         return [self.professionals[member_id] for member_id in team.member_ids]
 
@@ -106,8 +103,12 @@ class Register(Value):
         unit = self.units[team.unit_id]
         if unit.type not in unit_types:
             return f"the type {unit.type} is no longer in fleet.unit_types"
-        missing = Counter(unit_types[unit.type].crew) - Counter(member.role for member in self.members(team))
-        return f"the {unit.type} crew of {unit.call_sign} lacks: {', '.join(missing.elements())}" if missing else None
+        missing = missing_roles(unit_types[unit.type], (member.role for member in self.members(team)))
+        return f"the {unit.type} crew of {unit.call_sign} lacks: {', '.join(missing)}" if missing else None
+
+
+def missing_roles(unit_type: UnitType, roles: Iterable[str]) -> list[str]:
+    return list((Counter(unit_type.crew) - Counter(roles)).elements())
 
 
 def record_in(records: Mapping[int, R], kind: str, record_id: int) -> R:

@@ -1,5 +1,6 @@
 """Importing a roster: by the same rules as any other change, and all or nothing. It deletes nothing."""
 
+import asyncio
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
@@ -37,12 +38,24 @@ def read_roster(path: Path) -> list[ListedUnit]:
 
 
 async def import_roster(change: Change, roster: list[ListedUnit]) -> ImportedFleet:
-    team_ids = []
+    """As part of a change, which calls wait for: for a site that is not yet in service. See `import_fleet`."""
     async with editing(change) as draft:
-        importer = _Importer(draft)
-        for listed in roster:
-            unit_id = await importer.unit(listed)
-            team_ids += [importer.team(team, unit_id) for team in listed.teams]
+        team_ids = await enter_roster(draft, roster)
+    return summary(draft, roster, team_ids)
+
+
+async def enter_roster(draft: Draft, roster: list[ListedUnit]) -> list[int]:
+    """The ids of its teams."""
+    importer, team_ids = await asyncio.to_thread(_Importer, draft), []
+    for listed in roster:
+        unit_id = await importer.unit(listed)
+        for team in listed.teams:
+            team_ids.append(importer.team(team, unit_id))
+            await asyncio.sleep(0)  # In a daemon, calls share this loop.
+    return team_ids
+
+
+def summary(draft: Draft, roster: list[ListedUnit], team_ids: list[int]) -> ImportedFleet:
     teams = [draft.fleet.teams[team_id] for team_id in team_ids]
     return ImportedFleet(
         units=len(roster),

@@ -70,8 +70,10 @@ def change_team(draft: Draft, team_id: int, changes: TeamChanges) -> None:
     if changes.name and name_key(changes.name) != name_key(team.name):
         _check_name(draft, changes.name)
     moved = differences(team, {name: values[name] for name in values.keys() & {"unit_id", "shift"}})
-    if (moved or changes.active is False) and any(service.team_id == team_id for service in draft.services):
-        raise Refused(f"RD08: {team.name} is in service, and cannot be deactivated or moved until that ends")
+    if moved or changes.active is False:
+        if any(service.team_id == team_id for service in draft.services):
+            raise Refused(f"RD08: {team.name} is in service, and cannot be deactivated or moved until that ends")
+        draft.idle_teams.add(team_id)
     if changes.active is False and (team.active or changes.reason):
         draft.alter("team.deactivate", team, {"active": False, "inactive_reason": changes.reason})
     if changes.member_ids is not None:
@@ -134,20 +136,17 @@ def _shortfall(draft: Draft, team: TeamRecord) -> str | None:
 def _check_fit_for_duty(draft: Draft, team: TeamRecord) -> None:
     if shortfall := _shortfall(draft, team):
         raise Refused(f"RD08: {team.name} cannot be active: {shortfall}")
-    members, unit_id = set(team.member_ids), team.unit_id
-    for other in draft.fleet.teams.values():
-        if (other.unit_id != unit_id and members.isdisjoint(other.member_ids)) or other.id == team.id:
-            continue
-        if other.active and (shared := members.intersection(other.member_ids)):
-            name = draft.fleet.professionals[min(shared)].name
-            raise Refused(f"RD08: {name} is already in the active team {other.name}")
-        if other.active and other.shift == team.shift:
+    for member in draft.fleet.members(team):
+        for other in draft.active_teams_by_member.find(member.id):
+            if other.id != team.id:
+                raise Refused(f"RD08: {member.name} is already in the active team {other.name}")
+    for other in draft.teams_by_unit.find(team.unit_id):
+        if other.active and other.shift == team.shift and other.id != team.id:
             raise Refused(f"RD08: {other.name} is already that unit's active team for the {team.shift} shift")
 
 
 def _check_name(draft: Draft, name: str) -> None:
-    key = name_key(name)
-    if any(name_key(team.name) == key for team in draft.fleet.teams.values()):
+    if draft.teams_by_name.find(name_key(name)):
         raise Refused(f"RD08: there is already a team named {name}")
 
 

@@ -47,7 +47,7 @@ async def add_unit(draft: Draft, new: NewUnit) -> int:
     }
     unit = UnitRecord(id=draft.new_id("units"), **values)
     draft.change.attempt("unit.add", unit.subject)
-    _check_unique(draft.fleet, unit)
+    _check_unique(draft, unit)
     draft.put(unit)
     draft.note("unit.add", unit, after=values | {"active": unit.active, "inactive_reason": unit.inactive_reason})
     return unit.id
@@ -65,12 +65,12 @@ async def change_unit(draft: Draft, unit_id: int, changes: UnitChanges) -> None:
     if changes.base and changes.base != unit.base:
         values["base"] = await _covered_base(draft.change, changes.base)
     values = differences(unit, values)
-    if ("type" in values or changes.active is False) and any(each.unit_id == unit_id for each in draft.services):
-        raise Refused(f"RD06: {unit.call_sign} is in service, and cannot be deactivated or change type until that ends")
+    if "type" in values or changes.active is False:
+        _check_idle(draft, unit)
     if values:
         draft.alter("unit.change", unit, values)
-        _check_unique(draft.fleet, units[unit_id])
-        for team in draft.fleet.teams_of(unit_id):
+        _check_unique(draft, units[unit_id])
+        for team in draft.teams_by_unit.find(unit_id):
             if "base" in values:
                 draft.note("team.base", team, {"base": unit.base}, {"base": values["base"], "automatic": True})
             deactivate_if_short(draft, team)
@@ -85,7 +85,7 @@ async def delete_unit(draft: Draft, unit_id: int) -> None:
     draft.change.attempt("unit.delete", unit.subject)
     if await has_history(draft.change.connection, unit_id):
         raise Refused(f"RD06: {unit.call_sign} is in the history of incidents, and can only be deactivated")
-    for team in draft.fleet.teams_of(unit_id):
+    for team in draft.teams_by_unit.find(unit_id):
         link(draft, team.id, None)
     del draft.fleet.units[unit_id]
     draft.note("unit.delete", unit, before=unit.model_dump(include={"id", *NewUnit.model_fields}))
@@ -101,7 +101,7 @@ def unit_named(fleet: Register, name: str) -> UnitRecord:
 
 
 def _set_active(draft: Draft, unit: UnitRecord, active: bool, reason: str | None) -> None:
-    if active and not draft.fleet.teams_of(unit.id):
+    if active and not draft.teams_by_unit.find(unit.id):
         raise Refused(f"RD06: {unit.call_sign} cannot be active, since it has no team")
     if not active and unit.deactivated and not reason:
         return
@@ -112,18 +112,24 @@ def _set_active(draft: Draft, unit: UnitRecord, active: bool, reason: str | None
 def _set_status(draft: Draft, unit: UnitRecord, status: Status) -> None:
     if status == "available" and not unit.active:
         raise Refused(f"RD06: {unit.call_sign} cannot be available, since it is inactive")
-    if status == "available" and not any(team.active for team in draft.fleet.teams_of(unit.id)):
+    if status == "available" and not any(team.active for team in draft.teams_by_unit.find(unit.id)):
         raise Refused(f"RD06: {unit.call_sign} cannot be available, since it has no active team")
     draft.alter("unit.status", unit, {"status": status})
     draft.put(draft.fleet.units[unit.id], declared_status=status)
 
 
-def _check_unique(fleet: Register, unit: UnitRecord) -> None:
-    plate, call_sign = plate_key(unit.plate), name_key(unit.call_sign)
-    for other in fleet.units.values():
-        if plate_key(other.plate) == plate and other.id != unit.id:
+def _check_idle(draft: Draft, unit: UnitRecord) -> None:
+    if any(service.unit_id == unit.id for service in draft.services):
+        raise Refused(f"RD06: {unit.call_sign} is in service, and cannot be deactivated or change type until that ends")
+    draft.idle_units.add(unit.id)
+
+
+def _check_unique(draft: Draft, unit: UnitRecord) -> None:
+    for other in draft.units_by_plate.find(plate_key(unit.plate)):
+        if other.id != unit.id:
             raise Refused(f"RD06: {other.call_sign} already has the plate {other.plate}")
-        if name_key(other.call_sign) == call_sign and other.id != unit.id:
+    for other in draft.units_by_call_sign.find(name_key(unit.call_sign)):
+        if other.id != unit.id:
             raise Refused(f"RD06: the unit with the plate {other.plate} already has the call sign {other.call_sign}")
 
 
