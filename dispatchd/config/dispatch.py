@@ -1,8 +1,10 @@
 """What each kind of incident needs, and who decides."""
 
-from typing import Any, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import (
+    BeforeValidator,
+    Field,
     field_validator,
     model_validator,
 )
@@ -10,6 +12,7 @@ from pydantic import (
 from dispatchd.config.section import Key, Positive, Section
 
 Severity = Literal["high", "medium", "low"]
+_OR_OFF = BeforeValidator(lambda value: None if str(value).lower() in ("off", "false", "no") else value)
 
 
 class Response(Section):
@@ -68,6 +71,10 @@ class Dispatch(Section):
 
     incident_types: dict[Key, IncidentType] = _INCIDENT_TYPES
     waiting_alarm_s: Positive = 120
+    unassessed_alarm_s: Positive = 20
+    unanswered_alarm_s: Annotated[Positive | None, _OR_OFF] = 120
+    overdue_alarm_s: Annotated[Annotated[float, Field(ge=0, le=1e9)] | None, _OR_OFF] = 0
+    """Counted from when the unit should have arrived."""
     vague_radius_m: Positive = 1000
 
     @field_validator("incident_types")

@@ -18,7 +18,9 @@ from dispatchd.room.accounts.presence import notice_absences
 from dispatchd.room.accounts.sessions import forget_expired_sessions
 from dispatchd.room.accounts.throttle import forget_ended_windows
 from dispatchd.room.control import ControlRoom
+from dispatchd.room.dispatch.delays import alarm_on_late_units, alarm_on_waiting_incidents
 from dispatchd.room.dispatch.rounds import Rounds
+from dispatchd.room.fleet.shifts import ShiftWatch
 from dispatchd.room.retention.erasing import erase_expired
 
 
@@ -28,7 +30,10 @@ def add_chores(node: Node, room: ControlRoom) -> None:
     node.stack.push_async_callback(_store_last_alarms, node, room)
     rounds = Rounds(room)
     node.leader_jobs += [
-        Job("dispatch_round", rounds.go_round, 1, is_vital=True),
+        Job("dispatch_round", rounds.go_round_and_rest, 0.001, is_vital=True),
+        Job("shift_changes", ShiftWatch(room).look, 1),
+        Job("waiting_alarms", partial(alarm_on_waiting_incidents, room), 1),
+        Job("unit_alarms", partial(alarm_on_late_units, room), 1),
         Job("absences", partial(notice_absences, room), 2),
         Job("tidying", partial(_tidy, room), 60),
         Job("retention", partial(erase_expired, room, ERASURES), 600, deadline_s=3600),

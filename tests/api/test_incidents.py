@@ -2,6 +2,7 @@ import asyncio
 
 import pytest
 
+from dispatchd.room.dispatch.delays import alarm_on_waiting_incidents
 from dispatchd.room.dispatch.rounds import Rounds
 from tests.support import PORTO, a_call, body, configure, dispatchd, log_in_as, queued, ring, rows
 
@@ -158,10 +159,10 @@ async def test_a_dispatch_on_a_wide_circle_is_flagged(api, radius_m, is_vague):
 
 
 async def test_an_incident_that_waits_too_long_raises_an_alarm_until_it_is_served(api, room, recommending):
-    incident, watch = await opened(api), Rounds(room)
+    incident = await opened(api)
 
     async def alarms():
-        await watch.go_round()
+        await alarm_on_waiting_incidents(room)
         return [(alarm["kind"], alarm["subject"]) for alarm in body(await api.get("/alarms"))]
 
     assert await alarms() == []

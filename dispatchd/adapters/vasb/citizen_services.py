@@ -1,10 +1,8 @@
 """Services 2, 3, 6, 7 and 8."""
 
-import contextlib
 from datetime import date
 from typing import Annotated
 
-import psycopg
 from fastapi import APIRouter, Path, Request, Response
 
 from dispatchd.adapters.vasb import citizen_forms as forms
@@ -12,7 +10,7 @@ from dispatchd.adapters.vasb.help_requests import take_request
 from dispatchd.adapters.vasb.progress import progress_of
 from dispatchd.adapters.vasb.sign_up import sign_up, verify
 from dispatchd.adapters.vasb.trees import Question
-from dispatchd.room.dispatch.waiting import REQUEST_PATIENCE_S, serve_waiting
+from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.web.access import Room, client_address
 
 router = APIRouter(tags=["citizens"])
@@ -45,8 +43,7 @@ async def open_request(form: forms.HelpRequest, request: Request, room: Room) ->
     nature = request.app.state.trees.nature(form.codNat, "codNat")
     async with room.change() as change:
         receipt = await take_request(change, form, nature, client_address(request))
-    with contextlib.suppress(psycopg.OperationalError):  # It is open, and the watch will find it a unit.
-        await serve_waiting(room, patience_s=REQUEST_PATIENCE_S)
+    await serve_briefly(room)
     return receipt
 
 

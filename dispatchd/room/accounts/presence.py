@@ -1,5 +1,6 @@
 """An operator is present while they have a session and have not paused. Their incidents follow."""
 
+from dispatchd.base.one_by_one import failures_of
 from dispatchd.base.store.database import fetch_value
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.incidents.responsibility import set_abandoned
@@ -33,6 +34,10 @@ async def notice_absences(room: ControlRoom) -> None:
     """A session that expires or is revoked ends with no word from its user."""
     async with room.view() as view:
         gone = await (await view.connection.execute(_GONE, {"now": view.now})).fetchall()
-    for (user_id,) in gone:
+
+    async def follow(user_id: int) -> None:
         async with room.change() as change:
             await follow_presence(change, user_id)
+
+    for error in (await failures_of(follow, [user_id for (user_id,) in gone])).values():
+        raise error

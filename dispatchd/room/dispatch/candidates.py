@@ -44,6 +44,13 @@ async def best_candidates(view: View, incident: Incident, units: list[CrewedUnit
     return [candidate for candidate in _ranked(view.config, incident, routed) if candidate.compliant][:count]
 
 
+async def as_candidate(view: View, incident: Incident, unit: CrewedUnit) -> Candidate:
+    route = None
+    with contextlib.suppress(OutsideNetwork):
+        [route] = await _routes(view, incident, [unit], 1)
+    return _ranked(view.config, incident, [(unit, route)])[0]
+
+
 async def _routes(view: View, incident: Incident, units: list[CrewedUnit], best: int | None) -> list[Route | None]:
     if incident.place is None:
         raise OutsideNetwork(f"incident {incident.id} has no place")

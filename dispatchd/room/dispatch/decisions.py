@@ -1,10 +1,13 @@
 """Sending a unit, or saying why none is sent."""
 
+import contextlib
+
 from dispatchd.base.errors import Refused
 from dispatchd.base.files.text import folded
 from dispatchd.base.store.rows import insert
 from dispatchd.room.control import Change
-from dispatchd.room.dispatch.candidates import Candidate, all_candidates, best_candidates
+from dispatchd.room.dispatch.candidates import Candidate, as_candidate, best_candidates
+from dispatchd.room.fleet.availability import available_units
 from dispatchd.room.incidents.changes import amend
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.incidents.relations import is_covered
@@ -50,14 +53,16 @@ async def send_chosen_unit(change: Change, incident_id: int, call_sign: str | No
     incident = await incident_in_hand(change.connection, incident_id)
     if incident.custody != "ours":
         raise Refused(f"incident {incident_id} is another control room's; ask it, or open an incident of our own")
-    candidates = await all_candidates(change, incident)
-    compliant = [each for each in candidates if each.compliant]
-    named = (
-        [each for each in candidates if folded(each.unit.call_sign) == folded(call_sign)] if call_sign else compliant
-    )
-    if not named:
+    # Calls wait meanwhile, and on a large map the routes of all units would take seconds.
+    units, compliant = await available_units(change.connection, change.config, change.now), []
+    with contextlib.suppress(OutsideNetwork):
+        compliant = await best_candidates(change, incident, units, 1)
+    if call_sign and (named := [unit for unit in units if folded(unit.call_sign) == folded(call_sign)]):
+        chosen = await as_candidate(change, incident, named[0])
+    elif compliant and not call_sign:
+        chosen = compliant[0]
+    else:
         raise Refused(f"RD03: {call_sign} is not an available unit" if call_sign else "RD03: no compliant unit is free")
-    chosen = named[0]
     if not chosen.compliant:
         fault = "cannot arrive within the limit" if chosen.type_matches else "is not of the type needed"
         if compliant:

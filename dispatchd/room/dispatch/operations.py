@@ -3,7 +3,7 @@
 from collections.abc import Awaitable, Callable
 
 from dispatchd.room.control import Change, ControlRoom
-from dispatchd.room.dispatch.waiting import REQUEST_PATIENCE_S, serve_waiting
+from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Author, Incident
 
@@ -15,6 +15,6 @@ async def operate(room: ControlRoom, author: Author, incident_id: int | None, wo
     """Commit the work, let dispatch follow from it, and give the incident as it then stands."""
     async with room.change(author) as change:
         opened = await work(change)
-    await serve_waiting(room, patience_s=REQUEST_PATIENCE_S)
+    await serve_briefly(room)
     async with room.view() as view:
         return await get_incident(view.connection, incident_id or opened or 0)

@@ -17,7 +17,6 @@ from dispatchd.room.model.incident import (
     Outcome,
     Status,
     Step,
-    WaitingReason,
 )
 
 _NEXT_STATES: dict[DispatchState, tuple[DispatchState, ...]] = {
@@ -77,8 +76,6 @@ async def close(change: Change, incident: Incident, status: Status, closing: Clo
     event = Event.FINISHED if status == "finished" else Event.CANCELLED
     ending = {"status": status, "closed_at": change.now, "closing": closing, "waiting_reason": None, "ranking": ()}
     await amend(change, incident, event, **ending)
-    if status == "cancelled" and (incident.principal_id or incident.dependants):
-        await reconsider(change, (WaitingReason.REPEAT_CALL,))  # It may have been all that held them back.
 
 
 async def _take_step(change: Change, dispatch: Dispatch, step: Step) -> None:

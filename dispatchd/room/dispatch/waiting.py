@@ -6,15 +6,18 @@ import logging
 import math
 import time
 
-from dispatchd.base.store.database import DATABASE_AWAY
-from dispatchd.room.alarms.board import raise_alarm
+import psycopg
+
+from dispatchd.base.store.database import DATABASE_AWAY, error_summary, fetch_value, is_passing
+from dispatchd.base.workers import Busy
+from dispatchd.room.alarms.board import clear_alarm, raise_alarm
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.dispatch.decisions import assess
 from dispatchd.room.fleet.availability import available_units
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Location, WaitingReason
 
-REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
+_REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
 
 _DUE = """
 SELECT {} FROM incidents WHERE status = 'open' AND NOT assessed
@@ -23,17 +26,32 @@ ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), id LIMIT {}
 _NEXT_LOCATION = _DUE.format("location", 1)
 _TAKE_NEXT_DUE = f"""
 UPDATE incidents SET assessed = true WHERE id = ({_DUE.format("id", 1)})
-RETURNING id, EXISTS ({_DUE.format("", "1 OFFSET 1")})
+RETURNING id, reassess_at IS NOT NULL, EXISTS ({_DUE.format("", "1 OFFSET 1")})
 """
-_MARK_ASSESSED = "UPDATE incidents SET assessed = true WHERE id = %s"
+_PUT_OFF = """
+UPDATE incidents SET assessed = true, reassess_at = now() + %(pause_s)s * interval '1 s' WHERE id = %(id)s
+RETURNING (SELECT reassess_at IS NULL FROM incidents WHERE id = %(id)s)
+"""
+_MARK_MENDED = "UPDATE incidents SET reassess_at = NULL WHERE id = %s"
+_FAILED = """
+SELECT id FROM incidents WHERE status = 'open' AND reassess_at <= now() AND assessed ORDER BY reassess_at LIMIT %s
+"""
+_REPEATS = """
+SELECT id FROM incidents WHERE closed_at IS NULL AND waiting_reason = 'repeat_call' AND id > %s ORDER BY id LIMIT %s
+"""
+_MARK_THESE_DUE = "UPDATE incidents SET assessed = false WHERE id = ANY(%s) AND status = 'open'"
 _MARK_DUE = """
 UPDATE incidents SET assessed = false
 WHERE closed_at IS NULL AND status = 'open' AND assessed AND waiting_reason = ANY(%s)
 """
 _LEAVE_WAITING = """
 UPDATE incidents SET assessed = true WHERE status = 'open' AND NOT assessed AND waiting_reason = 'no_compliant_unit'
+  AND reassess_at IS NULL
 """
 _MOST_IN_CHANGE = 25
+_REPEATS_AT_ONCE = 20
+_LEAST_RETRY_S = 0.5
+_PAUSE_OVER_COST = 10  # A try that is slow to fail holds the turn, so it is made seldom.
 _LONGEST_TURN_S = 0.02  # New calls wait for it.
 _FOR_A_UNIT = (WaitingReason.NO_COMPLIANT_UNIT, WaitingReason.AWAITING_OPERATOR)
 
@@ -45,27 +63,57 @@ async def reconsider(change: Change, reasons: tuple[WaitingReason, ...] = _FOR_A
     await change.connection.execute(_MARK_DUE, [[reason.value for reason in reasons]])
 
 
-async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> None:
+async def retry_failed(room: ControlRoom, most: int | None) -> None:
+    """Put back in line those that a fault kept from being assessed: it may have passed."""
+    await _mark_due(room, _FAILED, [most])
+
+
+async def reconsider_repeats(room: ControlRoom, after: int) -> int | None:
+    """Put the next few repeat calls back in line. The last of them, if there may be more."""
+    marked = await _mark_due(room, _REPEATS, [after, _REPEATS_AT_ONCE])
+    return marked[-1] if len(marked) == _REPEATS_AT_ONCE else None
+
+
+async def _mark_due(room: ControlRoom, query: str, values: list[int | None]) -> list[int]:
+    async with room.view() as view:
+        found = [incident_id for (incident_id,) in await (await view.connection.execute(query, values)).fetchall()]
+    if found:
+        async with room.change() as change:
+            await change.connection.execute(_MARK_THESE_DUE, [found])
+    return found
+
+
+async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> bool:
     """Assess each incident that is due. Those that have piled up share a commit.
 
-    Once `patience_s` has passed, the rest stay due for the daemon's round.
+    Once `patience_s` has passed, the rest stay due for the daemon's round. The answer is whether any do.
     """
-    more, most, deadline = True, _MOST_IN_CHANGE, time.monotonic() + patience_s
-    while more and await _look_ahead(room):
+    most, deadline = _MOST_IN_CHANGE, time.monotonic() + patience_s
+    while await _look_ahead(room):
         taken: list[int] = []
         try:
             async with room.change() as change:
-                more = await _assess_some(change, taken, most)
-        except DATABASE_AWAY:
-            raise
-        except Exception:
-            if not taken:
+                began = time.monotonic()
+                if not await _assess_some(change, taken, most):
+                    return False
+        except Exception as error:
+            if is_passing(error) or not taken:
                 raise
-            if len(taken) == 1:
-                log.exception("incident %d could not be assessed", taken[0])
-                await _leave_to_an_operator(room, taken[0])
-            more, most = True, 1  # Which finds the culprit.
-        more = more and time.monotonic() < deadline
+            most = 1  # Which finds the culprit.
+            if len(taken) > 1:
+                continue
+            await _put_off(room, taken[0], error, time.monotonic() - began)
+        if time.monotonic() >= deadline:
+            return True
+    return False
+
+
+async def serve_briefly(room: ControlRoom) -> None:
+    """After a request has been committed. It stands whatever happens here, and the daemon's round does what is left."""
+    try:
+        await serve_waiting(room, patience_s=_REQUEST_PATIENCE_S)
+    except psycopg.Error as error:
+        log.warning("dispatch is left to the daemon's round: %s", error_summary(error))
 
 
 class Dispatcher:
@@ -98,8 +146,8 @@ async def _look_ahead(room: ControlRoom) -> bool:
     """Whether any is due. The router keeps what it learns of a circle, so that is done first, out of turn."""
     async with room.view() as view:
         row = await (await view.connection.execute(_NEXT_LOCATION)).fetchone()
-        if row and row[0] and (circle := Location.model_validate(row[0])).radius_m:
-            with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
+        with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
+            if row and row[0] and (circle := Location.model_validate(row[0])).radius_m:
                 await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
     return row is not None
 
@@ -108,7 +156,8 @@ async def _assess_some(change: Change, taken: list[int], most: int) -> bool:
     """Whether more are due."""
     units, more, give_way_at = None, True, time.monotonic() + _LONGEST_TURN_S
     while more and len(taken) < most and not (taken and time.monotonic() > give_way_at):
-        incident_id, more = await (await change.connection.execute(_TAKE_NEXT_DUE)).fetchone() or (None, False)
+        row = await (await change.connection.execute(_TAKE_NEXT_DUE)).fetchone()
+        incident_id, had_failed, more = row or (None, False, False)
         if incident_id is None:
             break
         taken.append(incident_id)
@@ -116,14 +165,20 @@ async def _assess_some(change: Change, taken: list[int], most: int) -> bool:
             units = await available_units(change.connection, change.config, change.now)
         if sent := await assess(change, await get_incident(change.connection, incident_id), units):
             units = [unit for unit in units if unit.id != sent.id]
+        if had_failed:
+            await change.connection.execute(_MARK_MENDED, [incident_id])
+            await clear_alarm(change.connection, "dispatch_failed", str(incident_id))
     if units == []:
         await change.connection.execute(_LEAVE_WAITING)
     return more
 
 
-async def _leave_to_an_operator(room: ControlRoom, incident_id: int) -> None:
+async def _put_off(room: ControlRoom, incident_id: int, error: Exception, cost_s: float) -> None:
     """Left due, it would stand in the way of every other incident."""
+    values = {"id": incident_id, "pause_s": max(_LEAST_RETRY_S, _PAUSE_OVER_COST * cost_s)}
     async with room.change() as change:
-        await change.connection.execute(_MARK_ASSESSED, [incident_id])
-        text = "no unit could be ranked because of a fault; see the log, and dispatch by hand"
-        await raise_alarm(change.connection, "dispatch_failed", str(incident_id), text)
+        if await fetch_value(change.connection, _PUT_OFF, values):  # The first time
+            trace = None if isinstance(error, psycopg.Error | Busy) else error
+            log.error("incident %d could not be assessed: %s", incident_id, error_summary(error), exc_info=trace)
+            text = f"no unit could be ranked ({error_summary(error)}); it is being tried again, or dispatch by hand"
+            await raise_alarm(change.connection, "dispatch_failed", str(incident_id), text)

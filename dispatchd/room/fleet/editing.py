@@ -20,7 +20,7 @@ _Audited = UnitRecord | TeamRecord | Professional
 
 _LONGEST_WAIT_S = 35  # The server ends a frozen import's transaction after 30.
 _PAUSE_S = 0.1
-_BUSY = "the fleet is being imported; try again when that ends"
+_BUSY = "the fleet is being imported or changed; try again when that ends"
 
 
 class Draft:

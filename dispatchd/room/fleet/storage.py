@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar, get_type_hints
 from uuid import UUID
 
 from pydantic import TypeAdapter
@@ -28,7 +28,7 @@ WITH teams AS (
 SELECT revision, kind, part FROM fleet_revision
 LEFT JOIN ({" UNION ALL ".join(map(_PART.format, _TABLES))}) AS parts (kind, first_id, part) ON true ORDER BY first_id
 """
-_READERS = {table: TypeAdapter[Any](Register.model_fields[table].annotation) for table in _TABLES}
+_READERS = {table: TypeAdapter[Any](kind) for table, kind in get_type_hints(Register).items() if table in _TABLES}
 _IN_SERVICE = """
 SELECT unit_id, (unit->>'team_id')::bigint AS team_id, incident_id FROM dispatches WHERE ended_at IS NULL
 """

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import psycopg
 from pydantic_core import to_jsonable_python
 
 from dispatchd.base.store.rows import insert, update
@@ -17,6 +18,12 @@ _SAME_SPOT_M = 50
 _GROUNDS = frozenset(
     {"status", "severity", "type", "unit_type", "location", "neighbourhood", "principal_id", "custody"}
 )
+# Whether a repeat call is covered depends on its earlier relatives alone, so this cannot go round in a circle.
+_MARK_REPEATS_DUE = """
+UPDATE incidents SET assessed = false
+WHERE %(principal)s IN (id, principal_id) AND id > %(id)s
+  AND status = 'open' AND assessed AND waiting_reason = 'repeat_call'
+"""
 
 
 async def open_incident(change: Change, report: Report) -> int:
@@ -50,6 +57,9 @@ async def amend(
         is_due = amended.status == "open" and not _GROUNDS.isdisjoint(after)
         due = {"assessed": False} if is_due else {}
         await update(change.connection, "incidents", incident.id, after | due)
+    if (incident.principal_id or incident.dependants) and after.keys() & {*_GROUNDS, "waiting_reason"}:
+        family = {"id": incident.id, "principal": incident.principal_id or incident.id}
+        await change.connection.execute(_MARK_REPEATS_DUE, family)
     if after or note:
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
@@ -105,5 +115,10 @@ async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
     """What follows from a new place."""
     if report.place is None:
         return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
-    neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
+    try:
+        neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
+    except psycopg.Error:
+        raise
+    except Exception:  # noqa: BLE001 - The incident matters more. Its assessment meets the same fault, and alarms.
+        neighbourhood = None
     return {"neighbourhood": neighbourhood or report.neighbourhood, "waiting_reason": None}

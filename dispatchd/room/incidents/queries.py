@@ -39,9 +39,11 @@ async def active_incidents(connection: Connection) -> list[Incident]:
     return await fetch_all(connection, Incident, query)
 
 
-async def relatives_in_hand(connection: Connection, incident: Incident) -> list[Incident]:
-    query = _INCIDENTS + "WHERE %s IN (id, principal_id) AND closed_at IS NULL"
-    return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id])
+async def earlier_relatives(connection: Connection, incident: Incident) -> list[Incident]:
+    """Those in hand, but for repeat calls, of which there may be very many."""
+    query = f"""{_INCIDENTS} WHERE %s IN (id, principal_id) AND id < %s AND closed_at IS NULL
+        AND waiting_reason IS DISTINCT FROM 'repeat_call'"""
+    return await fetch_all(connection, Incident, query, [incident.principal_id or incident.id, incident.id])
 
 
 async def incidents_of_operator(connection: Connection, user_id: int) -> list[Incident]:

@@ -4,7 +4,7 @@ from dispatchd.base.errors import Refused
 from dispatchd.room.control import Change, View
 from dispatchd.room.incidents.changes import amend, record
 from dispatchd.room.incidents.needs import needed_type
-from dispatchd.room.incidents.queries import get_incident, incident_in_hand, relatives_in_hand
+from dispatchd.room.incidents.queries import earlier_relatives, get_incident, incident_in_hand
 from dispatchd.room.model.incident import Event, Incident, Location, Relation, WaitingReason
 
 _SAME_SCENE_M = 500
@@ -39,13 +39,12 @@ async def is_covered(view: View, incident: Incident) -> bool:
     if not incident.relation or incident.source == "support" or not (here := incident.location):
         return False
     return any(
-        relative.id < incident.id
-        and relative.waiting_reason not in (WaitingReason.REPEAT_CALL, WaitingReason.OUTSIDE_NETWORK)
+        relative.waiting_reason != WaitingReason.OUTSIDE_NETWORK
         and relative.urgency >= incident.urgency
         and incident.type in (None, relative.type)
         and (not incident.unit_type or view.config.fleet.fits(needed_type(view.config, relative), incident.unit_type))
         and _is_same_scene(here, relative.location)
-        for relative in await relatives_in_hand(view.connection, incident)
+        for relative in await earlier_relatives(view.connection, incident)
     )
 
 

@@ -2,11 +2,11 @@
 
 import asyncio
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
 from dispatchd.base.store.connection import Connection
+from dispatchd.base.workers import Workers
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
 from dispatchd.room.routing.places import Place, Point, Route
@@ -28,8 +28,9 @@ Network: TypeAlias = "NeighbourhoodNetwork | MapNetwork"
 
 _QUICKLY_LOADED_BYTES = 8_000_000
 # A call's search for the best few never queues behind a search for all.
-_SEARCHING_BEST = ThreadPoolExecutor(1, "routes-best")
-_SEARCHING_ALL = ThreadPoolExecutor(1, "routes-all")
+_SEARCHING_BEST = Workers("routing", 1, start_within_s=2, end_within_s=5)
+# Whoever waits for this one holds a connection to the database, and no turn.
+_SEARCHING_ALL = Workers("routing for all units", 1, start_within_s=3, end_within_s=60)
 
 
 async def store_city(connection: Connection, city: City) -> None:
@@ -103,14 +104,13 @@ class Router:
         search = partial(network.routes_to, destination, origins, radius_m=radius_m, best=best)
         if best is not None and network.is_quick(destination, origins, radius_m):
             return search()
-        thread = _SEARCHING_ALL if best is None else _SEARCHING_BEST
-        return await asyncio.get_running_loop().run_in_executor(thread, search)
+        return await (_SEARCHING_ALL if best is None else _SEARCHING_BEST).run(search)
 
     async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
         """Do the slow part of a route to a circle ahead of time."""
         network = (await self._current(connection)).network
         if not isinstance(network, NeighbourhoodNetwork) and not network.knows_circle(centre, radius_m):
-            await asyncio.get_running_loop().run_in_executor(_SEARCHING_BEST, network.spread, centre, radius_m)
+            await _SEARCHING_BEST.run(partial(network.spread, centre, radius_m))
 
     async def _current(self, connection: Connection, *, patient: bool = False) -> _Loaded:
         stored, loaded = await stored_network(connection), self._loaded
