@@ -54,6 +54,15 @@ _CLAIM = """
 
 _LATER_CLAIM = "SELECT true FROM feed_claims WHERE queue_id = %s AND generation > %s"
 
+_ABANDON = "UPDATE feed_queues SET abandoned = true WHERE id = %s"
+_ABANDONED = "SELECT id FROM feed_queues WHERE abandoned ORDER BY id LIMIT 1"
+_DELETE_PACKETS = """
+    DELETE FROM feed_packets WHERE ctid = ANY(ARRAY(
+        SELECT ctid FROM feed_packets WHERE queue_id = %s LIMIT 2000 FOR UPDATE SKIP LOCKED
+    ))
+"""
+_DELETE_QUEUE = "DELETE FROM feed_queues WHERE id = %s"
+
 
 class Packet(NamedTuple):
     number: int
@@ -65,6 +74,19 @@ class Packet(NamedTuple):
 async def create_queue(connection: AsyncConnection[Any]) -> int:
     [(queue_id,)] = await (await connection.execute(_CREATE)).fetchall()
     return int(queue_id)
+
+
+async def abandon_queue(connection: AsyncConnection[Any], queue_id: int) -> None:
+    """Quick however long it is: `purge_some` does the deleting."""
+    await connection.execute(_ABANDON, [queue_id])
+
+
+async def purge_some(connection: AsyncConnection[Any]) -> bool:
+    """Delete a little of what has been abandoned. False if there was nothing."""
+    abandoned = await (await connection.execute(_ABANDONED)).fetchone()
+    if abandoned and not (await connection.execute(_DELETE_PACKETS, abandoned)).rowcount:
+        await connection.execute(_DELETE_QUEUE, abandoned)
+    return abandoned is not None
 
 
 async def enqueue(connection: AsyncConnection[Any], queue_ids: Sequence[int], head: str, tail: str) -> None:

@@ -5,11 +5,12 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.adapters.sinesp import backlog, consumers
+from dispatchd.adapters.sinesp import backlog, consumers, removal
 from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
 from dispatchd.base.errors import Failure
 from dispatchd.cli.output import format_option, print_list, print_table
-from dispatchd.cli.site_access import alter, look, site_option, study, validated
+from dispatchd.cli.site_access import alter, in_room, look, site_option, study, terminal_author, validated
+from dispatchd.room.control import ControlRoom
 from dispatchd.site.certificates import as_pem, issue_by_site, read_certificate
 from dispatchd.site.layout import Site
 
@@ -86,7 +87,7 @@ def set_(name: str, folder: Path, centres: tuple[str, ...], any_address: bool, a
 @click.argument("name")
 @site_option
 def disable(name: str, folder: Path) -> None:
-    """Cut a consumer off. Its packets still queue."""
+    """Cut a consumer off. Its packets still queue, up to feed.disabled_queue_packets."""
     _change(folder, name, ConsumerChanges(enabled=False))
 
 
@@ -96,6 +97,20 @@ def disable(name: str, folder: Path) -> None:
 def enable(name: str, folder: Path) -> None:
     """Let a disabled consumer connect again."""
     _change(folder, name, ConsumerChanges(enabled=True))
+
+
+@consumer.command()
+@click.argument("name")
+@site_option
+def remove(name: str, folder: Path) -> None:
+    """Cut a consumer off for good, and delete its queue, its log and its files."""
+
+    async def work(room: ControlRoom) -> None:
+        dropped = await removal.remove_consumer(room, Site.load(folder), terminal_author(), name)
+        click.echo(f"Removed {name}, with {dropped} packets that it had not acknowledged.")
+        await removal.purge_queues(room)
+
+    in_room(folder, work)
 
 
 @consumer.command("list")

@@ -16,6 +16,8 @@ class Feed(Section):
     max_connections_per_address: Count = 250
     ack_timeout_s: Positive = 45
     keepalive_s: Positive = 60
+    backlog_alarm_s: Positive = 20
+    disabled_queue_packets: Annotated[int, Field(ge=1, le=10**9)] = 100_000
 
 
 class Api(Section):

@@ -4,15 +4,23 @@ from datetime import datetime
 
 from dispatchd.adapters import Survey
 from dispatchd.adapters.sinesp.consumers import CONSUMER_COLUMNS, Consumer, consumer_named
+from dispatchd.adapters.sinesp.recipients import QUEUE_FULL
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all
 from dispatchd.base.values import Value
-from dispatchd.room.control import View
+from dispatchd.room.alarms.sweeping import set_all_alarms
+from dispatchd.room.control import ControlRoom, View
 from dispatchd.site.certificates import parse_certificate
 
-_PATIENCE_S = 300
+_LATE = """
+SELECT name FROM consumers WHERE enabled AND now() - %s * interval '1 s' > (
+    SELECT queued_at FROM feed_packets
+    WHERE queue_id = consumers.queue_id AND acknowledged_at IS NULL ORDER BY number LIMIT 1
+) ORDER BY id
+"""
+_FULL = "SELECT name FROM consumers WHERE queue_full"
 _STANDINGS = f"""
-SELECT {CONSUMER_COLUMNS}, backlog, oldest_packet, waiting_since FROM consumers, LATERAL (
+SELECT {CONSUMER_COLUMNS}, queue_full, backlog, oldest_packet, waiting_since FROM consumers, LATERAL (
     SELECT count(*) AS backlog, min(number) AS oldest_packet, min(queued_at) AS waiting_since
     FROM feed_packets WHERE queue_id = consumers.queue_id AND acknowledged_at IS NULL
 ) AS waiting
@@ -31,6 +39,8 @@ class Standing(Consumer):
     """Packets not yet acknowledged."""
     oldest_packet: int | None
     waiting_since: datetime | None
+    queue_full: bool
+    """It is disabled, and its queue takes no more packets."""
 
 
 class LoggedPacket(Value):
@@ -50,11 +60,24 @@ async def list_consumers(connection: Connection) -> list[Standing]:
 
 async def survey_consumers(view: View, found: Survey) -> None:
     for each in await list_consumers(view.connection):
-        found.backlogs[each.name], since = each.backlog, each.waiting_since
+        found.backlogs[each.name] = each.backlog
         if each.enabled and (certificate := parse_certificate(each.certificate.encode())):
             found.expiries[f"consumer:{each.name}"] = certificate.not_valid_after_utc
-        if each.enabled and since and (view.now - since).total_seconds() > _PATIENCE_S:
-            found.problems.append(f"consumer {each.name} has had packets waiting since {since:%Y-%m-%d %H:%M:%SZ}")
+    found.problems += (await _late_consumers(view)).values()
+
+
+async def alarm_on_consumers(room: ControlRoom) -> None:
+    async with room.view() as view:
+        await set_all_alarms(view.connection, "consumer_backlog", await _late_consumers(view))
+        full = await (await view.connection.execute(_FULL)).fetchall()
+        await set_all_alarms(view.connection, "consumer_queue_full", {name: QUEUE_FULL for (name,) in full})
+
+
+async def _late_consumers(view: View) -> dict[str, str]:
+    """By the database's clock, which also stamps the packets."""
+    seconds = view.config.feed.backlog_alarm_s
+    late = await (await view.connection.execute(_LATE, [seconds])).fetchall()
+    return {name: f"consumer {name} has had packets waiting for more than {seconds:g} s" for (name,) in late}
 
 
 async def read_log(connection: Connection, name: str, limit: int, offset: int) -> list[LoggedPacket]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
 
-from dispatchd.adapters.sinesp import backlog, consumers
+from dispatchd.adapters.sinesp import backlog, consumers, removal
 from dispatchd.adapters.sinesp.consumers import ConsumerChanges, Issuer, Name, NewConsumer, Registration, Renewal
 from dispatchd.adapters.sinesp.packets import packet_schema
 from dispatchd.site.certificates import issue_by_site
@@ -34,6 +34,12 @@ async def change_consumer(name: Name, changes: ConsumerChanges, desk: Administra
     """A live connection that the change no longer allows is cut."""
     async with desk.change() as change:
         return await consumers.change_consumer(change, name, changes)
+
+
+@router.delete("/consumers/{name}", status_code=204)
+async def remove_consumer(name: Name, request: Request, desk: Administrator) -> None:
+    """Its connection is cut, and its queue, its log and its files are deleted. The name can be used again."""
+    await removal.remove_consumer(desk.room, request.app.state.site, desk.user.author, name)
 
 
 @router.post("/consumers/{name}/renewals", status_code=201)

@@ -1,4 +1,4 @@
-"""The register of the systems that get the feed (§3.1.1). One that leaves is disabled, never deleted: it has a log."""
+"""The register of the systems that get the feed (§3.1.1)."""
 
 import hashlib
 import ipaddress
@@ -11,6 +11,7 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes
 from pydantic import AfterValidator, Field, StringConstraints
 
+from dispatchd.adapters.sinesp.catching_up import reopen_queue
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
@@ -25,6 +26,7 @@ from dispatchd.site.layout import Site
 from ws_feed.queue import create_queue
 
 CHANNEL = "feed_consumers"
+"""Hears of each change. A removal has the queue's id as its payload."""
 FEED_PATH = "/feed"
 
 _UFS = "AC AL AM AP BA CE DF ES GO MA MG MS MT PA PB PE PI PR RJ RN RO RR RS SC SE SP TO"
@@ -150,7 +152,10 @@ async def change_consumer(change: Change, name: str, changes: ConsumerChanges) -
     row = {field: value for field, value in given.items() if value is not None or field in _MAY_BE_CLEARED}
     change.attempt("consumer.change", f"consumer {consumer.name}")
     path = _new_path() if changes.header_only and not consumer.header_only else None
-    return Registration(consumer=await _store(change, "consumer.change", consumer, row, path), path=path)
+    changed = await _store(change, "consumer.change", consumer, row, path)
+    if changed.enabled:
+        await reopen_queue(change, changed.queue_id)
+    return Registration(consumer=changed, path=path)
 
 
 async def renew_consumer(change: Change, name: str, renewal: Renewal, issue: Issuer) -> Registration:

@@ -7,19 +7,16 @@ field.
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from pydantic_core import to_json
-
-from dispatchd.adapters.sinesp.dialects import in_dialect
 from dispatchd.adapters.sinesp.documents import Document, history_document, incident_document, occurrence_document
 from dispatchd.adapters.sinesp.packets import Incidente
+from dispatchd.adapters.sinesp.recipients import Recipient, queue_packet, read_recipients
 from dispatchd.base.store.database import fetch_all, fetch_one
 from dispatchd.base.store.rows import as_json
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Absence, Event, Occurrence
-from ws_feed.queue import enqueue
 
-_RECIPIENTS = "SELECT queue_id, centres, dialect FROM consumers"
+_OWE = "INSERT INTO owed_incidents SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING"
 _SWAP_PUBLISHED = """
 WITH stored AS (
     INSERT INTO published_incidents AS old (incident_id, document, centre, up_to_date, told)
@@ -37,16 +34,6 @@ _STATE_FIELDS = Incidente.model_fields.keys() - {"listaHistoricos"}
 
 
 @dataclass(frozen=True)
-class _Recipient:
-    queue_id: int
-    centres: list[str]
-    dialect: str
-
-    def takes(self, centre: str) -> bool:
-        return not self.centres or centre in self.centres
-
-
-@dataclass(frozen=True)
 class _Published:
     document: Document
     centre: str
@@ -55,24 +42,24 @@ class _Published:
 
 
 async def publish(change: Change) -> None:
-    recipients = await fetch_all(change.connection, _Recipient, _RECIPIENTS)
+    recipients = await read_recipients(change)
     for incident_id in dict.fromkeys(entry.incident_id for entry in change.entries if entry.event != Event.CONSULTED):
         await _publish_incident(change, recipients, incident_id)
     for news in change.announcements:
         if isinstance(news, Occurrence):
             centre = change.config.organisation.centre_of(news.region)
             packet = {"tipoPacote": "OCORRENCIA", "ocorrencia": occurrence_document(news, change.config)}
-            await _queue(change, [each for each in recipients if each.takes(centre)], packet)
+            await queue_packet(change, [each for each in recipients if each.takes(centre)], packet)
         else:
             await _publish_absence(change, recipients, news)
 
 
-async def _publish_incident(change: Change, recipients: list[_Recipient], incident_id: int) -> None:
+async def _publish_incident(change: Change, recipients: list[Recipient], incident_id: int) -> None:
     incident = await get_incident(change.connection, incident_id)
     if incident.custody == "offered":
         return
     document, centre = incident_document(incident, change.config), change.config.organisation.centre_of(incident.region)
-    entitled = [each for each in recipients if each.takes(centre)]
+    entitled = [each for each in recipients if each.takes(centre) and not each.queue_full]
     row = {"id": incident_id, "document": as_json(document), "centre": centre, "queues": [e.queue_id for e in entitled]}
     last = await fetch_one(change.connection, _Published, _SWAP_PUBLISHED, row) or _Published({}, centre, [], [])
     entries = (entry for entry in change.entries if entry.incident_id == incident_id)
@@ -81,15 +68,21 @@ async def _publish_incident(change: Change, recipients: list[_Recipient], incide
     # The centre that an incident leaves hears of the transfer, and no more.
     following = [each for each in recipients if each.queue_id in last.up_to_date]
     following = [each for each in following if each.takes(centre) or each.takes(last.centre)]
+    if missing_it := [each.queue_id for each in following if each.queue_full]:
+        await change.connection.execute(_OWE, [missing_it, incident_id])
     changed = {name: value for name, value in document.items() if name == "uuid" or last.document.get(name) != value}
-    await _queue(change, following, _alteration(changed | history, last.document.keys() - document.keys()))
+    await queue_packet(change, following, _alteration(changed | history, last.document.keys() - document.keys()))
 
     # To one that has never had it, it is new. One that it comes back to has missed changes, and gets all of it.
     behind = [each for each in entitled if each.queue_id not in last.up_to_date]
-    new = {"tipoPacote": "INCIDENTE", "incidente": document | history}
-    await _queue(change, [each for each in behind if each.queue_id not in last.told], new)
-    whole = _alteration(document | history, _STATE_FIELDS - document.keys())
-    await _queue(change, [each for each in behind if each.queue_id in last.told], whole)
+    await queue_whole(change, behind, last.told, document | history)
+
+
+async def queue_whole(change: Change, recipients: list[Recipient], told: list[int], document: Document) -> None:
+    new = {"tipoPacote": "INCIDENTE", "incidente": document}
+    await queue_packet(change, [each for each in recipients if each.queue_id not in told], new)
+    whole = _alteration(document, _STATE_FIELDS - document.keys())
+    await queue_packet(change, [each for each in recipients if each.queue_id in told], whole)
 
 
 def _alteration(fields: Document, cleared: Iterable[str]) -> Document:
@@ -100,17 +93,10 @@ def _alteration(fields: Document, cleared: Iterable[str]) -> Document:
     return packet
 
 
-async def _publish_absence(change: Change, recipients: list[_Recipient], absence: Absence) -> None:
+async def _publish_absence(change: Change, recipients: list[Recipient], absence: Absence) -> None:
     """§3.1.3.4. Each consumer's list has only its own centres' incidents."""
     incidents = await fetch_all(change.connection, _Published, _PUBLISHED, [list(absence.incident_ids)])
     for recipient in recipients:
         if listed := [{"uuid": each.document["uuid"]} for each in incidents if recipient.takes(each.centre)]:
             packet = {"tipoPacote": "ABANDONADO", "abandonado": absence.abandoned, "listaIncidentesAbandono": listed}
-            await _queue(change, [recipient], packet)
-
-
-async def _queue(change: Change, recipients: list[_Recipient], packet: Document) -> None:
-    for dialect in {each.dialect for each in recipients}:
-        queues = [each.queue_id for each in recipients if each.dialect == dialect]
-        text = to_json(in_dialect(packet, dialect)).decode()
-        await enqueue(change.connection, queues, '{"idPacote":', "," + text.removeprefix("{"))
+            await queue_packet(change, [recipient], packet)
