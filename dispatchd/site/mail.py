@@ -4,9 +4,11 @@ import asyncio
 import mailbox
 import smtplib
 import ssl
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from email.message import EmailMessage
 from email.utils import formatdate, make_msgid
+from functools import partial
 
 from dispatchd.base.errors import Failure
 from dispatchd.config.mail import Mail
@@ -44,9 +46,16 @@ class Mailer:
         message["From"], message["To"], message["Subject"] = sender, recipient, subject
         message["Date"], message["Message-ID"] = formatdate(), make_msgid(domain=sender.partition("@")[2])
         message.set_content(text, cte="quoted-printable")
+        await self._in_thread(partial(self._deliver, recipient, message))
+
+    async def probe(self) -> None:
+        """Go as far as logging in, and send nothing. Raises MailUnavailable."""
+        await self._in_thread(partial(self._deliver, "", None))
+
+    async def _in_thread(self, work: Callable[[], None]) -> None:
         try:
             async with asyncio.timeout(3 * self._settings.timeout_s):
-                await asyncio.get_running_loop().run_in_executor(self._senders, self._deliver, recipient, message)
+                await asyncio.get_running_loop().run_in_executor(self._senders, work)
         except smtplib.SMTPRecipientsRefused as refusal:
             [(code, _)] = refusal.recipients.values()
             raise (MailDeferred if code < 500 else AddressRefused)(
@@ -60,12 +69,13 @@ class Mailer:
         except OSError as error:
             raise MailUnavailable(error.strerror or str(error) or "the server does not answer") from None
 
-    def _deliver(self, recipient: str, message: EmailMessage) -> None:
+    def _deliver(self, recipient: str, message: EmailMessage | None) -> None:
         settings = self._settings
         if not settings.host:
             for part in ("tmp", "new", "cur"):
                 (self._maildir / part).mkdir(mode=0o700, parents=True, exist_ok=True)
-            mailbox.Maildir(self._maildir).add(message)
+            if message:
+                mailbox.Maildir(self._maildir).add(message)
             return
         with (
             smtplib.SMTP_SSL(settings.host, settings.port, timeout=settings.timeout_s, context=self._tls)
@@ -76,4 +86,5 @@ class Mailer:
                 server.starttls(context=self._tls)
             if settings.user and settings.password:
                 server.login(settings.user, settings.password.get_secret_value())
-            server.send_message(message, settings.sender, [recipient])
+            if message:
+                server.send_message(message, settings.sender, [recipient])

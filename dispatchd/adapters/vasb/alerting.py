@@ -6,10 +6,13 @@ This runs apart from dispatch, and after it: volunteers go beside the ambulance,
 import math
 from dataclasses import dataclass
 from datetime import timedelta
+from functools import partial
 
 from dispatchd.adapters.vasb import alerts
 from dispatchd.adapters.vasb.alerts import ACTIVE, IS_ACTIVE, Alert, State
-from dispatchd.base.store.database import fetch_value
+from dispatchd.base.one_by_one import failures_of
+from dispatchd.base.store.database import error_summary, fetch_value
+from dispatchd.room.alarms.sweeping import set_all_alarms
 from dispatchd.room.control import Change, ControlRoom, View
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Incident
@@ -44,7 +47,17 @@ class _Plan:
     """The distance in metres, and the volunteer."""
 
 
-async def review_alerts(room: ControlRoom) -> None:
+async def keep_alerting(room: ControlRoom) -> None:
+    texts = {
+        str(number): f"the volunteers for incident {number} cannot be alerted or followed: {error_summary(error)}"
+        for number, error in (await review_alerts(room)).items()
+    }
+    async with room.view() as view:
+        await set_all_alarms(view.connection, "volunteers_failed", texts)
+
+
+async def review_alerts(room: ControlRoom) -> dict[int, Exception]:
+    """The incidents for which it failed. They keep volunteers from no other."""
     settings = room.config.vasb.volunteers
     async with room.view() as view:
         wanted = {
@@ -52,11 +65,15 @@ async def review_alerts(room: ControlRoom) -> None:
             "since": view.now - timedelta(seconds=settings.alert_within_s),
         }
         incident_ids = [number for (number,) in await (await view.connection.execute(_INCIDENTS, wanted)).fetchall()]
-        plans = [await _plan(view, number) for number in incident_ids]
-    for plan in plans:
-        if plan.moves or plan.newcomers:
-            async with room.change() as change:
-                await _carry_out(change, await _plan(change, plan.incident.id))
+    return await failures_of(partial(_review, room), incident_ids)
+
+
+async def _review(room: ControlRoom, incident_id: int) -> None:
+    async with room.view() as view:
+        plan = await _plan(view, incident_id)
+    if plan.moves or plan.newcomers:
+        async with room.change() as change:
+            await _carry_out(change, await _plan(change, incident_id))
 
 
 async def _carry_out(change: Change, plan: _Plan) -> None:

@@ -1,5 +1,6 @@
 """The 193/VASB services, put together."""
 
+from functools import partial
 from importlib.metadata import version
 from typing import Any
 
@@ -10,10 +11,14 @@ from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
 
 from dispatchd.adapters.vasb import citizen_services, volunteer_services
+from dispatchd.adapters.vasb.credential import Credential
 from dispatchd.adapters.vasb.gate import AppGate
+from dispatchd.adapters.vasb.outbox import Outbox
 from dispatchd.adapters.vasb.trees import read_trees
+from dispatchd.adapters.vasb.unstored import UnstoredRequests
 from dispatchd.adapters.vasb.volunteer_polls import Polls
 from dispatchd.base.errors import Failure, Throttled
+from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
 from dispatchd.site.mail import Mailer
@@ -31,7 +36,7 @@ _RESPONSES: dict[int | str, dict[str, Any]] = {
 }
 
 
-def build_vasb(room: ControlRoom, site: Site) -> FastAPI:
+def build_vasb(room: ControlRoom, site: Site, alarms: HeldAlarms) -> FastAPI:
     app = FastAPI(
         title="dispatchd 193/VASB",
         version=version("dispatchd"),
@@ -42,7 +47,10 @@ def build_vasb(room: ControlRoom, site: Site) -> FastAPI:
         responses=_RESPONSES,
     )
     app.state.room, app.state.polls = room, Polls()
-    app.state.trees, app.state.mailer = read_trees(site), Mailer(site, site.config.vasb.mail, "vasb.mail")
+    app.state.trees, app.state.credential = read_trees(site), Credential(room)
+    app.state.unstored = UnstoredRequests(room, site, app.state.trees, alarms)
+    mail_alarm = partial(alarms.set, "mail_failing", site.config.on_node("vasb"))
+    app.state.outbox = Outbox(Mailer(site, site.config.vasb.mail, "vasb.mail"), mail_alarm)
     routers = (citizen_services.router, volunteer_services.router)
     for router in routers:
         app.include_router(router, prefix=_BASE)

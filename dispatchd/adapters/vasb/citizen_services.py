@@ -10,6 +10,7 @@ from dispatchd.adapters.vasb.help_requests import take_request
 from dispatchd.adapters.vasb.progress import progress_of
 from dispatchd.adapters.vasb.sign_up import sign_up, verify
 from dispatchd.adapters.vasb.trees import Question
+from dispatchd.base.errors import Invalid, Throttled
 from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.web.access import Room, client_address
 
@@ -19,7 +20,7 @@ router = APIRouter(tags=["citizens"])
 @router.post("/CobomOnline/EnviarToken")
 async def send_token(form: forms.SignUp, request: Request, room: Room) -> forms.SignedUp:
     """Service 2."""
-    return forms.SignedUp(idPes=await sign_up(room, request.app.state.mailer, form, client_address(request)))
+    return forms.SignedUp(idPes=await sign_up(room, request.app.state.outbox, form, client_address(request)))
 
 
 @router.post("/CobomOnline/ValidarToken", response_class=Response)
@@ -41,8 +42,15 @@ async def decision_tree(NcdCod: Annotated[str, Path(examples=["959"])], request:
 async def open_request(form: forms.HelpRequest, request: Request, room: Room) -> forms.Receipt:
     """Service 7."""
     nature = request.app.state.trees.nature(form.codNat, "codNat")
-    async with room.change() as change:
-        receipt = await take_request(change, form, nature, client_address(request))
+    address, made_at = client_address(request), room.clock()
+    try:
+        async with room.change() as change:
+            receipt = await take_request(change, form, nature, address, made_at)
+    except (Invalid, Throttled):
+        raise
+    except Exception as error:
+        await request.app.state.unstored.keep(form, address, made_at, error)
+        raise  # With no receipt, the citizen should also ring.
     await serve_briefly(room)
     return receipt
 

@@ -6,7 +6,7 @@ import hmac
 import secrets
 
 from dispatchd.base.store.database import fetch_value
-from dispatchd.room.control import Change, View
+from dispatchd.room.control import Change, ControlRoom
 
 _NAME = "app"
 _STORE = (
@@ -25,11 +25,22 @@ async def set_credential(change: Change, credential: dict[str, str]) -> None:
     await change.audit("vasb.credential", "the app")
 
 
-async def is_the_app(view: View, authorization: str) -> bool:
-    scheme, _, encoded = authorization.partition(" ")
-    try:
-        pair = base64.b64decode(encoded.strip(), validate=True)
-    except ValueError:
-        return False
-    stored = await fetch_value(view.connection, _STORED) if scheme.lower() == "basic" else None
-    return stored is not None and hmac.compare_digest(stored, hashlib.sha256(pair).digest())
+class Credential:
+    """It is remembered, so that a request for help can be recognised and kept while the database fails."""
+
+    def __init__(self, room: ControlRoom) -> None:
+        self._room = room
+        self._digest: bytes | None = None
+
+    async def refresh(self) -> None:
+        async with self._room.view() as view:
+            self._digest = await fetch_value(view.connection, _STORED)
+
+    def matches(self, authorization: str) -> bool:
+        scheme, _, encoded = authorization.partition(" ")
+        try:
+            pair = base64.b64decode(encoded.strip(), validate=True)
+        except ValueError:
+            return False
+        stored = self._digest if scheme.lower() == "basic" else None
+        return stored is not None and hmac.compare_digest(stored, hashlib.sha256(pair).digest())

@@ -8,7 +8,6 @@ from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from dispatchd.adapters.vasb.credential import is_the_app
 from dispatchd.base.store.database import error_summary, first_line
 from dispatchd.site.mail import MailUnavailable
 from dispatchd.web.problems import problem
@@ -23,6 +22,7 @@ _PREFLIGHT = {
     "Access-Control-Allow-Headers": "Authorization, Content-Type, Access-Control-Allow-Origin",
     "Access-Control-Max-Age": "7200",
 }
+_REQUEST_FOR_HELP = "/CobomOnline/AbrirSolicitacao"
 _SERVICE_SEGMENTS = 5  # Of /SRVAPPCCB/api/Group/Service, split at each slash.
 
 log = logging.getLogger(__name__)
@@ -57,9 +57,15 @@ class AppGate:
             return Response(status_code=204, headers=_PREFLIGHT)
         if scope["path"] == scope["app"].openapi_url:
             return self._app
-        async with scope["app"].state.room.view() as view:
-            if await is_the_app(view, Headers(scope=scope).get("authorization", "")):
-                return self._app
+        credential, authorization = scope["app"].state.credential, Headers(scope=scope).get("authorization", "")
+        try:
+            if authorization:
+                await credential.refresh()
+        except psycopg.Error:
+            if not (scope["path"].endswith(_REQUEST_FOR_HELP) and credential.matches(authorization)):
+                raise
+        if credential.matches(authorization):
+            return self._app
         refusal = problem(401, "Authorization: credencial do aplicativo ausente ou incorreta")
         refusal.headers["WWW-Authenticate"] = 'Basic realm="193"'
         return refusal

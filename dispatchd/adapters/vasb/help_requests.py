@@ -2,7 +2,7 @@
 
 import math
 import secrets
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from dispatchd.adapters.vasb.answers import judge
 from dispatchd.adapters.vasb.citizen_forms import HelpRequest, Receipt
@@ -71,10 +71,10 @@ class _Other(Value):
         return 0 if here == there and all(here) else math.inf
 
 
-async def take_request(change: Change, form: HelpRequest, nature: Nature, address: str) -> Receipt:
+async def take_request(change: Change, form: HelpRequest, nature: Nature, address: str, made_at: datetime) -> Receipt:
     """Changes take turns, so of two copies that come at once, the second sees the first."""
     person = await verified_person(change.connection, form.idPes)
-    report = _report(change, form, nature, person)
+    report = _report(change, form, nature, person, made_at)
     recent = await fetch_all(change.connection, _Earlier, _RECENT, [person.id, change.now - _WINDOW])
     if earlier := next((each for each in recent if each.is_repeated_by(form)), None):
         await _add_news(change, earlier.incident_id, report)
@@ -95,12 +95,12 @@ def _place(form: HelpRequest) -> str:
     return folded(f"{form.logradouro or ''}|{form.num or ''}|{form.bairro or ''}")
 
 
-def _report(change: Change, form: HelpRequest, nature: Nature, person: AppUser) -> Report:
+def _report(change: Change, form: HelpRequest, nature: Nature, person: AppUser, made_at: datetime) -> Report:
     verdict, point = judge(nature, form.model_extra, change.config.fleet), form.point
     number = None if form.num in (None, "0") else str(form.num)
     return Report(
         source="app",
-        occurred_at=change.now,
+        occurred_at=made_at,
         type=nature.type,
         severity=verdict.severity,
         unit_type=verdict.unit_type,

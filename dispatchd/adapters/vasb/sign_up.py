@@ -7,12 +7,13 @@ import secrets
 from datetime import timedelta
 
 from dispatchd.adapters.vasb.citizen_forms import SignUp, Token
+from dispatchd.adapters.vasb.outbox import Outbox
 from dispatchd.adapters.vasb.people import new_secret_id
 from dispatchd.base.errors import Invalid
 from dispatchd.base.store.rows import insert, update
 from dispatchd.room.accounts.throttle import Throttle
 from dispatchd.room.control import ControlRoom, View
-from dispatchd.site.mail import AddressRefused, Mailer
+from dispatchd.site.mail import AddressRefused
 
 _MOST_TRIES = 5
 # A carrier puts many telephones behind one address, so an address is allowed far more than a person.
@@ -39,7 +40,7 @@ Em uma emergência, não espere: ligue 193.
 """
 
 
-async def sign_up(room: ControlRoom, mailer: Mailer, form: SignUp, address: str) -> int:
+async def sign_up(room: ControlRoom, outbox: Outbox, form: SignUp, address: str) -> int:
     secret_id, token = new_secret_id(), 100_000 + secrets.randbelow(900_000)  # An int has no leading zero.
     lifetime_s = room.config.vasb.token_lifetime_s
     async with room.view() as view:
@@ -54,7 +55,7 @@ async def sign_up(room: ControlRoom, mailer: Mailer, form: SignUp, address: str)
             await insert(view.connection, "vasb_tokens", {"person_id": person_id, **pending}, "person_id")
     letter = _LETTER.format(token=token, minutes=math.ceil(lifetime_s / 60))
     try:
-        await mailer.send(form.email, "Seu código de acesso ao 193", letter)
+        await outbox.post(form.email, "Seu código de acesso ao 193", letter, lifetime_s)
     except AddressRefused:
         raise Invalid("email", "não é um endereço de e-mail, ou foi recusado pelo servidor de e-mail") from None
     return secret_id

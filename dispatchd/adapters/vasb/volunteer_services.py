@@ -5,6 +5,7 @@ import contextlib
 from datetime import timedelta
 from typing import Annotated
 
+import psycopg
 from fastapi import APIRouter, Query, Request, Response
 
 from dispatchd.adapters.vasb import alerts, volunteers
@@ -141,7 +142,8 @@ async def _report(
         if at and volunteer.available:
             await volunteers.report_position(change, volunteer, at, available=True)
     if change.entries:
-        await review_alerts(room)
+        with contextlib.suppress(psycopg.Error):  # The report is stored, and the daemon's job does the same.
+            await review_alerts(room)
 
 
 async def _news(room: ControlRoom, volunteer: Volunteer, revision: int) -> forms.AlertNews | None:

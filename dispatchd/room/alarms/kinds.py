@@ -68,6 +68,9 @@ KINDS = {
     "handover_aborted": Kind("critical", is_event=True, is_about_incident=True),
     "handover_undelivered": Kind("warning", is_event=True, is_about_incident=True),
     "handover_remark": Kind("warning", is_event=True, is_about_incident=True),
+    "app_request_failed": Kind("critical"),
+    "app_request_lost": Kind("critical", is_event=True),
+    "volunteers_failed": Kind("critical", is_about_incident=True),
     "volunteer_needs_support": Kind("critical", is_event=True, is_about_incident=True),
 }
 

@@ -4,11 +4,17 @@ import httpx
 import pytest
 
 from dispatchd.adapters.vasb.app import build_vasb
+from dispatchd.room.alarms.held import HeldAlarms
 
 
 @pytest.fixture
-def vasb(room, site):
-    return build_vasb(room, site)
+def held():
+    return HeldAlarms()
+
+
+@pytest.fixture
+def vasb(room, site, held):
+    return build_vasb(room, site, held)
 
 
 @pytest.fixture

@@ -3,10 +3,13 @@
 import asyncio
 import contextlib
 import re
+from functools import partial
 
 import pytest
 from aiosmtpd.smtp import SMTP, AuthResult
 
+from dispatchd.adapters.vasb import outbox
+from dispatchd.adapters.vasb.outbox import Outbox
 from dispatchd.site.layout import Site
 from dispatchd.site.mail import Mailer
 from dispatchd.site.served_certificate import server_tls
@@ -17,6 +20,15 @@ pytestmark = pytest.mark.anyio
 
 
 class Inbox(list):
+    """Each of `answers` is given to one recipient, before any is taken."""
+
+    def __init__(self):
+        self.answers, self.now, self.alarm = [], 0, None
+
+    async def handle_RCPT(self, _server, _session, envelope, address, _options):
+        envelope.rcpt_tos.append(address)
+        return self.answers.pop(0) if self.answers else "250 OK"
+
     async def handle_DATA(self, _server, _session, envelope):
         self.append(envelope)
         return "250 OK"
@@ -39,7 +51,8 @@ async def mail_server(vasb, site, offers, **settings):
         "password": "secret",
     } | settings
     config = Site.load(site.folder, [(f"vasb.mail.{key}", each) for key, each in settings.items()]).config
-    vasb.state.mailer = Mailer(site, config.vasb.mail, "vasb.mail")
+    mailer = Mailer(site, config.vasb.mail, "vasb.mail")
+    vasb.state.outbox = Outbox(mailer, partial(setattr, inbox, "alarm"), lambda: inbox.now)
     with contextlib.closing(server):
         yield inbox
 
@@ -59,3 +72,45 @@ async def test_nothing_goes_in_clear_or_to_an_unknown_server(app, vasb, site, of
     async with mail_server(vasb, site, offers, **settings) as inbox:
         body(await send_token(app), 404)
     assert inbox == []
+    assert "cannot be sent" in inbox.alarm
+
+
+async def let_pass(vasb, inbox, seconds):
+    inbox.now += seconds
+    await vasb.state.outbox.go_round()
+
+
+async def test_a_greylisted_token_goes_later_and_is_alarmed_meanwhile(app, vasb, site):
+    async with mail_server(vasb, site, "starttls") as inbox:
+        inbox.answers += ["451 Greylisted"] * 3
+        person = body(await send_token(app))["idPes"]
+        await let_pass(vasb, inbox, 1)
+        assert (inbox, inbox.alarm) == ([], None)
+        await let_pass(vasb, inbox, 30)
+        assert "451" in inbox.alarm and "example.org" not in inbox.alarm
+        for _ in range(2):
+            await let_pass(vasb, inbox, 30)
+    assert (len(inbox), inbox.alarm) == (1, None)
+    body(await validate(app, person, int(re.search(rb"\n(\d{6})\r", inbox[0].content)[1])))
+
+
+@pytest.mark.parametrize(("then", "seconds"), [([], 900), (["550 No such user"], 1)], ids=["expired", "refused"])
+async def test_deferred_mail_is_bounded_and_given_up(app, vasb, site, monkeypatch, then, seconds):
+    monkeypatch.setattr(outbox, "_MOST_WAITING", 1)
+    async with mail_server(vasb, site, "starttls") as inbox:
+        inbox.answers += ["451 Later", "451 Later", *then]
+        body(await send_token(app))
+        body(await send_token(app), 404)
+        await let_pass(vasb, inbox, seconds)
+        await let_pass(vasb, inbox, 60)
+    assert (inbox, inbox.answers) == ([], [])
+
+
+async def test_the_alarm_clears_with_no_further_sign_up(app, vasb, site, held):
+    site.mail.write_text("in the way")
+    body(await send_token(app), 404)
+    assert "cannot be sent" in held.text_of("mail_failing", "vasb")
+    site.mail.unlink()
+    vasb.state.outbox._probe_at = 0
+    await vasb.state.outbox.go_round()
+    assert not held.text_of("mail_failing", "vasb")

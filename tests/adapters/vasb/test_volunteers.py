@@ -4,7 +4,7 @@ import hashlib
 
 import pytest
 
-from dispatchd.adapters.vasb.alerting import review_alerts
+from dispatchd.adapters.vasb.alerting import keep_alerting, review_alerts
 from tests.support import a_call, body, configure, queued, ring, rows
 
 pytestmark = pytest.mark.anyio
@@ -171,3 +171,16 @@ async def test_two_incidents_at_once_do_not_share_a_volunteer_and_a_moved_one_is
     assert await states(room) == [(1, "alerted"), (2, "alerted")]
     body(await api.post("/incidents/1/corrections", json={"position": {"latitude": 38.746, "longitude": -9.138}}))
     assert await states(room) == [(1, "stood_down"), (2, "alerted"), (4, "alerted")]
+
+
+async def test_an_incident_that_fails_keeps_volunteers_from_no_other(api, room, phones):
+    for _ in range(2):
+        body(await api.post("/incidents", json=ARREST), 201)
+    await rows(room, "ALTER TABLE volunteer_alerts ADD CONSTRAINT broken CHECK (incident_id <> 1)")
+    alarms = "SELECT kind, subject FROM alarms WHERE cleared_at IS NULL"
+    await keep_alerting(room)
+    assert await rows(room, "SELECT incident_id FROM volunteer_alerts") == [(2,)]
+    assert await rows(room, alarms) == [("volunteers_failed", "1")]
+    await rows(room, "ALTER TABLE volunteer_alerts DROP CONSTRAINT broken")
+    await keep_alerting(room)
+    assert (len(await states(room)), await rows(room, alarms)) == (2, [])
