@@ -9,6 +9,7 @@ from typing import Annotated, TypeVar
 from fastapi import APIRouter, Query, Request, Response
 
 from dispatchd.base.files.text import decode_text
+from dispatchd.base.garbage import no_full_collections
 from dispatchd.base.values import Id, Value
 from dispatchd.room.control import Change
 from dispatchd.room.fleet import importing, positions, professionals, queries, teams, units
@@ -79,6 +80,11 @@ async def list_shifts(desk: Reader) -> list[Shift]:
 async def import_fleet(request: Request, desk: Supervisor) -> ImportedFleet:
     """The body is a CSV or YAML file. All of it is taken, or none."""
     data = await request.body()
+    with no_full_collections():  # On the largest YAML, one would hold up calls for a second.
+        return await _import(desk, data)
+
+
+async def _import(desk: Desk, data: bytes) -> ImportedFleet:
     roster = await asyncio.to_thread(lambda: parse_roster(decode_text(data, "body"), "body"))
     return await importing.import_fleet(desk.room, desk.user.author, roster)
 

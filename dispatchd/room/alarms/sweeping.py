@@ -12,7 +12,8 @@ _MOST_LOGGED = 50
 _DIFFERING = """
 SELECT active.id, subject, due.text FROM ({}) AS due (subject, text)
 FULL JOIN (SELECT id, subject, text FROM alarms WHERE kind = %(kind)s AND cleared_at IS NULL) AS active USING (subject)
-WHERE due.text IS DISTINCT FROM active.text ORDER BY length(subject), subject
+WHERE due.text IS NULL OR active.id IS NULL OR (%(rewords)s AND due.text <> active.text)
+ORDER BY length(subject), subject
 """
 _GIVEN = "SELECT * FROM unnest(%(subjects)s::text[], %(texts)s::text[])"
 _RAISE = f"""
@@ -23,9 +24,16 @@ _CLEAR = "UPDATE alarms SET cleared_at = coalesce(cleared_at, now()) WHERE id = 
 _AT_ONCE = 1000
 
 
-async def sweep_alarms(connection: Connection, kind: str, query: str, values: Mapping[str, Any]) -> None:
-    """For a kind that follows a state. `query` gives the subject and text of each that is due; the others clear."""
-    cursor = await connection.execute(_DIFFERING.format(query), {**values, "kind": kind}, prepare=False)
+async def sweep_alarms(
+    connection: Connection, kind: str, query: str, values: Mapping[str, Any], *, rewords: bool = True
+) -> None:
+    """For a kind that follows a state. `query` gives the subject and text of each that is due; the others clear.
+
+    Without `rewords`, an alarm keeps the text that it was raised with.
+    """
+    cursor = await connection.execute(
+        _DIFFERING.format(query), {**values, "kind": kind, "rewords": rewords}, prepare=False
+    )
     is_logged = cursor.rowcount <= _MOST_LOGGED
     if not is_logged:
         log.warning("alarm %s: %d are raised or cleared at once; see `dispatchd alarm list`", kind, cursor.rowcount)

@@ -56,7 +56,10 @@ async def _routes(view: View, incident: Incident, units: list[CrewedUnit], best:
         raise OutsideNetwork(f"incident {incident.id} has no place")
     radius_m = incident.location.radius_m if incident.location else None
     starts = [unit.start for unit in units]
-    return await view.router.routes_to(view.connection, incident.place, starts, radius_m=radius_m, best=best)
+    places = list(dict.fromkeys(starts))  # Many units share a base.
+    routes = await view.router.routes_to(view.connection, incident.place, places, radius_m=radius_m, best=best)
+    by_place = dict(zip(places, routes, strict=True))
+    return [by_place[start] for start in starts]
 
 
 def _ranked(config: Config, incident: Incident, routed: list[tuple[CrewedUnit, Route | None]]) -> list[Candidate]:

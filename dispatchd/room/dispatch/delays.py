@@ -48,7 +48,7 @@ async def alarm_on_waiting_incidents(room: ControlRoom) -> None:
         values: dict[str, object] = {}
         for name, seconds in patience.items():
             values |= {f"{name}_s": f"{seconds:g}", f"{name}_since": view.now - timedelta(seconds=seconds)}
-        await sweep_alarms(view.connection, "incident_waiting", _WAITING, values)
+        await sweep_alarms(view.connection, "incident_waiting", _WAITING, values, rewords=False)
 
 
 async def alarm_on_late_units(room: ControlRoom) -> None:

@@ -13,7 +13,7 @@ from dispatchd.base.workers import Busy
 from dispatchd.room.alarms.board import clear_alarm, raise_alarm
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.dispatch.decisions import assess
-from dispatchd.room.fleet.availability import available_units
+from dispatchd.room.fleet.availability import available_units, crewed_units
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Location, WaitingReason
 
@@ -23,7 +23,7 @@ _DUE = """
 SELECT {} FROM incidents WHERE status = 'open' AND NOT assessed
 ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), id LIMIT {}
 """
-_NEXT_LOCATION = _DUE.format("location", 1)
+_NEXT_LOCATION = _DUE.format("location, (SELECT revision FROM fleet_revision)", 1)
 _TAKE_NEXT_DUE = f"""
 UPDATE incidents SET assessed = true WHERE id = ({_DUE.format("id", 1)})
 RETURNING id, reassess_at IS NOT NULL, EXISTS ({_DUE.format("", "1 OFFSET 1")})
@@ -143,10 +143,12 @@ class Dispatcher:
 
 
 async def _look_ahead(room: ControlRoom) -> bool:
-    """Whether any is due. The router keeps what it learns of a circle, so that is done first, out of turn."""
+    """Whether any is due. What is learnt of the crews and of a circle is kept, so that comes first, out of turn."""
     async with room.view() as view:
         row = await (await view.connection.execute(_NEXT_LOCATION)).fetchone()
         with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
+            if row:
+                await crewed_units(view.connection, view.config, view.config.shift_at(view.now), row[1])
             if row and row[0] and (circle := Location.model_validate(row[0])).radius_m:
                 await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
     return row is not None

@@ -4,22 +4,19 @@ A large one takes seconds to work out and to write, so its transaction starts by
 fleet. It takes the turn last, to see that no dispatch and no new road network has come between, and to commit.
 """
 
-import asyncio
 from functools import partial
 
 import psycopg
 
 from dispatchd.base.errors import Refused
 from dispatchd.base.store.turns import turn
-from dispatchd.room.control import _TURN_LOCK, Change, ControlRoom, _alarm_on_eviction
+from dispatchd.room.control import _TURN_LOCK, Change, ControlRoom, _alarm_on_eviction, _deadline
 from dispatchd.room.fleet import storage
 from dispatchd.room.fleet.editing import Draft, new_draft, store_all_but_known_units, tries_for_the_fleet
 from dispatchd.room.fleet.roster import ImportedFleet, enter_roster, summary
 from dispatchd.room.fleet.roster_files import ListedUnit
 from dispatchd.room.model.incident import Author
 from dispatchd.room.routing.storage import stored_network
-
-_LONGEST_WAIT_FOR_TURN_S = 30
 
 
 async def import_fleet(room: ControlRoom, author: Author, roster: list[ListedUnit]) -> ImportedFleet:
@@ -48,7 +45,7 @@ async def _try(change: Change, roster: list[ListedUnit]) -> ImportedFleet | None
         await store_all_but_known_units(draft)
         imported = summary(draft, roster, team_ids)
         async with (
-            asyncio.timeout(_LONGEST_WAIT_FOR_TURN_S),
+            _deadline(),
             turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection)),  # Kept until `whole` ends.
         ):
             if await _is_outdated(draft, roads):

@@ -1,0 +1,21 @@
+"""Python's full collection stops every thread, for a time that grows with the number of live objects."""
+
+import contextlib
+import gc
+from collections.abc import Iterator
+
+_USUAL = gc.get_threshold()
+_holders: set[object] = set()
+
+
+@contextlib.contextmanager
+def no_full_collections() -> Iterator[None]:
+    """Around bounded work that makes millions of objects and then drops them. Young garbage is still collected."""
+    _holders.add(holder := object())
+    gc.set_threshold(_USUAL[0], _USUAL[1], 10**9)
+    try:
+        yield
+    finally:
+        _holders.remove(holder)
+        if not _holders:
+            gc.set_threshold(*_USUAL)
