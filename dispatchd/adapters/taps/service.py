@@ -53,6 +53,8 @@ class TapService(Service):
             Job("tap_alarms", self._keep_alarms, 0.2),
             Job("set_aside", self._aside_watch.keep_alarms, 0.5),
         ]
+        if node.site.config.taps:
+            node.early_jobs.append(Job("spool_disk", self._spool.try_disk, 2))
 
     async def start(self, room: ControlRoom) -> None:
         node, self._dispatcher = self.node, Dispatcher(room)
@@ -106,8 +108,7 @@ class TapService(Service):
         for name, watch in {} if self._stopping.is_set() else self._watches.items():
             for kind, text in watch.conditions(time.monotonic()).items():
                 alarms.set(kind, config.on_node(name), text, stops_calls=kind == "tap_down")
-        problem = spool.disk_problem and f"it cannot be written: {spool.disk_problem}"
-        problem = "it is full, and the taps have stopped reading" if spool.is_full else problem
+        problem = "it is full, and the taps have stopped reading" if spool.is_full else spool.disk_problem
         alarms.set("spool", config.on_node("spool"), problem, stops_calls=spool.is_full)
         cause = self._committer.cause if self._committer else "the database has not been reached"
         limit_s = config.monitoring.commit_lag_s

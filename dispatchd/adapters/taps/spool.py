@@ -10,16 +10,20 @@ import threading
 import time
 from collections import OrderedDict
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 
 from pydantic import TypeAdapter, ValidationError
 
-from dispatchd.adapters.taps.journal import Journal, Segment
+from dispatchd.adapters.taps.journal import Journal, Segment, try_writing
+from dispatchd.base.errand import Errand
 from gateway.records import Call
 from gateway.taps.events import Event
 
 _LINE = TypeAdapter(tuple[str, Call])
 _EVENT_BYTES = 700  # What an event that is not written counts for.
+_TRIAL_S = 5
+_FAILURE_COUNTS_S = 2  # So that it is seen, however soon its call is committed.
 
 log = logging.getLogger(__name__)
 
@@ -66,7 +70,10 @@ class Spool:
         self._bytes = sum(entry.size for entry in self._in_line)
         self._arrived = asyncio.Event()
         self._is_closing = False
-        self._disk_problem: str | None = None
+        self._trial = Errand(partial(try_writing, folder), _TRIAL_S)
+        self._trial_problem: str | None = None
+        self._write_problem: str | None = None
+        self._write_failed_at = 0.0
         if self._in_line:
             log.warning("%d changes of calls are left from an earlier run, and go first", len(self))
 
@@ -83,8 +90,12 @@ class Spool:
 
     @property
     def disk_problem(self) -> str | None:
-        """Why calls are waiting in memory alone, if they are."""
-        return self._disk_problem if len(self) else None
+        """Why a call would not outlast the daemon, or one from an earlier run cannot be entered."""
+        if cause := self._write_problem or self._trial_problem:
+            return f"it cannot be written: {cause}"
+        for path, cause in self._journal.unreadable.items():
+            return f"{path} may hold calls, and cannot be read: {cause}; mend that, and restart the daemon"
+        return None
 
     @property
     def longest_wait_s(self) -> float:
@@ -152,6 +163,18 @@ class Spool:
             with contextlib.suppress(OSError):
                 await asyncio.to_thread(os.fsync, descriptor)
 
+    async def try_disk(self) -> None:
+        """So that a disk that has failed is known before a call needs it, and one that is mended without a call."""
+        try:
+            await self._trial.run()
+        except OSError as error:
+            self._trial_problem = error.strerror
+            return
+        self._trial_problem = None
+        with self._space:
+            if not len(self) and time.monotonic() - self._write_failed_at > _FAILURE_COUNTS_S:
+                self._write_problem = None
+
     def let_taps_finish(self) -> None:
         """A tap that is stopping may put what it holds past the limit."""
         with self._space:
@@ -165,9 +188,9 @@ class Spool:
     def _written(self, tap: str, call: Call) -> Entry:
         line = _LINE.dump_json((tap, replace(call, messages=())))
         try:
-            segment, self._disk_problem = self._journal.append(line), None
+            segment, self._write_problem = self._journal.append(line), None
         except OSError as error:
-            if not self._disk_problem:
+            if not self._write_problem:
                 log.critical("the spool cannot be written (%s): calls wait in memory alone", error.strerror)
-            segment, self._disk_problem = None, error.strerror
+            segment, self._write_problem, self._write_failed_at = None, error.strerror, time.monotonic()
         return Entry(line, segment)

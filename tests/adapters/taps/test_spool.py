@@ -1,10 +1,13 @@
 import asyncio
+import shutil
 import socket
+import subprocess
 
 import psycopg
 import pytest
 
 from dispatchd.adapters.taps.spool import Spool
+from tests.adapters.taps.support import alarm, await_alarm, capture, expect, number
 from tests.decoders.wire import LISBON, MTP3, iam, mtp3, pcap
 from tests.support import Daemon, a_call, eventually
 
@@ -48,7 +51,51 @@ async def test_with_no_disk_calls_still_go_through(tmp_path):
     (tmp_path / "spool").touch()
     spool, call = Spool(tmp_path / "spool", 10**6), a_call()
     spool.put("a", call)
-    assert (spool.disk_problem, await drained(spool), spool.disk_problem) == ("File exists", [call], None)
+    assert (await drained(spool), spool.disk_problem) == ([call], "it cannot be written: File exists")
+
+
+def test_a_spool_that_cannot_be_written_is_alarmed_before_any_call_and_clears_without_one(site):
+    site.spool.touch()
+    with Daemon(site.folder, "taps.a.fifo=run/tap"):
+        await_alarm(site, "spool", "cannot be written")
+        (site.folder / "run/tap").write_bytes(capture(1))
+        expect(site, 1)
+        site.spool.unlink()
+        eventually(lambda: not alarm(site, "spool"))
+
+
+async def test_a_daemon_starts_on_a_read_only_spool_and_enters_what_is_there(site):
+    if subprocess.call(["unshare", "--mount", "true"], stderr=subprocess.DEVNULL):  # noqa: ASYNC221
+        pytest.skip("needs the right to mount")
+    earlier = Spool(site.spool, 10**6)
+    earlier.put("a", a_call(calling=number(1)))
+    earlier.close()
+    (site.spool / "empty.jsonl").touch()
+    read_only = ["unshare", "--mount", "sh", "-c", 'mount --bind -o ro "$0" "$0" && exec "$@"', site.spool]
+    with Daemon(site.folder, "taps.a.fifo=run/tap", before=read_only) as daemon:
+        await_alarm(site, "spool", "Read-only")
+        (site.folder / "run/tap").write_bytes(capture(2))
+        expect(site, 1, 2)
+    assert daemon.process.returncode == 0
+
+
+async def test_a_file_that_cannot_be_read_is_named_and_keeps_no_other_out(tmp_path):
+    earlier = Spool(tmp_path, 10**6)
+    earlier.put("a", call := a_call())
+    earlier.close()
+    (tmp_path / "0.jsonl").mkdir()
+    spool = Spool(tmp_path, 10**6)
+    assert await drained(spool) == [call]
+    assert "0.jsonl may hold calls, and cannot be read" in spool.disk_problem
+
+
+async def test_a_spool_that_is_deleted_is_made_again(tmp_path):
+    spool = Spool(tmp_path / "spool", 10**6)
+    spool.put("a", a_call())
+    shutil.rmtree(tmp_path / "spool")
+    spool.put("a", call := a_call())
+    spool.close()
+    assert await drained(Spool(tmp_path / "spool", 10**6)) == [call]
 
 
 def test_calls_outlast_an_absent_database_and_a_kill_and_enter_in_order(site, server):
