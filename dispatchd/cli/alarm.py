@@ -56,7 +56,7 @@ def clear(kind: str, subject: str, folder: Path) -> None:
 def test(folder: Path, settings: list[tuple[str, str]]) -> None:
     """Send a test alarm to every destination, once. It needs neither daemon nor database."""
     from dispatchd.adapters.pager.notices import Notice, Standing  # Only now: they take long to import.
-    from dispatchd.adapters.pager.senders import NotDelivered, Sender, senders_for
+    from dispatchd.adapters.pager.senders import Email, NotDelivered, Sender, mail_settings, senders_for
 
     site = Site.load(folder, settings)
     if not site.config.alarms.to:
@@ -70,7 +70,9 @@ def test(folder: Path, settings: list[tuple[str, str]]) -> None:
         except NotDelivered as error:
             click.echo(f"{name}: NOT delivered: {printable(error)}")
             return False
-        click.echo(f"{name}: delivered")
+        is_local = isinstance(sender, Email) and not mail_settings(site.config)[0].host
+        outcome = f"only written to {site.mail}, since there is no alarms.mail.host" if is_local else "delivered"
+        click.echo(f"{name}: {outcome}")
         return True
 
     async def send_all() -> list[bool]:

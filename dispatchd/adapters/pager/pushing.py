@@ -33,6 +33,11 @@ class Pusher:
         self._failures = 0
         self._send_at = 0.0
         self._sending = asyncio.Lock()
+        self._own_alarm = "alarms_undelivered", node.site.config.on_node(name)
+
+    @property
+    def is_failing(self) -> bool:
+        return self._failures >= _FAILURES_BEFORE_ALARM
 
     async def consult(self) -> None:
         """Record what we have sent, and learn what is to be sent."""
@@ -82,7 +87,14 @@ class Pusher:
             is_first = alarm.held_by == node.alarms.run if alarm.held_by else node.leads
             return is_first or time.monotonic() - self._due_since[alarm.uuid] > _OTHERS_FIRST_S
 
-        return [notice for notice in due if is_ours(notice.alarm)]
+        if ours := [notice for notice in due if is_ours(notice.alarm)]:
+            return ours
+        # Only a delivery shows that it works again, even if all is acknowledged or another daemon has got through.
+        return [
+            Notice("repeated" if each.uuid in self._told else "raised", each)
+            for each in alarms.values()
+            if self.is_failing and (each.kind, each.subject) == self._own_alarm and not each.cleared_at
+        ]
 
     def _alarms(self) -> dict[UUID, Standing]:
         """What this daemon holds is fresher than what it last read."""
@@ -107,6 +119,6 @@ class Pusher:
         if problem:
             pause_s = min(_FIRST_PAUSE_S * 2 ** min(self._failures - 1, 10), _LONGEST_PAUSE_S)
             self._send_at = time.monotonic() + max(pause_s, self._sender.pause_s)
-        if not problem or self._failures >= _FAILURES_BEFORE_ALARM:
+        if not problem or self.is_failing:
             text = problem and f"alarms do not reach {self._name}: {problem}"
-            self._node.alarms.set("alarms_undelivered", self._node.site.config.on_node(self._name), text)
+            self._node.alarms.set(*self._own_alarm, text)

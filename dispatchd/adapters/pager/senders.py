@@ -116,5 +116,7 @@ def _key(name: str, secret: SecretStr) -> bytes:
     if not text.startswith("whsec_"):
         return text.encode()
     with contextlib.suppress(ValueError):
-        return base64.b64decode(text.removeprefix("whsec_").rstrip("=") + "==", validate=False)
+        encoded = text.removeprefix("whsec_").rstrip("=")
+        if key := base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
+            return key
     raise Failure(f"alarms.to.{name}.secret: what follows whsec_ is not base64")

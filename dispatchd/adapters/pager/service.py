@@ -37,9 +37,11 @@ class PagerService(Service):
                 await asyncio.gather(*map(_last_word, self._pushers))
 
     async def _beat(self, tls: ssl.SSLContext) -> None:
-        """It stops whenever a call would not get through, so the outside service notices that too."""
+        """It stops whenever a call would not get through, or an alarm would not, so the outside service notices."""
         node, url = self.node, self.node.site.config.alarms.heartbeat.url
         if not url or node.alarms.obstacles() or not all(pulse() for pulse in node.pulses):
+            return
+        if self._pushers and all(pusher.is_failing for pusher in self._pushers):
             return
         try:
             await request("GET", url, tls)

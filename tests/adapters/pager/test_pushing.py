@@ -4,6 +4,7 @@ import asyncio
 import json
 import mailbox
 import socket
+import time
 
 import pytest
 from aiosmtpd.controller import Controller
@@ -12,7 +13,7 @@ from dispatchd.daemon.wiring import open_room
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.site.served_certificate import server_tls
 from tests.adapters.pager.receiver import Receiver
-from tests.adapters.taps.support import capture, query
+from tests.adapters.taps.support import await_alarm, capture, query
 from tests.support import Daemon, body, dispatchd, eventually, json_lines
 
 RAISE = "INSERT INTO alarms (kind, subject, text) VALUES ('{}', 'x', 'it is so') RETURNING id"
@@ -43,6 +44,34 @@ def test_an_alarm_is_retried_repeated_until_acknowledged_and_told_when_it_clears
         assert hook.hear("ucri2_kept_aside", "cleared")["id"] == raised["id"]
     assert not hook.heard("carrier_silent"), "a notice is below the default gravity"
     assert "a-token" not in daemon.log.read_text()
+
+
+def test_a_failing_destination_stays_alarmed_until_it_takes_a_message_and_the_last_stops_the_heartbeat(site):
+    with Receiver() as good, Receiver() as bad:
+        bad.status = 302
+        heartbeat = f"alarms.heartbeat.url={good.url}", "alarms.heartbeat.every_s=0.1"
+        with Daemon(site.folder, *good.settings(), *bad.settings("bad"), *heartbeat):
+            query(site, RAISE.format("tap_bad_file"))
+            assert "302" in good.hear("alarms_undelivered")["text"]
+            await_alarm(site, "alarms_undelivered")
+            query(site, "UPDATE alarms SET acknowledged_at = now(), acknowledged_by = 'x' RETURNING id")
+            refusals, beats = bad.refusals, good.beats
+            eventually(lambda: bad.refusals > refusals + 1)
+            assert (len(good.heard("alarms_undelivered")), good.beats > beats) == (1, True)
+
+            good.status = 500
+            query(site, RAISE.format("tap_old_calls"))
+            eventually(lambda: good.refusals > 3)
+            beats = good.beats
+            time.sleep(0.5)
+            assert good.beats == beats
+            good.status = 200
+            eventually(lambda: good.beats > beats)
+
+
+def test_a_secret_that_only_starts_like_base64_is_refused_and_not_cut_down(site):
+    settings = "--set=alarms.to.x.webhook=http://127.0.0.1:1", "--set=alarms.to.x.secret=whsec_" + "!" * 20
+    assert "not base64" in dispatchd("config", "check", "--site", site.folder, *settings, status=1).stdout
 
 
 def test_two_daemons_and_a_restart_tell_an_alarm_once(site):
@@ -110,6 +139,7 @@ def test_the_command_tests_each_destination_and_says_which_failed(site):
     with Receiver(server_tls(site)) as hook:
         done = test(*hook.settings("unsure"), *hook.settings(ca="tls/ca.pem"), "alarms.to.m.email=a@b.pt", status=1)
     assert "unsure: NOT delivered: it cannot be reached: [SSL: CERTIFICATE_VERIFY_FAILED]" in done.stdout
+    assert f"m:a@b.pt: only written to {site.mail}" in done.stdout
     assert ("hook: delivered" in done.stdout, len(hook.heard("test")), len(mailbox.Maildir(site.mail))) == (True, 1, 1)
 
 
