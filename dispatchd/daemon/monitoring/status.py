@@ -84,7 +84,8 @@ def _trust(site: Site) -> ssl.SSLContext:
     context.check_hostname = False
     context.verify_flags |= ssl.VERIFY_X509_PARTIAL_CHAIN
     for path in (site.authority_certificate, site.server_certificate):
-        context.load_verify_locations(path)
+        with contextlib.suppress(OSError):  # The daemon goes on with the certificate from before.
+            context.load_verify_locations(path)
     return context
 
 

@@ -73,3 +73,10 @@ def test_metrics_log_and_status_with_and_without_the_database(site, server):
 
 def test_status_needs_a_person_when_no_daemon_runs(site):
     assert "no daemon has announced itself" in dispatchd("status", "--site", site.folder, status=1).stdout
+
+
+def test_a_broken_certificate_does_not_make_a_ready_daemon_look_silent(site):
+    with Daemon(site.folder):
+        site.server_certificate.write_bytes(site.server_certificate.read_bytes()[:300])
+        status = json.loads(dispatchd("status", "--site", site.folder, "--format", "json", status=1).stdout)
+    assert (status["daemon"], status["problems"]) == ("ready", ["the server certificate cannot be read"])
