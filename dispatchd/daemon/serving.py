@@ -19,6 +19,7 @@ from dispatchd.base.retrying import honour_cancellation, patiently
 from dispatchd.base.systemd import notify
 from dispatchd.daemon.chores import add_chores
 from dispatchd.daemon.http.app import serving_api
+from dispatchd.daemon.monitoring.alarm_file import AlarmFile
 from dispatchd.daemon.monitoring.incident_log import logging_incidents
 from dispatchd.daemon.monitoring.metrics import Metrics
 from dispatchd.daemon.monitoring.metrics_token import make_token_if_absent
@@ -43,10 +44,13 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
         make_token_if_absent(site)
         node = Node(reactor, site, any_port, stack, CollectorRegistry())
         metrics, vitals = Metrics(site, node.metrics, node.alarms), Vitals(node)
+        alarm_file = AlarmFile(site, node.alarms)
+        await stack.enter_async_context(alarm_file.kept())
         services = [adapter.service(node) for adapter in ADAPTERS]
         for service in services:
             await service.open()
-        node.early_jobs += vitals.jobs()
+        node.early_jobs += [*vitals.jobs(), alarm_file.saving]
+        node.jobs.append(alarm_file.tidying)
         await stack.enter_async_context(in_background(*node.early_jobs))
         opening = partial(_open_room, node, vitals)
         room = await (

@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, datetime
 from functools import partial
@@ -17,7 +18,8 @@ from dispatchd.room.alarms.kinds import kind_of
 _MOST_UNSTORED = 1000
 _REASSERT_S = 1
 _UPDATE = """
-UPDATE alarms SET text = %(text)s, cleared_at = %(cleared_at)s, occurrence = greatest(occurrence, %(occurrence)s),
+UPDATE alarms SET text = %(text)s, cleared_at = %(cleared_at)s, held_by = %(run)s,
+    occurrence = greatest(occurrence, %(occurrence)s),
     acknowledged_at = CASE WHEN occurrence >= %(occurrence)s THEN acknowledged_at END,
     acknowledged_by = CASE WHEN occurrence >= %(occurrence)s THEN acknowledged_by END
 WHERE uuid = %(uuid)s AND cleared_at IS NULL RETURNING uuid, occurrence, acknowledged_at IS NOT NULL
@@ -25,7 +27,8 @@ WHERE uuid = %(uuid)s AND cleared_at IS NULL RETURNING uuid, occurrence, acknowl
 # An earlier run may have left the same alarm, which then goes on.
 _INSERT = """
 INSERT INTO alarms AS old (uuid, held_by, kind, subject, text, raised_at, cleared_at, occurrence)
-VALUES (%(uuid)s, %(run)s, %(kind)s, %(subject)s, %(text)s, %(raised_at)s, %(cleared_at)s, %(occurrence)s)
+SELECT %(uuid)s, %(run)s, %(kind)s, %(subject)s, %(text)s, %(raised_at)s, %(cleared_at)s::timestamptz, %(occurrence)s
+WHERE NOT EXISTS (SELECT FROM alarms WHERE uuid = %(uuid)s)
 ON CONFLICT (kind, subject) WHERE cleared_at IS NULL DO UPDATE SET
     text = excluded.text, held_by = excluded.held_by, occurrence = old.occurrence + %(is_event)s::int,
     acknowledged_at = CASE WHEN NOT %(is_event)s THEN old.acknowledged_at END,
@@ -63,6 +66,25 @@ class HeldAlarms:
         self._cleared: deque[Held] = deque(maxlen=_MOST_UNSTORED)
         self._followed = set[Key]()
         self._left_over = set[Key]()
+        self._inherited: dict[Key, Held] = {}
+
+    def legacy(self) -> list[Held]:
+        """What the next run needs, to go on where this one ends. It holds no caller."""
+        unsettled = [held for held in self.all() if held.lasts or not held.is_stored]
+        return [replace(held, caller=None, store_at=0) for held in (*unsettled, *self._inherited.values())]
+
+    def inherit(self, legacy: Iterable[Held]) -> None:
+        """One that follows a state waits until we know that state, and then goes on or clears under its old id."""
+        for held in legacy:
+            if held.cleared_at:
+                self._cleared.append(held)
+            else:
+                (self._inherited if held.lasts else self._active)[held.kind, held.subject] = held
+
+    def clear_unclaimed(self) -> None:
+        """Nothing follows them any more: their tap or destination is gone from the settings."""
+        for key in list(self._inherited):
+            self.set(*key, None)
 
     def all(self) -> list[Held]:
         return [*self._cleared, *self._active.values()]
@@ -84,6 +106,9 @@ class HeldAlarms:
     ) -> None:
         """Follow a state; with no text, it has passed. Call it as often as you like: only a change counts."""
         key = kind, subject
+        if inherited := self._inherited.pop(key, None):
+            self._active.setdefault(key, inherited)
+            inherited.stops_calls, inherited.caller = stops_calls, caller
         if not text and (held := self._active.pop(key, None)):
             held.cleared_at, held.store_at = datetime.now(UTC), 0
             self._cleared.append(held)
