@@ -89,6 +89,8 @@ def enter(names: tuple[str, ...], folder: Path) -> None:
 @site_option
 def discard(name: str, reason: str, folder: Path) -> None:
     """Forget a call that was set aside, once it has been dealt with in another way."""
+    if not reason.strip():
+        raise click.BadParameter("say what became of the caller", param_hint="--reason")
     aside = Aside(Site.load(folder).spool)
     _find(aside, (name,))
     look(folder, lambda view: _remove(view, aside, name, "spool.discard", {"reason": printable(reason)}))

@@ -22,8 +22,9 @@ class AsideWatch:
 
     async def keep_alarms(self) -> None:
         alarms, on_node = self._node.alarms, self._node.site.config.on_node
+        before = self._seen
         self._seen = {name: self._seen.get(name) or self._aside.read(name) for name in self._aside.names()}
-        calls = self._calls()
+        calls, is_news = self._calls(), bool(self._seen.keys() - before.keys())
         self._taps |= {each.tap for each in calls}
         for tap in self._taps:
             if not (theirs := [each for each in calls if each.tap == tap]):
@@ -35,10 +36,10 @@ class AsideWatch:
                 f"{masked(record.calling) or 'no number'} at {record.time:%Y-%m-%d %H:%M:%SZ} on {last.call.circuit}: "
                 f"{last.cause}"
             )
-            alarms.set("tap_call_failed", on_node(tap), text, caller=_caller(last))
+            alarms.set("tap_call_failed", on_node(tap), text, caller=_caller(last), is_news=is_news)
         damaged = sum(isinstance(each, bytes) for each in self._seen.values())
         text = f"lines of the spool that are cut short or damaged, and may have been calls: {damaged}; {_ADVICE}"
-        alarms.set("spool_damaged", on_node("spool"), text if damaged else None)
+        alarms.set("spool_damaged", on_node("spool"), text if damaged else None, is_news=is_news)
 
     async def try_again(self, committer: Committer) -> None:
         recent = [each for each in self._calls() if datetime.now(UTC) - each.set_aside_at < _TRIED_FOR]

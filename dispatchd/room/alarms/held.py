@@ -103,8 +103,12 @@ class HeldAlarms:
         *,
         stops_calls: bool = False,
         caller: dict[str, Any] | None = None,
+        is_news: bool = True,
     ) -> None:
-        """Follow a state; with no text, it has passed. Call it as often as you like: only a change counts."""
+        """Follow a state; with no text, it has passed. Call it as often as you like: only a change counts.
+
+        A new text for an event means that it has happened again, unless `is_news` says that it has not.
+        """
         key = kind, subject
         if inherited := self._inherited.pop(key, None):
             self._active.setdefault(key, inherited)
@@ -116,22 +120,22 @@ class HeldAlarms:
         elif not text and key not in self._followed:
             self._left_over.add(key)  # An earlier run may have left it active.
         elif text and printable(text) != self.text_of(*key):
-            self._raise(Held(kind, subject, printable(text), True, stops_calls, caller))
+            self._raise(Held(kind, subject, printable(text), True, stops_calls, caller), is_news=is_news)
         self._followed.add(key)
 
     def report(self, kind: str, subject: str, text: str) -> None:
         """Tell of something that has happened. It stays until a person clears it."""
         self._raise(Held(kind, subject, printable(text), lasts=False))
 
-    def _raise(self, new: Held) -> None:
+    def _raise(self, new: Held, *, is_news: bool = True) -> None:
         key, kind = (new.kind, new.subject), kind_of(new.kind)
         level = logging.CRITICAL if kind.gravity == "critical" else logging.WARNING
         log.log(level, "alarm %s, %s: %s", new.kind, printable(new.subject), new.text)
         self._left_over.discard(key)
         if (held := self._active.setdefault(key, new)) is not new:
             held.text, held.caller, held.stops_calls, held.store_at = new.text, new.caller, new.stops_calls, 0
-            held.occurrence += kind.is_event
-            held.is_acknowledged &= not kind.is_event
+            if kind.is_event and is_news:
+                held.occurrence, held.is_acknowledged = held.occurrence + 1, False
 
     def has_news(self) -> bool:
         now = time.monotonic()

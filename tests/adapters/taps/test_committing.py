@@ -78,6 +78,18 @@ async def test_a_call_that_fails_alone_is_set_aside_alarmed_masked_and_stops_no_
     assert (line.aside.names(), line.alarms()) == ([], {})
 
 
+async def test_a_further_call_is_news_and_one_that_is_dealt_with_is_not(room, site, line):
+    await rows(room, POISON)
+    for _ in range(2):
+        await line.take(a_call(calling="912345678"), a_call())
+    discard = "spool", "discard", line.aside.names()[0], "--site", site.folder, "--reason"
+    dispatchd(*discard, " ", status=2)
+    dispatchd(*discard, "rang back")
+    await line.take()
+    [held] = line.node.alarms.all()
+    assert (held.occurrence, "set aside: 1;" in held.text) == (2, True)
+
+
 async def test_a_call_that_was_just_set_aside_enters_by_itself_once_it_can(room, line):
     await rows(room, POISON)
     await line.take(a_call(calling="912345678"), a_call())
