@@ -22,6 +22,7 @@ EVERY_S = 2
 _SILENCE_S = 12
 _SHARED = {
     **dict.fromkeys(("dispatch", "fleet", "roads", "organisation", "retention", "time_zone"), True),
+    "signalling": {"latitude", "longitude", "formats"},
     "vasb": {"volunteers", "link_distance_m", "link_within_s"},
     "ucri2": {"mapping", "accept_from", "reject_from"},
 }
@@ -47,7 +48,7 @@ class _Daemon(NamedTuple):
 
 def shared_settings(config: Config) -> dict[str, str]:
     """A digest of each setting on which a decision depends."""
-    flat: dict[str, object] = {}
+    flat: dict[str, object] = {"signalling.access_numbers": sorted(config.signalling.access_numbers)}
     for section, value in config.model_dump(mode="json", include=_SHARED).items():  # type: ignore[arg-type]
         flat |= (
             {f"{section}.{key}": each for key, each in value.items()} if isinstance(value, dict) else {section: value}

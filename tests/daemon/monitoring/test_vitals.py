@@ -10,7 +10,9 @@ import httpx
 import psycopg
 import pytest
 
+from dispatchd.config import Config
 from dispatchd.daemon.monitoring import vitals
+from dispatchd.daemon.monitoring.roll_call import shared_settings
 from dispatchd.room.alarms.held import HeldAlarms
 from tests.adapters.pager.receiver import Receiver
 from tests.adapters.taps.support import capture, expect, query
@@ -98,6 +100,12 @@ def test_daemons_tell_of_each_others_settings_silence_and_death(site):
         with Daemon(site.folder, "node=b"):
             assert hook.hear("daemon_restarted")["subject"] == "b"
     assert query(site, "SELECT FROM daemons") == []
+
+
+def test_daemons_must_agree_on_which_calls_count_and_where_they_are_but_not_on_their_links():
+    signalling = {"access_numbers": ["117"], "longitude": "east", "assume": {"link_type": 141}}
+    ours, theirs = shared_settings(Config()), shared_settings(Config.model_validate({"signalling": signalling}))
+    assert {key for key in ours if ours[key] != theirs[key]} == {"signalling.access_numbers", "signalling.longitude"}
 
 
 @contextlib.contextmanager
