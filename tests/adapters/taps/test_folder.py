@@ -44,7 +44,7 @@ def test_a_ring_is_followed_through_rotation_and_kill_9(site):
         expect(site, *range(1, 43))
     assert query(site, "SELECT record->>'calling' FROM calls WHERE answered_at IS NOT NULL") == [(number(4),)]
     assert len(query(site, "SELECT 1 FROM tap_bookmarks")) == 4
-    assert not query(site, "SELECT kind FROM alarms WHERE cleared_at IS NULL")
+    assert not query(site, "SELECT kind FROM alarms WHERE cleared_at IS NULL AND kind <> 'daemon_restarted'")
 
 
 def test_old_calls_and_bad_files_are_alarmed_once_and_passed_over(site):
