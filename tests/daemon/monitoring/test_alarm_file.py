@@ -4,7 +4,7 @@ from dispatchd.daemon.monitoring import alarm_file
 from dispatchd.daemon.monitoring.alarm_file import AlarmFile
 from dispatchd.room.alarms.held import HeldAlarms
 from tests.adapters.pager.receiver import Receiver
-from tests.adapters.taps.support import await_alarm
+from tests.adapters.taps.support import await_alarm, query
 from tests.support import Daemon, eventually, rows
 
 
@@ -19,6 +19,21 @@ def test_an_alarm_keeps_its_id_over_a_restart_and_clears_under_it(site):
         with Daemon(site.folder, *hook.settings(), "monitoring.disk_low_mb=1"):
             eventually(lambda: hook.heard("disk_low", "cleared"))
     assert {each["id"] for each in hook.heard("disk_low")} == {low["id"]}
+
+
+def test_a_restart_does_not_wake_whoever_has_acknowledged(site):
+    with Receiver() as hook:
+        settings = ["taps.a.folder=absent", "node=north", *hook.settings()]
+        with Daemon(site.folder, *settings):
+            hook.hear("tap_down")
+            eventually(
+                lambda: query(site, "UPDATE alarms SET acknowledged_at = now(), acknowledged_by = 'x' RETURNING 1")
+            )
+            kept = site.folder / "run/alarms-north.json"
+            eventually(lambda: kept.exists() and '"is_acknowledged":true' in kept.read_text())
+        with Daemon(site.folder, *settings, "monitoring.certificate_expiring_days=900"):
+            hook.hear("certificate_expiring")
+    assert len(hook.heard("tap_down")) == 1
 
 
 @pytest.mark.anyio
