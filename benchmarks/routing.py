@@ -32,6 +32,7 @@ from dispatchd.room.routing.osm import read_ways
 from dispatchd.room.routing.places import Point
 from dispatchd.room.routing.road_map import Array, RoadMap
 from dispatchd.room.routing.router import Router, store_map
+from dispatchd.room.routing.surveys import Want
 
 SIDE = 1010
 TOLERANCE_MS = 50  # Each road's time is rounded to a millisecond; scipy's segments are not.
@@ -94,11 +95,11 @@ def compare(file: Path | None, conninfo: str) -> list[Query]:
     chosen = np.random.default_rng(2).choice(np.unique(road_map.cell_segments), units + incidents, replace=False)
     points = [Point(ways.latitudes[point], ways.longitudes[point]) for point in chosen]
     origins, ends = points[:units], points[units:]
-    network.search(origins[0], origins, best=best)  # The units are snapped once, as in the daemon.
+    network.routes_to(origins[0], origins, best=best)  # The units are snapped once, as in the daemon.
     theirs, ours, whole = list[float](), list[float](), list[float]()
     for node, end in zip(nodes[chosen[units:]], ends, strict=True):
         expected = timed(theirs, dijkstra, graph, indices=node)[nodes[chosen[:units]]]
-        found = timed(ours, network.search, end, origins, best=best).times
+        found = timed(ours, network.search, end, origins, [Want(range(units), best)] if best else None).times
         timed(whole, network.routes_to, end, origins, best=best)
         wanted = np.sort(expected[np.isfinite(expected)])[:best]
         np.testing.assert_allclose(sorted(found.values())[:best], wanted, rtol=0, atol=TOLERANCE_MS)
@@ -136,13 +137,14 @@ async def serve(conninfo: str, queries: list[Query]) -> None:
         for end, origins in queries:
             await asyncio.sleep(0.002)  # Calls arrive one by one.
             start = time.perf_counter()
-            await router.routes_to(connection, end, origins, best=5, radius_m=500)
+            survey = await router.survey(connection, end, origins, [Want(range(len(origins)), 5)], 500)
+            survey.route(min(survey.minutes, key=survey.minutes.__getitem__))
             waits.append(time.perf_counter() - start)
         start = time.perf_counter()
         await router.routes_to(connection, end, origins[:50])
         print(f"whole routes for all of 50 units in {time.perf_counter() - start:.2f} s")
         watcher.cancel()
-    print(f"whole routes for the best five, to a new circle of 500 m: median {statistics.median(waits) * 1000:.1f} ms")
+    print(f"the best five and one route, to a new circle of 500 m: median {statistics.median(waits) * 1000:.1f} ms")
     print(f"longest stall of the event loop {max(stalls) * 1000:.1f} ms by the clock, which other processes add to")
     print(f"most CPU time between two turns of the loop {max(busy) * 1000:.1f} ms; peak memory {peak_mb()} MB")
 

@@ -1,4 +1,4 @@
-# A dispatchd site. Every key is optional, and the values shown here are the defaults.
+# A dispatchd site. Every key is optional, and but for dispatch.rules the values shown here are the defaults.
 # docs/configuration.md lists them all.
 
 time_zone: Europe/Lisbon
@@ -12,6 +12,12 @@ dispatch:
   mode: recommend
   # What a call is taken to be until someone has triaged it: high, medium or low.
   provisional_severity: medium
+  # Where dispatch departs from SOS-Rota's letter. One that is not named here is off. See docs/dispatch.md.
+  rules:
+    late_units: true         # With none within the limit, a late unit goes, and a first responder
+    keep_better_units: true  # A basic unit for what a person has judged to need no more
+    reassess: true           # A graver triage or a new place adds the better unit
+    divert: true             # A unit on its way to a lesser incident turns to a high-severity one
 
 feed:
   host: 127.0.0.1

@@ -6,6 +6,12 @@ time_zone: Europe/Lisbon
 dispatch:
   mode: automatic
   provisional_severity: medium
+  # Where dispatch departs from SOS-Rota's letter. One that is not named here is off. See docs/dispatch.md.
+  rules:
+    late_units: true         # With none within the limit, a late unit goes, and a first responder
+    keep_better_units: true  # A basic unit for what a person has judged to need no more
+    reassess: true           # A graver triage or a new place adds the better unit
+    divert: true             # A unit on its way to a lesser incident turns to a high-severity one
 
 replay:
   allowed: true

@@ -6,7 +6,7 @@ from dispatchd.base.values import Id, Line, Prose, Value
 from dispatchd.config.dispatch import IncidentType, Severities
 from dispatchd.room.dispatch import progress
 from dispatchd.room.dispatch.candidates import Candidate, all_candidates
-from dispatchd.room.dispatch.decisions import send_chosen_unit
+from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, send_chosen_unit
 from dispatchd.room.incidents import operator_edits
 from dispatchd.room.incidents.queries import get_incident, history_of
 from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, Outcome
@@ -21,6 +21,12 @@ class DispatchOrder(Value):
     """A call sign. With none, the best compliant unit is sent."""
     reason: Prose | None = None
     """Needed for a unit of the wrong type or beyond the limit."""
+
+
+class Diversion(Value):
+    unit: Line
+    """The call sign of a unit that is on its way to another incident."""
+    reason: Prose
 
 
 class Progress(Value):
@@ -89,6 +95,20 @@ async def dispatch_unit(incident_id: Id, order: DispatchOrder, desk: Operator) -
     return await desk.operate(
         incident_id, lambda change: send_chosen_unit(change, incident_id, order.unit, order.reason)
     )
+
+
+@router.post("/incidents/{incident_id}/diversions", status_code=201)
+async def divert_unit(incident_id: Id, order: Diversion, desk: Operator) -> Incident:
+    """The incident that loses the unit returns to the queue with its age."""
+    return await desk.operate(
+        incident_id, lambda change: divert_chosen_unit(change, incident_id, order.unit, order.reason)
+    )
+
+
+@router.post("/incidents/{incident_id}/follow-advice", status_code=201)
+async def follow_advice(incident_id: Id, desk: Operator) -> Incident:
+    """Send the units that `advice.offers` names. It is refused if the rules no longer come to those."""
+    return await desk.operate(incident_id, lambda change: accept_offers(change, incident_id))
 
 
 @router.put("/incidents/{incident_id}/dispatches/{dispatch_id}/state")

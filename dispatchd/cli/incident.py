@@ -5,6 +5,7 @@ import click
 
 from dispatchd.base.errors import NotFound
 from dispatchd.base.files.text import folded
+from dispatchd.cli.decision_phrases import print_decisions
 from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option, print_list, print_result
 from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
@@ -12,8 +13,8 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import Change, View
 from dispatchd.room.dispatch import classifying, progress
 from dispatchd.room.dispatch.candidates import Candidate, all_candidates
-from dispatchd.room.dispatch.decisions import send_chosen_unit
 from dispatchd.room.dispatch.operations import Work, operate
+from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, send_chosen_unit
 from dispatchd.room.incidents import operator_edits
 from dispatchd.room.incidents.fixed_lines import locate_again
 from dispatchd.room.incidents.queries import active_incidents, get_incident, history_of
@@ -57,6 +58,7 @@ def show(incident_id: int, folder: Path, form: str) -> None:
     found, history = look(folder, read)
     if form == "table":
         print_incidents([found], form)
+        print_decisions(found)
         click.echo()
     whole = dict(found) | {"history": history}
     print_result([whole], form, ["time", "event", "author", "news"], map(_history_row, history))
@@ -135,6 +137,26 @@ def candidates(incident_id: int, folder: Path, form: str) -> None:
 def dispatch(incident_id: int, unit: str | None, reason: str | None, folder: Path, form: str) -> None:
     """Send the unit with this call sign, or else the best compliant one."""
     work_on(folder, incident_id, form, lambda change: send_chosen_unit(change, incident_id, unit, reason))
+
+
+@incident.command()
+@incident_argument
+@click.argument("unit")
+@click.option("--reason", required=True, callback=not_blank)
+@site_option
+@format_option
+def divert(incident_id: int, unit: str, reason: str, folder: Path, form: str) -> None:
+    """Turn a unit that is on its way to another incident to this one."""
+    work_on(folder, incident_id, form, lambda change: divert_chosen_unit(change, incident_id, unit, reason))
+
+
+@incident.command("follow-advice")
+@incident_argument
+@site_option
+@format_option
+def follow_advice(incident_id: int, folder: Path, form: str) -> None:
+    """Send the units that `show` offers."""
+    work_on(folder, incident_id, form, lambda change: accept_offers(change, incident_id))
 
 
 @incident.command("progress")

@@ -25,12 +25,16 @@ def position(location: Location) -> str:
 
 
 def outcome(incident: Incident) -> str:
+    offers = incident.advice.offers if incident.advice else ()
+    compliant = [each for each in incident.ranking if each.type_matches and each.within_limit]
+    names = " and ".join(each.call_sign for each in offers or compliant[:1])
+    best = f", {names} recommended" if names else ""
     if incident.status == "open":
-        best = "".join(f", {unit.call_sign} recommended" for unit in incident.ranking[:1])
         return f"waits: {_WAITING[incident.waiting_reason]}{best}"
     units = (_whereabouts(dispatch) for dispatch in incident.active_dispatches)
     status = incident.status.replace("_", " ") + " and handed over" * (incident.custody == "handed_over")
-    return f"{status}: {', '.join(units)}".removesuffix(": ")
+    lack = "; has no fit unit" if incident.advice and not incident.advice.has_fit_unit else ""
+    return f"{status}: {', '.join(units)}".removesuffix(": ") + lack + best * bool(offers or lack)
 
 
 def _whereabouts(dispatch: Dispatch) -> str:

@@ -20,6 +20,8 @@ class Response(Section):
 
     unit_type: Key
     limit_minutes: Positive
+    limit_km: Positive | None = None
+    """By road."""
 
 
 class Severities(Section):
@@ -64,11 +66,23 @@ _INCIDENT_TYPES = {
 }
 
 
+class Rules(Section):
+    """Departures from SOS-Rota. One that the site does not name is off."""
+
+    late_units: bool = False
+    keep_better_units: bool = False
+    reassess: bool = False
+    divert: bool = False
+
+
 class Dispatch(Section):
     mode: Literal["automatic", "recommend"] = "recommend"
     provisional_severity: Severity = "medium"
     severities: Severities = Severities()
-
+    rules: Rules = Rules()
+    late_unit_wait_s: Annotated[float, Field(ge=0, le=1e6)] = 60
+    margin_minutes: Annotated[float, Field(ge=0.1, le=1e6)] = 3
+    """What a second unit, or a diversion, must save."""
     incident_types: dict[Key, IncidentType] = _INCIDENT_TYPES
     waiting_alarm_s: Positive = 120
     unassessed_alarm_s: Positive = 20

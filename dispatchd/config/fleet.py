@@ -51,4 +51,5 @@ class Fleet(Section):
         return list(dict.fromkeys(role for unit_type in self.unit_types.values() for role in unit_type.crew))
 
     def fits(self, unit_type: str, needed: str) -> bool:
-        return unit_type == needed or needed in self.unit_types[unit_type].stands_in_for
+        known = self.unit_types.get(unit_type)
+        return unit_type == needed or (known is not None and needed in known.stands_in_for)

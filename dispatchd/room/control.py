@@ -85,7 +85,7 @@ class ControlRoom:
         async with _deadline(), self._turn, self.pool.connection() as connection:
             change = Change(connection, self.config, self.router, self.clock(), author)
             try:
-                async with turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection)):
+                async with _turn(connection):
                     change.now = self.clock()
                     yield change
                     for observer in self.observers if change.entries or change.announcements else ():
@@ -94,6 +94,17 @@ class ControlRoom:
                 if change.attempted:
                     await change.audit(*change.attempted, refusal=str(refusal))
                 raise
+
+
+@contextlib.asynccontextmanager
+async def last_turn(connection: Connection) -> AsyncIterator[None]:
+    """For a long transaction, which does what it can out of turn. The turn is kept until that transaction ends."""
+    async with _deadline(), _turn(connection):
+        yield
+
+
+def _turn(connection: Connection) -> contextlib.AbstractAsyncContextManager[object]:
+    return turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection))
 
 
 @contextlib.asynccontextmanager

@@ -182,7 +182,7 @@ async def test_a_recommendation_does_not_outlive_its_unit(api, room, recommendin
 
 async def test_an_incident_that_cannot_be_assessed_holds_up_no_other(api, room, monkeypatch):
     with monkeypatch.context() as broken:
-        broken.setattr(room.router, "routes_to", None)
+        broken.setattr(room.router, "survey", None)
         assert (await opened(api, severity="high"))["status"] == "open"
     assert units(await opened(api)) == ["AMB-03"]
     assert [alarm["kind"] for alarm in body(await api.get("/alarms"))] == ["dispatch_failed"]

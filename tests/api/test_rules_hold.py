@@ -26,8 +26,9 @@ BROKEN = {
             SELECT FROM dispatches WHERE incident_id = incidents.id AND ended_at IS NULL)""",
     "an open incident does not say why it waits": """
         SELECT id FROM incidents WHERE status = 'open' AND waiting_reason IS NULL""",
-    "RD03: an override has no operator": """
-        SELECT id FROM dispatches WHERE override_reason IS NOT NULL AND author IS NULL""",
+    "RD03: an override has neither an operator nor a rule": """
+        SELECT id FROM dispatches WHERE override_reason IS NOT NULL AND author IS NULL
+        AND decision->>'rule' NOT IN ('late', 'first_responder', 'diversion')""",
     "RD06, RD08: a unit in service, or its team, is inactive": """
         SELECT dispatches.id FROM dispatches JOIN units ON units.id = unit_id
         LEFT JOIN teams ON teams.id = (unit->>'team_id')::bigint

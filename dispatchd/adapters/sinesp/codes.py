@@ -43,6 +43,8 @@ EVENTS = {
     Event.UNIT_DISPATCHED: ("EQUIPE_EMPENHADA", "Equipe empenhada"),
     Event.UNIT_PROGRESSED: ("STATUS_EQUIPE_ALTERADO", "Status da equipe alterado"),
     Event.UNIT_RELEASED: ("EQUIPE_LIBERADA", "Equipe liberada"),
+    Event.UNIT_DIVERTED: ("EQUIPE_DESVIADA", "Equipe desviada para outro incidente"),
+    Event.REASSESSED: ("INCIDENTE_REAVALIADO", "Necessidade de equipes reavaliada"),
     Event.EDITING_FINISHED: ("REGISTRO_FINALIZADO_OCORRENCIA", "Registro Finalizado"),
     Event.ASSIGNED: ("OPERADOR_DESIGNADO", "Operador designado"),
     Event.ABANDONED: ("INCIDENTE_ABANDONADO", "Incidente abandonado pelo operador"),

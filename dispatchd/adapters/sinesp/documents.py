@@ -172,7 +172,14 @@ def _person(person: Person) -> packets.Envolvido:
 def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncidente:
     organisation = config.organisation
     ranking = [
-        packets.Recomendacao(prefixo=unit.call_sign, km=unit.km, minutos=unit.minutes) for unit in incident.ranking
+        packets.Recomendacao(
+            prefixo=unit.call_sign,
+            km=unit.km,
+            minutos=unit.minutes,
+            tipoAdequado=unit.type_matches,
+            dentroDoLimite=unit.within_limit,
+        )
+        for unit in incident.ranking
     ]
     return packets.ExtensoesIncidente(
         numeroIncidente=incident.id,
@@ -231,6 +238,10 @@ def _dispatch(dispatch: Dispatch, zone: ZoneInfo) -> packets.Despacho:
             else None,
             posicaoImprecisa=dispatch.vague_position,
             justificativa=dispatch.override_reason,
+            regra=dispatch.decision.rule if dispatch.decision else None,
+            motivoEscolha=dispatch.decision.reason if dispatch.decision else None,
+            desviadaDoIncidente=dispatch.diverted_from,
+            desviadaParaIncidente=dispatch.diverted_to,
         ),
     )
 

@@ -133,7 +133,13 @@ class ExtensoesDespacho(Part):
     rota: Rota | None = None
     posicaoImprecisa: bool
     justificativa: str | None = None
-    """Why a unit that was not compliant was sent."""
+    """Why a unit that was not compliant was sent, or why an operator diverted it."""
+    regra: str | None = None
+    motivoEscolha: str | None = None
+    """Why this unit went, in an operator's words."""
+    desviadaDoIncidente: int | None = None
+    desviadaParaIncidente: int | None = None
+    """Both are a `numeroIncidente`."""
 
 
 class Despacho(Part):
@@ -159,6 +165,8 @@ class Recomendacao(Part):
     prefixo: str
     km: float
     minutos: float
+    tipoAdequado: bool = True
+    dentroDoLimite: bool = True
 
 
 class ExtensoesIncidente(Part):

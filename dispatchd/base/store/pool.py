@@ -12,8 +12,10 @@ from dispatchd.base.store.hosts import starting_at
 _MOST_CONNECTIONS = 12
 _CONNECTION_WAIT_S = 5
 # The server ends the transaction of a process that has frozen, and stops working for one that has gone.
+# Compiling a query would take longer than any of ours runs.
 _SESSION = """
-SET TIME ZONE 'UTC'; SET idle_in_transaction_session_timeout = '30s'; SET client_connection_check_interval = '2s'
+SET TIME ZONE 'UTC'; SET idle_in_transaction_session_timeout = '30s'; SET client_connection_check_interval = '2s';
+SET jit = off
 """
 
 

@@ -26,7 +26,7 @@ from dispatchd.site.served_certificate import server_tls
 
 def check_site(site: Site) -> list[tuple[str, str]]:
     """Each finding's level and text."""
-    checks = (_database, _certificates, *(adapter.check for adapter in ADAPTERS), _listeners, _secrets, _disk)
+    checks = (_database, _certificates, *(adapter.check for adapter in ADAPTERS), _listeners, _secrets, _disk, _rules)
     return list(dict.fromkeys(finding for check in checks for finding in check(site)))
 
 
@@ -112,3 +112,12 @@ def _holds_a_secret(value: object) -> bool:
 def _disk(site: Site) -> Findings:
     if problem := disk_problem(site):
         yield "warning", problem
+
+
+def _rules(site: Site) -> Findings:
+    rules = site.config.dispatch.rules
+    if unnamed := [name for name, _ in rules if name not in rules.model_fields_set]:
+        yield (
+            "note",
+            f"dispatch.rules: {', '.join(unnamed)} not named, and so off; docs/dispatch.md says what each does",
+        )

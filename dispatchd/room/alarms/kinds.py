@@ -47,6 +47,7 @@ KINDS = {
     "tap_old_calls": Kind("critical", is_event=True),
     "tap_progress_lost": Kind("notice", is_event=True),
     "incident_waiting": Kind("critical", is_about_incident=True),
+    "no_compliant_unit": Kind("critical", is_about_incident=True),
     "dispatch_failed": Kind("critical", is_event=True, is_about_incident=True),
     "place_changed": Kind("critical", is_event=True, is_about_incident=True),
     "unit_unanswered": Kind("critical", is_about_incident=True),

@@ -6,13 +6,13 @@ import math
 from pydantic import computed_field
 
 from dispatchd.base.values import Value
-from dispatchd.config import Config
 from dispatchd.room.control import View
+from dispatchd.room.dispatch.situation import Option
+from dispatchd.room.dispatch.surveying import needs_of
 from dispatchd.room.fleet.availability import available_units
-from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.incident import Incident
-from dispatchd.room.routing.places import OutsideNetwork, Route
+from dispatchd.room.routing.places import OutsideNetwork, Place, Route
 
 
 class Candidate(Value):
@@ -29,55 +29,27 @@ class Candidate(Value):
 
 
 async def all_candidates(view: View, incident: Incident) -> list[Candidate]:
+    """In the order in which the rules prefer them."""
     units = await available_units(view.connection, view.config, view.now)
-    routes: list[Route | None] = [None] * len(units)
-    with contextlib.suppress(OutsideNetwork):
-        routes = await _routes(view, incident, units, None)
-    return _ranked(view.config, incident, list(zip(units, routes, strict=True)))
+    routes: dict[Place, Route | None] = dict.fromkeys(unit.start for unit in units)  # Many units share a base.
+    if incident.place is not None:
+        radius_m = incident.location.radius_m if incident.location else None
+        with contextlib.suppress(OutsideNetwork):
+            found = await view.router.routes_to(view.connection, incident.place, list(routes), radius_m=radius_m)
+            routes = dict(zip(routes, found, strict=True))
+    situation = needs_of(view, incident)
 
+    def as_option(unit: CrewedUnit) -> Option:
+        route = routes[unit.start]
+        return Option(unit.id, unit.call_sign, unit.type, *((route.minutes, route.km) if route else (math.inf, 0)))
 
-async def best_candidates(view: View, incident: Incident, units: list[CrewedUnit], count: int) -> list[Candidate]:
-    """The fastest compliant ones of `units`. Raises OutsideNetwork."""
-    needed = needed_type(view.config, incident)
-    fit = [unit for unit in units if view.config.fleet.fits(unit.type, needed)]
-    routed = [pair for pair in zip(fit, await _routes(view, incident, fit, count), strict=True) if pair[1]]
-    return [candidate for candidate in _ranked(view.config, incident, routed) if candidate.compliant][:count]
-
-
-async def as_candidate(view: View, incident: Incident, unit: CrewedUnit) -> Candidate:
-    route = None
-    with contextlib.suppress(OutsideNetwork):
-        [route] = await _routes(view, incident, [unit], 1)
-    return _ranked(view.config, incident, [(unit, route)])[0]
-
-
-async def _routes(view: View, incident: Incident, units: list[CrewedUnit], best: int | None) -> list[Route | None]:
-    if incident.place is None:
-        raise OutsideNetwork(f"incident {incident.id} has no place")
-    radius_m = incident.location.radius_m if incident.location else None
-    starts = [unit.start for unit in units]
-    places = list(dict.fromkeys(starts))  # Many units share a base.
-    routes = await view.router.routes_to(view.connection, incident.place, places, radius_m=radius_m, best=best)
-    by_place = dict(zip(places, routes, strict=True))
-    return [by_place[start] for start in starts]
-
-
-def _ranked(config: Config, incident: Incident, routed: list[tuple[CrewedUnit, Route | None]]) -> list[Candidate]:
-    """Compliant units first, and the fastest first among them."""
-    needed, limit = needed_type(config, incident), config.dispatch.severities.of(incident.severity).limit_minutes
-    candidates = [
+    ranked = sorted(((as_option(unit), unit) for unit in units), key=lambda pair: situation.preference(pair[0]))
+    return [
         Candidate(
             unit=unit,
-            route=route,
-            type_matches=config.fleet.fits(unit.type, needed),
-            within_limit=route is not None and route.minutes <= limit,
+            route=routes[unit.start],
+            type_matches=situation.fits(unit.type),
+            within_limit=situation.is_within_limit(option.minutes, option.km),
         )
-        for unit, route in routed
+        for option, unit in ranked
     ]
-
-    def order(candidate: Candidate) -> tuple[bool, float, bool, str]:
-        minutes = candidate.route.minutes if candidate.route else math.inf
-        # Of two that are as fast, keep the better equipped one for a graver call.
-        return not candidate.compliant, minutes, candidate.unit.type != needed, candidate.unit.call_sign
-
-    return sorted(candidates, key=order)

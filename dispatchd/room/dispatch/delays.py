@@ -21,6 +21,15 @@ FROM incidents WHERE closed_at IS NULL AND status = 'open' AND custody <> 'hande
     )
 END
 """
+_MAKING_DO = """
+SELECT id::text, concat('incident ', id, ' (', severity, ') has no fit unit after ', %(waiting_s)s::text, ' s')
+FROM incidents WHERE closed_at IS NULL AND advice IS NOT NULL AND status <> 'open'
+  AND advice->'has_fit_unit' = 'false' AND opened_at <= %(waiting_since)s
+"""
+_NO_COMPLIANT_UNIT = """
+SELECT id::text, concat('incident ', id, ': ', advice->>'reason')
+FROM incidents WHERE closed_at IS NULL AND advice IS NOT NULL AND advice->'is_alarmed' = 'true'
+"""
 _UNITS = "string_agg(unit->>'call_sign', ', ' ORDER BY dispatches.id)"
 _UNANSWERED = f"""
 SELECT incident_id::text,
@@ -48,7 +57,10 @@ async def alarm_on_waiting_incidents(room: ControlRoom) -> None:
         values: dict[str, object] = {}
         for name, seconds in patience.items():
             values |= {f"{name}_s": f"{seconds:g}", f"{name}_since": view.now - timedelta(seconds=seconds)}
-        await sweep_alarms(view.connection, "incident_waiting", _WAITING, values, rewords=False)
+        await sweep_alarms(
+            view.connection, "incident_waiting", f"{_WAITING} UNION ALL {_MAKING_DO}", values, rewords=False
+        )
+        await sweep_alarms(view.connection, "no_compliant_unit", _NO_COMPLIANT_UNIT, {})
 
 
 async def alarm_on_late_units(room: ControlRoom) -> None:

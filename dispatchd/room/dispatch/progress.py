@@ -3,10 +3,10 @@
 from typing import Any
 
 from dispatchd.base.errors import Invalid, NotFound, Refused
-from dispatchd.base.store.rows import update
 from dispatchd.room.control import Change
+from dispatchd.room.dispatch.sending import status_without, take_step
 from dispatchd.room.dispatch.waiting import reconsider
-from dispatchd.room.incidents.changes import amend
+from dispatchd.room.incidents.changes import amend, mark_due
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.incident import (
     Closing,
@@ -49,10 +49,12 @@ async def advance_unit(
     news: dict[str, Any] = {}
     if state == "on_scene":
         news = {"status": "in_service", "arrived_at": incident.arrived_at or change.now}
-    elif state == "finished" and not incident.arrived_at and incident.active_dispatches == [dispatch]:
-        news = {"status": "open"}  # Its only unit was called back, so it needs another.
+    elif state == "finished":
+        news = status_without(incident, dispatch)
     event = Event.UNIT_RELEASED if state == "finished" else Event.UNIT_PROGRESSED
     await amend(change, incident, event, {"unit": dispatch.unit.call_sign, "state": state}, **news)
+    if state == "finished" or (incident.advice and state != "on_the_way"):
+        await mark_due(change, incident_id)
 
 
 async def finish(change: Change, incident_id: int, reason: str | None = None, outcome: Outcome | None = None) -> None:
@@ -75,16 +77,12 @@ async def close(change: Change, incident: Incident, status: Status, closing: Clo
         await _take_step(change, dispatch, Step(state="finished", at=change.now, author=change.author, by_closing=True))
     event = Event.FINISHED if status == "finished" else Event.CANCELLED
     ending = {"status": status, "closed_at": change.now, "closing": closing, "waiting_reason": None, "ranking": ()}
-    await amend(change, incident, event, **ending)
+    await amend(change, incident, event, **ending, advice=None)
 
 
 async def _take_step(change: Change, dispatch: Dispatch, step: Step) -> None:
-    values: dict[str, Any] = {"steps": (*dispatch.steps, step)}
-    if step.state == "on_scene":
-        values["arrived_at"] = dispatch.arrived_at or step.at
-    elif step.state == "finished":
-        values["ended_at"] = step.at
+    await take_step(change, dispatch, step)
+    if step.state == "finished":
         subject = f"unit {dispatch.unit.call_sign}"
         await change.audit("unit.release", subject, {"status": "in_service"}, {"status": "available"})
         await reconsider(change)
-    await update(change.connection, "dispatches", dispatch.id, values)

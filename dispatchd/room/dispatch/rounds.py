@@ -3,7 +3,15 @@
 import asyncio
 
 from dispatchd.room.control import ControlRoom
-from dispatchd.room.dispatch.waiting import reconsider, reconsider_repeats, retry_failed, serve_waiting
+from dispatchd.room.dispatch.under_way import divertible_dispatches
+from dispatchd.room.dispatch.waiting import (
+    reconsider,
+    reconsider_after_wait,
+    reconsider_grave,
+    reconsider_repeats,
+    retry_failed,
+    serve_waiting,
+)
 from dispatchd.room.fleet.availability import available_units
 from dispatchd.room.model.incident import WaitingReason
 from dispatchd.room.routing.places import Place
@@ -17,7 +25,8 @@ class Rounds:
     def __init__(self, room: ControlRoom) -> None:
         self._room = room
         self._roads: int | None = None
-        self._units: set[tuple[int, str, Place]] = set()
+        self._units: set[tuple[int, str, str, Place]] = set()
+        self._errands: set[int] = set()
         self._is_behind = False
         self._are_repeats_stale = False
         self._last_repeat: int | None = None
@@ -34,25 +43,23 @@ class Rounds:
         if not self._is_behind:  # To put the head of a pile back in line would keep its tail from ever being served.
             await self._notice_changes()
             await self._refresh_repeats()
+            await reconsider_after_wait(self._room)
         self._is_behind = await serve_waiting(self._room, patience_s=_SERVING_S)
 
     async def _notice_changes(self) -> None:
         async with self._room.view() as view:
             roads = await view.router.version(view.connection)
             available = await available_units(view.connection, view.config, view.now)
-        units = {(unit.id, unit.type, unit.start) for unit in available}
-        if reasons := self._reasons_outdated(roads, units):
+            errands = await divertible_dispatches(view) if view.config.dispatch.rules.divert else set()
+        units = {(unit.id, unit.call_sign, unit.type, unit.start) for unit in available}
+        if (roads, units, errands) != (self._roads, self._units, self._errands):
             async with self._room.change() as change:
-                await reconsider(change, reasons)
+                if roads != self._roads:
+                    await reconsider(change, tuple(WaitingReason))
+                else:
+                    await (reconsider if units != self._units else reconsider_grave)(change)
         self._are_repeats_stale |= units != self._units
-        self._roads, self._units = roads, units
-
-    def _reasons_outdated(self, roads: int, units: set[tuple[int, str, Place]]) -> tuple[WaitingReason, ...]:
-        if roads != self._roads:
-            return tuple(WaitingReason)
-        if not units <= self._units:
-            return WaitingReason.NO_COMPLIANT_UNIT, WaitingReason.AWAITING_OPERATOR
-        return (WaitingReason.AWAITING_OPERATOR,) if units != self._units else ()
+        self._roads, self._units, self._errands = roads, units, errands
 
     async def _refresh_repeats(self) -> None:
         """A few in each round: they need only a new ranking, and must not keep a new call from its unit."""

@@ -1,4 +1,4 @@
-"""The incidents that have no unit: the most severe is served first, and then the oldest."""
+"""The incidents that lack a unit: the most severe is served first, and then the oldest."""
 
 import asyncio
 import contextlib
@@ -19,9 +19,11 @@ from dispatchd.room.model.incident import Location, WaitingReason
 
 _REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
 
+# One that has a late unit on its way comes after those of its severity that have none.
 _DUE = """
-SELECT {} FROM incidents WHERE status = 'open' AND NOT assessed
-ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), id LIMIT {}
+SELECT {} FROM incidents WHERE closed_at IS NULL AND NOT assessed
+ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), coalesce(advice->'has_fit_unit' = 'true', false), id
+LIMIT {}
 """
 _NEXT_LOCATION = _DUE.format("location, (SELECT revision FROM fleet_revision)", 1)
 _TAKE_NEXT_DUE = f"""
@@ -34,19 +36,27 @@ RETURNING (SELECT reassess_at IS NULL FROM incidents WHERE id = %(id)s)
 """
 _MARK_MENDED = "UPDATE incidents SET reassess_at = NULL WHERE id = %s"
 _FAILED = """
-SELECT id FROM incidents WHERE status = 'open' AND reassess_at <= now() AND assessed ORDER BY reassess_at LIMIT %s
+SELECT id FROM incidents WHERE closed_at IS NULL AND reassess_at <= now() AND assessed ORDER BY reassess_at LIMIT %s
+"""
+_WAITED_ENOUGH = """
+SELECT id FROM incidents
+WHERE closed_at IS NULL AND advice IS NOT NULL AND assessed AND (advice->>'late_unit_at')::timestamptz <= %s
 """
 _REPEATS = """
 SELECT id FROM incidents WHERE closed_at IS NULL AND waiting_reason = 'repeat_call' AND id > %s ORDER BY id LIMIT %s
 """
-_MARK_THESE_DUE = "UPDATE incidents SET assessed = false WHERE id = ANY(%s) AND status = 'open'"
+_MARK_THESE_DUE = "UPDATE incidents SET assessed = false WHERE id = ANY(%s) AND closed_at IS NULL"
 _MARK_DUE = """
 UPDATE incidents SET assessed = false
-WHERE closed_at IS NULL AND status = 'open' AND assessed AND waiting_reason = ANY(%s)
+WHERE closed_at IS NULL AND assessed AND (waiting_reason = ANY(%s) OR (status <> 'open' AND advice IS NOT NULL))
 """
+_MARK_GRAVE_DUE = """
+UPDATE incidents SET assessed = false WHERE closed_at IS NULL AND advice IS NOT NULL AND assessed AND severity = 'high'
+"""
+# With no unit free, these would only be told again that there is none.
 _LEAVE_WAITING = """
 UPDATE incidents SET assessed = true WHERE status = 'open' AND NOT assessed AND waiting_reason = 'no_compliant_unit'
-  AND reassess_at IS NULL
+  AND reassess_at IS NULL AND severity <> 'high' AND ranking = '[]' AND advice->'is_alarmed' IS DISTINCT FROM 'true'
 """
 _MOST_IN_CHANGE = 25
 _REPEATS_AT_ONCE = 20
@@ -59,8 +69,17 @@ log = logging.getLogger(__name__)
 
 
 async def reconsider(change: Change, reasons: tuple[WaitingReason, ...] = _FOR_A_UNIT) -> None:
-    """Put the incidents that wait for these reasons back in line, where a newer, lesser call cannot overtake them."""
+    """Put back in line, where no newer, lesser call can overtake them, those that wait for these reasons or make do."""
     await change.connection.execute(_MARK_DUE, [[reason.value for reason in reasons]])
+
+
+async def reconsider_grave(change: Change) -> None:
+    """There is another unit that could be diverted."""
+    await change.connection.execute(_MARK_GRAVE_DUE)
+
+
+async def reconsider_after_wait(room: ControlRoom) -> None:
+    await _mark_due(room, _WAITED_ENOUGH, [room.clock()])
 
 
 async def retry_failed(room: ControlRoom, most: int | None) -> None:
@@ -74,7 +93,7 @@ async def reconsider_repeats(room: ControlRoom, after: int) -> int | None:
     return marked[-1] if len(marked) == _REPEATS_AT_ONCE else None
 
 
-async def _mark_due(room: ControlRoom, query: str, values: list[int | None]) -> list[int]:
+async def _mark_due(room: ControlRoom, query: str, values: list[object]) -> list[int]:
     async with room.view() as view:
         found = [incident_id for (incident_id,) in await (await view.connection.execute(query, values)).fetchall()]
     if found:
@@ -166,7 +185,8 @@ async def _assess_some(change: Change, taken: list[int], most: int) -> bool:
         if units is None:
             units = await available_units(change.connection, change.config, change.now)
         if sent := await assess(change, await get_incident(change.connection, incident_id), units):
-            units = [unit for unit in units if unit.id != sent.id]
+            more |= not sent <= {unit.id for unit in units}  # A diversion has put another incident back in line.
+            units = [unit for unit in units if unit.id not in sent]
         if had_failed:
             await change.connection.execute(_MARK_MENDED, [incident_id])
             await clear_alarm(change.connection, "dispatch_failed", str(incident_id))

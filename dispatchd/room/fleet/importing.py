@@ -4,13 +4,10 @@ A large one takes seconds to work out and to write, so its transaction starts by
 fleet. It takes the turn last, to see that no dispatch and no new road network has come between, and to commit.
 """
 
-from functools import partial
-
 import psycopg
 
 from dispatchd.base.errors import Refused
-from dispatchd.base.store.turns import turn
-from dispatchd.room.control import _TURN_LOCK, Change, ControlRoom, _alarm_on_eviction, _deadline
+from dispatchd.room.control import Change, ControlRoom, last_turn
 from dispatchd.room.fleet import storage
 from dispatchd.room.fleet.editing import Draft, new_draft, store_all_but_known_units, tries_for_the_fleet
 from dispatchd.room.fleet.roster import ImportedFleet, enter_roster, summary
@@ -44,10 +41,7 @@ async def _try(change: Change, roster: list[ListedUnit]) -> ImportedFleet | None
         team_ids = await enter_roster(draft, roster)
         await store_all_but_known_units(draft)
         imported = summary(draft, roster, team_ids)
-        async with (
-            _deadline(),
-            turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection)),  # Kept until `whole` ends.
-        ):
+        async with last_turn(connection):
             if await _is_outdated(draft, roads):
                 raise psycopg.Rollback(whole)
             await storage.finish_writing(connection, draft.before, draft.fleet)

@@ -9,14 +9,16 @@ from pydantic_core import to_jsonable_python
 from dispatchd.base.store.rows import insert, update
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
+from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.model.decision import Cause, Reassessment
 from dispatchd.room.model.incident import Event, HistoryEntry, Incident, Report, WaitingReason
 from dispatchd.room.routing.places import Place, Point
 
 _SAME_SPOT_M = 50
 # What the choice of a unit depends on.
 _GROUNDS = frozenset(
-    {"status", "severity", "type", "unit_type", "location", "neighbourhood", "principal_id", "custody"}
+    {"status", "severity", "type", "unit_type", "triaged", "location", "neighbourhood", "principal_id", "custody"}
 )
 # Whether a repeat call is covered depends on its earlier relatives alone, so this cannot go round in a circle.
 _MARK_REPEATS_DUE = """
@@ -32,7 +34,7 @@ async def open_incident(change: Change, report: Report) -> int:
     values["region"] = report.region or change.config.organisation.region_for(values["neighbourhood"])
     values |= {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
     row = values | {
-        "assessed": report.place is None and report.custody == "ours",
+        "assessed": report.place is None and report.custody == "ours" and report.severity != "high",
         "protocol_time": protocol_time(change),
     }
     incident_id: int = await insert(change.connection, "incidents", row)
@@ -53,17 +55,20 @@ async def amend(
         if incident.region in (None, region_for(incident.neighbourhood)):  # Otherwise someone has chosen it.
             values["region"] = region_for(values["neighbourhood"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
+    cause = _cause_to_reassess(change, incident, amended)
+    doubt = {"reassessment": Reassessment(cause=cause, at=change.now)} if cause else {}
     if after:
-        is_due = amended.status == "open" and not _GROUNDS.isdisjoint(after)
-        due = {"assessed": False} if is_due else {}
-        await update(change.connection, "incidents", incident.id, after | due)
+        is_due = cause or ((amended.status == "open" or amended.advice) and not _GROUNDS.isdisjoint(after))
+        await update(
+            change.connection, "incidents", incident.id, after | doubt | ({"assessed": False} if is_due else {})
+        )
     if (incident.principal_id or incident.dependants) and after.keys() & {*_GROUNDS, "waiting_reason"}:
         family = {"id": incident.id, "principal": incident.principal_id or incident.id}
         await change.connection.execute(_MARK_REPEATS_DUE, family)
     if after or note:
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
-    amended = incident.model_copy(update=after)
+    amended = incident.model_copy(update=after | doubt)
     if _has_moved(incident.place, amended.place):
         await _follow_move(change, amended)
     return amended
@@ -87,6 +92,22 @@ async def record(
     )
     await insert(change.connection, "history", dict(entry))
     change.entries.append(entry)
+
+
+async def mark_due(change: Change, incident_id: int) -> None:
+    """Its units have changed, so dispatch must look at it again."""
+    await update(change.connection, "incidents", incident_id, {"assessed": False})
+
+
+def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cause | None:
+    if after.status == "open" or after.closed_at:
+        return None
+    if after.general_alert_at and not before.general_alert_at:
+        return "general_alert"
+    needed_before, needed = (needed_type(change.config, each) for each in (before, after))
+    if after.urgency > before.urgency or not change.config.fleet.fits(needed_before, needed):
+        return "graver_triage"
+    return "new_place" if _has_moved(before.place, after.place) else None
 
 
 def _has_moved(before: Place | None, after: Place | None) -> bool:

@@ -59,7 +59,7 @@ class Triage(Value):
 async def register(change: Change, new: NewIncident) -> int:
     check_type(change, new.type)
     facts = await _facts(change, new, Caller(), Details())
-    facts |= {"editing": new.editing, "call_taker": change.author, "operator": change.operator}
+    facts |= {"editing": new.editing, "call_taker": change.author, "operator": change.operator, "triaged": True}
     report = Report(source="operator", occurred_at=change.now, severity=new.severity, type=new.type, **facts)
     return await open_incident(change, report)
 
@@ -69,6 +69,7 @@ async def triage(change: Change, incident_id: int, verdict: Triage) -> None:
     check_type(change, verdict.type)
     incident = await incident_in_hand(change.connection, incident_id)
     facts = verdict.model_dump(exclude_none=True) | ({"unit_type": None} if verdict.type else {})
+    facts |= {"triaged": True} if facts else {}
     await amend(change, incident, Event.TRIAGED, **facts, **_taken(change, incident))
 
 

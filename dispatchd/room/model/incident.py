@@ -8,6 +8,7 @@ from uuid import UUID
 from dispatchd.base.values import Value
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.model.crewed_unit import CrewedUnit
+from dispatchd.room.model.decision import Advice, Decision, Reassessment
 from dispatchd.room.model.details import Address, Details
 from dispatchd.room.routing.places import Place, Point, Route
 
@@ -46,6 +47,8 @@ class Event(StrEnum):
     UNIT_DISPATCHED = auto()
     UNIT_PROGRESSED = auto()
     UNIT_RELEASED = auto()
+    UNIT_DIVERTED = auto()
+    REASSESSED = auto()
     EDITING_FINISHED = auto()
     ASSIGNED = auto()
     ABANDONED = auto()
@@ -114,6 +117,9 @@ class Recommendation(Value):
     call_sign: str
     km: float
     minutes: float
+    unit_id: int | None = None
+    type_matches: bool = True
+    within_limit: bool = True
 
 
 class Step(Value):
@@ -141,12 +147,16 @@ class Dispatch(Value):
     unit: CrewedUnit
     route: Route | None
     override_reason: str | None
-    """Why an operator sent a unit that was not compliant."""
+    """Why a unit that was not compliant was sent, or why an operator diverted it."""
     vague_position: bool
     """It was sent to a position too uncertain to find the caller by."""
     steps: tuple[Step, ...]
     arrived_at: datetime | None
     ended_at: datetime | None
+    decision: Decision | None = None
+    diverted_from: int | None = None
+    """The incident that the unit was on its way to."""
+    diverted_to: int | None = None
 
     @property
     def state(self) -> DispatchState:
@@ -166,6 +176,8 @@ class Report(Value):
     type: str | None = None
     unit_type: str | None = None
     """The least unit that the caller's answers call for, until triage sets a type."""
+    triaged: bool = False
+    """An operator has said what it needs."""
     caller: Caller = Caller()
     location: Location | None = None
     location_problem: str | None = None
@@ -222,7 +234,10 @@ class Incident(Report):
     general_alert_at: datetime | None
     waiting_reason: WaitingReason | None
     ranking: tuple[Recommendation, ...]
-    """The best compliant units, while the incident waits for an operator to choose."""
+    """While it lacks the unit that it needs: the fastest free units, compliant ones first."""
+    advice: Advice | None = None
+    reassessment: Reassessment | None = None
+    """What last put the choice of its units in doubt."""
     dispatches: tuple[Dispatch, ...] = ()
     principal_id: int | None
     principal_uuid: UUID | None

@@ -29,7 +29,7 @@ OF_THE_ROOM = Erasures(
         """UPDATE calls SET subscriber = 'erased', record = record - 'line' - 'field_problems' || '{
             "calling": null, "called": null, "original_called": null, "redirecting": null, "location": null
         }'""",
-        """UPDATE dispatches SET route = route - 'via' - 'path', steps = (
+        """UPDATE dispatches SET route = route - 'via' - 'path', decision = NULL, steps = (
             SELECT coalesce(jsonb_agg(step - 'place' ORDER BY position), '[]')
             FROM jsonb_array_elements(steps) WITH ORDINALITY AS taken (step, position)
         )""",

@@ -1,9 +1,8 @@
 """Routes on a road map, from and to any point of a road."""
 
 import json
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from heapq import nsmallest
 from itertools import groupby
 from typing import NamedTuple
 
@@ -13,9 +12,10 @@ from dispatchd.base.files.text import folded
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.core_graph import CoreGraph
 from dispatchd.room.routing.grid import segments_near
-from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route, fastest
+from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
 from dispatchd.room.routing.road_map import RoadMap
 from dispatchd.room.routing.search import NEVER, Graph, Times
+from dispatchd.room.routing.surveys import Survey, Surveyed, Want
 from dispatchd.room.routing.tracing import Stretch, trace
 
 # Up to these sizes, a whole search takes some milliseconds.
@@ -47,7 +47,7 @@ class Search(NamedTuple):
     time_of: Times
 
 
-class MapNetwork:
+class MapNetwork(Surveyed):
     def __init__(self, road_map: RoadMap, settings: Roads, closed: Collection[str] = ()) -> None:
         self._map, self._settings = road_map, settings
         self._times = road_map.times.copy().reshape(-1, 2)
@@ -98,30 +98,30 @@ class MapNetwork:
             known = self._spreads[centre, radius_m] = self._find_spread(centre, radius_m)
         return known
 
-    def routes_to(
-        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
-    ) -> list[Route | None]:
-        search = self.search(destination, origins, radius_m=radius_m, best=best)
+    def survey(
+        self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
+    ) -> Survey:
+        search = self.search(destination, origins, wants, radius_m)
         end = search.end
-        routes: list[Route | None] = [None] * len(origins)
-        for index, time in search.times.items():
-            start = search.starts[index]
+        spread = None if radius_m is None or not search.times else self.spread(destination, radius_m)
+        minutes = {index: (time + end.off_road_ms) / _MS_PER_MINUTE for index, time in search.times.items()}
+
+        def route(index: int) -> Route:
+            start, time = search.starts[index], search.times[index]
             assert start
-            worst = None
-            if radius_m is not None:
-                worst = (time + max(end.off_road_ms, self.spread(destination, radius_m))) / _MS_PER_MINUTE
             metres, via, path = trace(self._map, self._stretches(start, time - start.off_road_ms, search))
-            routes[index] = Route.model_construct(
+            return Route.model_construct(
                 km=round(start.off_road_m + metres + end.off_road_m) / 1000,
-                minutes=(time + end.off_road_ms) / _MS_PER_MINUTE,
-                worst_minutes=worst,
+                minutes=minutes[index],
+                worst_minutes=None if spread is None else (time + max(end.off_road_ms, spread)) / _MS_PER_MINUTE,
                 via=via,
                 path=tuple(point for point, _ in groupby((start.point, *path, end.point))),
             )
-        return routes
+
+        return Survey(minutes, route)
 
     def search(
-        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
+        self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
     ) -> Search:
         """Travel times alone: one search, backwards from the destination."""
         if not (end := self._end(destination, radius_m or 0)):
@@ -141,27 +141,29 @@ class MapNetwork:
                 if before + time < times.get(index, NEVER):
                     times[index] = before + time
 
-        if best is None and self._map.junctions <= _JUNCTIONS_FOR_RUSTWORKX:
+        limit: float = NEVER
+        if wants is None and self._map.junctions <= _JUNCTIONS_FOR_RUSTWORKX:
             time_of = self._core.times_to(end.entries)
             for junction in waiting:
                 arrive(junction, time_of(junction))
         else:
             found = self._graph.blank()
-            wanted = min(len(starts) - starts.count(None), len(starts) if best is None else best)
-            limit: float = NEVER if wanted else -1
+            on_roads = {index for index, start in enumerate(starts) if start}
+            wants = [Want(on_roads, len(on_roads))] if wants is None else wants
+            wants = [want._replace(origins=on_roads.intersection(want.origins)) for want in wants]
+            limit = _enough(wants, times)
             for time, junction in self._graph.settle(end.entries, found, backwards=True):
                 if time > limit:
                     break
                 if junction in waiting:
                     arrive(junction, time)
-                    if len(times) >= wanted:
-                        limit = nsmallest(wanted, times.values())[-1]
+                    limit = _enough(wants, times)
             known = found.data
 
             def time_of(junction: int, /) -> float:
                 return known[junction] + NEVER
 
-        return Search(end, starts, {index: times[index] for index in fastest(times, best)}, time_of)
+        return Search(end, starts, {index: time for index, time in times.items() if time <= limit}, time_of)
 
     @cached_property
     def _core(self) -> CoreGraph:
@@ -260,3 +262,15 @@ class MapNetwork:
         behind = np.where(low < end.share, np.where(backward, (end.share - low) * backward, NEVER), 0)
         times = np.where(roads == end.road, np.minimum(times, np.maximum(ahead, behind)), times)
         return int(np.ceil(times[times < NEVER / 2].max(initial=0)))
+
+
+def _enough(wants: Sequence[Want], times: Mapping[int, float]) -> float:
+    """The time past which a search has nothing more to find."""
+
+    def enough_for(want: Want) -> float:
+        found = sorted(time for index, time in times.items() if index in want.origins)
+        if not (count := min(want.best, len(want.origins))):
+            return -1
+        return min(found[count - 1] if len(found) >= count else NEVER, want.within_minutes * _MS_PER_MINUTE)
+
+    return max(map(enough_for, wants), default=-1)

@@ -9,7 +9,8 @@ import rustworkx
 
 from dispatchd.base.files.text import folded
 from dispatchd.base.values import Value
-from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route, fastest
+from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
+from dispatchd.room.routing.surveys import Survey, Surveyed, Want
 
 _QUICKLY_SEARCHED = 1000
 _DASH = re.compile("[-\N{EN DASH}\N{EM DASH}]")
@@ -21,7 +22,7 @@ class City(Value):
     """Both ends, and the length in whole metres: no floating-point sum decides whether a limit is met."""
 
 
-class NeighbourhoodNetwork:
+class NeighbourhoodNetwork(Surveyed):
     def __init__(self, city: City, reach_m: float, closed: Collection[str] = ()) -> None:
         self._city = city
         self._reach_m = reach_m
@@ -58,29 +59,31 @@ class NeighbourhoodNetwork:
     def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
         return len(self._nodes) <= _QUICKLY_SEARCHED
 
-    def routes_to(
-        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
-    ) -> list[Route | None]:
-        """One search, from the destination. None stands for an origin from which there is no way."""
+    def survey(
+        self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
+    ) -> Survey:
         if not (entrance := self._entrance(destination, radius_m or 0)):
             raise OutsideNetwork(f"{destination} is outside the road network")
         end, last_metres = entrance
         lengths = self._lengths(end)
         starts = {index: start for index, start in enumerate(map(self._entrance, origins)) if start}
-        metres = {index: first + lengths[node] for index, (node, first) in starts.items() if node in lengths}
+        kms = {
+            index: (first + lengths[node] + last_metres) / 1000
+            for index, (node, first) in starts.items()
+            if node in lengths
+        }
         paths = {end: [end], **rustworkx.dijkstra_shortest_paths(self._graph, end, weight_fn=float)}
-        routes: list[Route | None] = [None] * len(origins)
-        for index in fastest(metres, best):
-            start, first_metres = starts[index]
+
+        def route(index: int) -> Route:
+            (start, first_metres), km, worst = starts[index], kms[index], None
             via = [self._graph[node] for node in list(paths[start])[::-1]]
-            km = (metres[index] + last_metres) / 1000
-            worst = None
             if radius_m is not None:
                 worst = max(km, (first_metres + self._farthest(start, destination, radius_m)) / 1000)
             places = (origins[index], *map(self._centres.get, via), destination)
             path = tuple(place for place in places if isinstance(place, Point))
-            routes[index] = Route(km=km, minutes=km, worst_minutes=worst, via=tuple(via), path=path)
-        return routes
+            return Route(km=km, minutes=km, worst_minutes=worst, via=tuple(via), path=path)
+
+        return Survey(kms, route)
 
     def _find_entrance(self, place: Place, radius_m: float = 0) -> tuple[int, int] | None:
         """A position is joined to the nearest centre by a straight line: that node, and the line's metres."""

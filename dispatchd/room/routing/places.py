@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections.abc import Mapping
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -54,9 +53,3 @@ class Route(Value):
 
 class OutsideNetwork(Failure):
     """The place is not on the road network, nor near enough to be taken for being on it."""
-
-
-def fastest(times: Mapping[int, float], best: int | None) -> list[int]:
-    """The keys of the `best` least times, and of those that tie with them."""
-    limit = math.inf if best is None else max(sorted(times.values())[:best], default=-1)
-    return [key for key, time in times.items() if time <= limit]

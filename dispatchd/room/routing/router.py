@@ -19,6 +19,7 @@ from dispatchd.room.routing.storage import (
     replace_network,
     stored_network,
 )
+from dispatchd.room.routing.surveys import Survey, Want
 
 if TYPE_CHECKING:
     from dispatchd.room.routing.map_network import MapNetwork
@@ -88,23 +89,24 @@ class Router:
         return await asyncio.to_thread((await self._current(connection, patient=True)).network.find_road, road)
 
     async def routes_to(
+        self, connection: Connection, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None
+    ) -> list[Route | None]:
+        """The route from each origin, or None where there is no way. Raises OutsideNetwork for the destination."""
+        network = (await self._current(connection)).network
+        return await _SEARCHING_ALL.run(partial(network.routes_to, destination, origins, radius_m=radius_m))
+
+    async def survey(
         self,
         connection: Connection,
         destination: Place,
         origins: Sequence[Place],
-        *,
+        wants: Sequence[Want],
         radius_m: float | None = None,
-        best: int | None = None,
-    ) -> list[Route | None]:
-        """The route from each origin, or None where there is no way. Raises OutsideNetwork for the destination.
-
-        With `best`, only that many of the fastest get a route, and those that tie with them.
-        """
+    ) -> Survey:
+        """For dispatch, which cannot wait. Raises OutsideNetwork for the destination."""
         network = (await self._current(connection)).network
-        search = partial(network.routes_to, destination, origins, radius_m=radius_m, best=best)
-        if best is not None and network.is_quick(destination, origins, radius_m):
-            return search()
-        return await (_SEARCHING_ALL if best is None else _SEARCHING_BEST).run(search)
+        search = partial(network.survey, destination, origins, wants, radius_m)
+        return search() if network.is_quick(destination, origins, radius_m) else await _SEARCHING_BEST.run(search)
 
     async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
         """Do the slow part of a route to a circle ahead of time."""

@@ -4,7 +4,7 @@ import psycopg
 import pytest
 
 from dispatchd.base.errors import Refused
-from dispatchd.room.dispatch.decisions import send_chosen_unit
+from dispatchd.room.dispatch.orders import send_chosen_unit
 from dispatchd.room.dispatch.waiting import serve_waiting
 from dispatchd.room.incidents.calls import take_call
 from dispatchd.room.model.incident import Author

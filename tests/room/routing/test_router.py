@@ -6,6 +6,7 @@ from dispatchd.config.roads import Roads
 from dispatchd.room.routing.closures import close_road, list_closures, reopen_road
 from dispatchd.room.routing.neighbourhoods import City
 from dispatchd.room.routing.router import Router, store_city, store_map
+from dispatchd.room.routing.surveys import Want
 from tests.room.routing.maps import SQUARE, at, map_of
 
 pytestmark = pytest.mark.anyio
@@ -23,7 +24,7 @@ async def connection(database_url):
 
 
 async def km(connection, router, origin, destination):
-    return (await router.routes_to(connection, destination, [origin], best=1))[0].km
+    return (await router.survey(connection, destination, [origin], [Want([0], 1)])).route(0).km
 
 
 async def test_a_closure_between_neighbourhoods_reaches_another_router(connection):

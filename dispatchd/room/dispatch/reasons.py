@@ -1,0 +1,120 @@
+"""Decisions in an operator's words."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+from dispatchd.room.dispatch.situation import Option, Situation
+from dispatchd.room.model.decision import PassedOver, Rule
+from dispatchd.room.model.incident import WaitingReason
+
+_MOST_PASSED_OVER = 8
+_AFTER = {
+    None: "",
+    "graver_triage": "After a graver triage: ",
+    "general_alert": "After a general alert: ",
+    "new_place": "After a change of place: ",
+}
+_HOLDS = {
+    WaitingReason.NO_LOCATION: "It has no place, so no unit can be ranked.",
+    WaitingReason.OUTSIDE_NETWORK: "Its place is outside the road network, so no unit can be ranked.",
+    WaitingReason.REPEAT_CALL: "An earlier incident stands for the same scene; a unit is an operator's choice.",
+    WaitingReason.AWAITING_ACCEPTANCE: "Another control room has offered it, and it has not been accepted.",
+    WaitingReason.HANDED_OVER: "Another control room has taken it.",
+}
+
+
+def for_move(situation: Situation, option: Option, rule: Rule, usable: Sequence[Option]) -> str:
+    unit, needed, limit = _timed(option.call_sign, option.minutes), _needed(situation), _limit(situation)
+    text = {
+        "fastest": f"{unit} is the fastest fit unit, and within {limit}.",
+        "least_type": f"{unit} is the fastest {needed}, which is all that is needed, and within {limit}.",
+        "better": f"{unit} is within {limit}, and {_betters(situation)}.",
+        "late": f"{unit} is the fastest free {needed}, though beyond {limit}.",
+        "first_responder": f"{unit} is no {needed}, but can be there first.",
+        "diversion": f"{unit} is the fastest {needed}.",
+    }[rule]
+    if errand := option.errand:
+        wanted = situation.is_lesser if rule == "first_responder" else situation.fits
+        rivals = [
+            each.minutes for each in usable if not each.errand and (situation.fits(each.type) or wanted(each.type))
+        ]
+        rivals += [each.minutes for each in situation.sent if situation.fits(each.type) or wanted(each.type)]
+        saved = min(rivals, default=math.inf) - option.minutes
+        gain = "nothing else can go" if math.isinf(saved) else f"that saves {saved:.1f} min"
+        text += f" It is diverted from incident {errand.incident_id} ({errand.severity}): {gain}."
+    return _AFTER[situation.news] + text
+
+
+def for_order(call_sign: str, diverted_from: int | None, reason: str | None) -> str:
+    deed = f"diverted {call_sign} from incident {diverted_from}" if diverted_from else f"chose {call_sign}"
+    return f"An operator {deed}" + (f": {reason}" if reason else ".")
+
+
+def for_lack(situation: Situation, free: Sequence[Option], *, awaits_late_unit: bool) -> str:
+    if situation.hold:
+        return _HOLDS[situation.hold]
+    needed, limit = _needed(situation), _limit(situation)
+    best = next((each for each in free if situation.fits(each.type)), None)
+    if coming := situation.fit_unit_sent:
+        text = f"{coming.call_sign} is on its way, {'within' if coming.is_in_time else 'but beyond'} {limit}."
+    elif best and situation.is_compliant(best):
+        text = f"It needs an operator to send a unit: {best.call_sign} is fit and within {limit}."
+    elif best:
+        text = f"No free {needed} is within {limit}; {best.call_sign} is the fastest."
+    else:
+        text = f"No {needed} is free and has a way there."
+    if situation.sent and not coming:
+        text += f" It has only {', '.join(each.call_sign for each in situation.sent)}."
+    if awaits_late_unit:
+        text += f" The best that there is will do once it has waited {situation.settings.late_unit_wait_s:g} s."
+    return text
+
+
+def passed_over(situation: Situation, others: Iterable[Option], chosen: Option | None) -> tuple[PassedOver, ...]:
+    """Those that were as fast as the chosen one, and the next free one. With none chosen, the fastest."""
+    minutes = chosen.minutes if chosen else math.inf
+    by_time = sorted(others, key=lambda each: (each.minutes, each.call_sign))
+    slower = [each for each in by_time if each.minutes > minutes and not each.errand]
+    return tuple(
+        PassedOver(
+            unit_id=each.unit_id, call_sign=each.call_sign, minutes=each.minutes, why=_why_not(situation, each, chosen)
+        )
+        for each in [*(each for each in by_time if each.minutes <= minutes), *slower[:1]][:_MOST_PASSED_OVER]
+    )
+
+
+def _why_not(situation: Situation, option: Option, chosen: Option | None) -> str:
+    if option.unit_id in situation.taken_off:
+        return "an operator took it off this incident"
+    if not situation.fits(option.type) and not (chosen and chosen.type == option.type):
+        return f"it is no {_needed(situation)}"
+    if option.errand:
+        return f"it is on its way to incident {option.errand.incident_id}, and is not turned round"
+    if chosen and option.minutes > chosen.minutes:
+        return "it is slower"
+    if not situation.is_within_limit(option.minutes, option.km):
+        return f"it is beyond {_limit(situation)}"
+    if chosen and chosen.type == situation.needed_type != option.type:
+        return "it is kept for a graver call"
+    if chosen and chosen.minutes == option.minutes:
+        return "it is no faster"
+    return "it is an operator's to send" if not chosen else f"{chosen.call_sign} was chosen"
+
+
+def _betters(situation: Situation) -> str:
+    if coming := situation.fit_unit_sent:
+        return f"sooner than {_timed(coming.call_sign, coming.minutes)}"
+    return f"the incident had no {_needed(situation)}"
+
+
+def _timed(call_sign: str, minutes: float) -> str:
+    return f"{call_sign} ({'no way' if math.isinf(minutes) else f'{minutes:.1f} min'})"
+
+
+def _needed(situation: Situation) -> str:
+    return f"{situation.needed_type.replace('_', ' ')} unit"
+
+
+def _limit(situation: Situation) -> str:
+    limits = situation.limits
+    return f"the limit of {limits.limit_minutes:g} min" + (f" and {limits.limit_km:g} km" if limits.limit_km else "")

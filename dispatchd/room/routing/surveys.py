@@ -1,0 +1,41 @@
+"""One search from a destination: travel times first, and routes only for those that need one."""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from dispatchd.room.routing.places import Place, Route
+
+
+class Want(NamedTuple):
+    """A search goes on until it has found the `best` fastest of these origins, or has passed `within_minutes`."""
+
+    origins: Collection[int]
+    best: int
+    within_minutes: float = math.inf
+
+
+class Survey(NamedTuple):
+    minutes: Mapping[int, float]
+    """By origin. One that is absent has no way, or is slower than all that were wanted."""
+    route: Callable[[int], Route]
+
+
+class Surveyed(ABC):
+    """A road network."""
+
+    @abstractmethod
+    def survey(
+        self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
+    ) -> Survey:
+        """With no `wants`, of all the origins. Raises OutsideNetwork for the destination."""
+
+    def routes_to(
+        self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None
+    ) -> list[Route | None]:
+        """None where there is no way. With `best`, only that many get a route, and those that tie with them."""
+        everyone = range(len(origins))
+        minutes, route = self.survey(destination, origins, None if best is None else [Want(everyone, best)], radius_m)
+        slowest = max(sorted(minutes.values())[:best], default=-1)
+        return [route(index) if minutes.get(index, math.inf) <= slowest else None for index in everyone]
