@@ -1,4 +1,4 @@
-"""A real `dispatchd fleet set`, frozen while it holds the lock that all changes need."""
+"""A command, frozen while it holds the lock that all changes need."""
 
 import contextlib
 import os
@@ -6,6 +6,7 @@ import subprocess
 import sys
 from collections.abc import Iterator
 
+from benchmarks.fault_run import reader
 from benchmarks.fault_run.cluster import Cluster
 from benchmarks.fault_run.freezing import frozen
 from benchmarks.fault_run.nodes import SPARE_UNIT, copy_site
@@ -32,13 +33,13 @@ class Command:
     def frozen_with_lock(self, *, in_mid_read: bool, then_kill: bool) -> Iterator[None]:
         """A lock on a table holds it at the right statement until it is frozen.
 
-        The answer to its write is short, so the session goes idle. The fleet that it reads overfills the socket, so
-        the session stays active.
+        The answer to the write of `fleet set` is short, so its session goes idle. The fleet that `reader` reads
+        overfills the socket, so its session stays active.
         """
         gate = "LOCK team_members" if in_mid_read else "LOCK units IN SHARE MODE"
         wanted = [("ClientWrite" if in_mid_read else "ClientRead",)]
         for _ in range(_TRIES):  # It waits only so long at the gate, and a busy machine may miss that.
-            with self._running() as process, contextlib.ExitStack() as freeze:
+            with self._running(is_reader=in_mid_read) as process, contextlib.ExitStack() as freeze:
                 with self._cluster.connect() as connection, connection.transaction():
                     connection.execute(gate)
                     wait_for("the command", lambda: self._waits_for() == [("relation",)] or process.poll() is not None)
@@ -55,11 +56,12 @@ class Command:
         return self._cluster.rows(_HOLDER.format(name=f"command {self._starts}"))
 
     @contextlib.contextmanager
-    def _running(self) -> Iterator[subprocess.Popen[bytes]]:
+    def _running(self, *, is_reader: bool) -> Iterator[subprocess.Popen[bytes]]:
         self._starts += 1
         base = "Alcântara" if self._cluster.rows(_BASE) == [("Ajuda",)] else "Ajuda"
-        command = [*ending_with_parent("KILL"), sys.executable, "-m", "dispatchd", "fleet", "set", SPARE_UNIT]
-        command += ["--base", base, "--site", str(self._site.folder)]
+        edit = ["-m", "dispatchd", "fleet", "set", SPARE_UNIT, "--base", base, "--site"]
+        words = ["-P", reader.__file__] if is_reader else edit
+        command = [*ending_with_parent("KILL"), sys.executable, *words, str(self._site.folder)]
         primary = self._cluster.primary
         settings = os.environ | {"PGPORT": str(primary.port), "PGAPPNAME": f"command {self._starts}"}
         with self._log.open("ab") as log:

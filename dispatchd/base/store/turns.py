@@ -42,6 +42,14 @@ async def turn(connection: Connection, lock: int, on_eviction: Callable[[str], A
             await on_eviction(evicted)
 
 
+@contextlib.asynccontextmanager
+async def brief_transaction(connection: Connection) -> AsyncIterator[None]:
+    """Out of turn, on rows that a change may need. Should we freeze in it, the server ends it soon."""
+    async with connection.transaction():
+        await connection.execute("SET LOCAL idle_in_transaction_session_timeout = '4s'")
+        yield
+
+
 async def evict_stuck(connection: Connection) -> list[str]:
     """End each session that holds any lock in an old transaction, while the server waits for its client."""
     stuck = await (await connection.execute(_STUCK)).fetchall()

@@ -121,3 +121,5 @@ def _rules(site: Site) -> Findings:
             "note",
             f"dispatch.rules: {', '.join(unnamed)} not named, and so off; docs/dispatch.md says what each does",
         )
+    if rules.reassess and not rules.late_units:
+        yield "note", "dispatch.rules: reassess without late_units can leave a high-severity incident with nobody"

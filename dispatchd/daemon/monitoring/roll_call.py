@@ -13,6 +13,7 @@ import psycopg
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.base.store.rows import as_json
+from dispatchd.base.store.turns import brief_transaction
 from dispatchd.config import Config
 from dispatchd.room.alarms.board import clear_alarm, raise_alarm, set_alarm
 from dispatchd.room.control import ControlRoom
@@ -88,7 +89,7 @@ class RollCall:
 
 
 async def _strike_off(connection: Connection, daemon: _Daemon) -> None:
-    async with connection.transaction():
+    async with brief_transaction(connection):
         if not await fetch_value(connection, _LEAVE, [daemon.run]):
             return
         if daemon.is_replaced:

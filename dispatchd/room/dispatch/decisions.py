@@ -58,12 +58,12 @@ async def _advise(change: Change, incident: Incident, scene: Scene, lack: Lack, 
         for each in lack.ranking
     ]
     waiting_reason = lack.waiting_reason if incident.status == "open" else None
+    if waiting_reason == incident.waiting_reason and not _is_news(incident, marks, advice):
+        return
     if lack.is_alarmed:
         await raise_alarm(
             change.connection, "no_compliant_unit", str(incident.id), f"incident {incident.id}: {lack.reason}"
         )
-    if waiting_reason == incident.waiting_reason and not _is_news(incident, marks, advice):
-        return
     ranking = tuple(
         Recommendation(
             unit_id=unit_id,

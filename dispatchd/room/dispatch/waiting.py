@@ -19,11 +19,11 @@ from dispatchd.room.model.incident import Location, WaitingReason
 
 _REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
 
-# One that has a late unit on its way comes after those of its severity that have none.
+# Within a severity: those with nobody, then those with a lesser unit, then those whose fit unit is late.
 _DUE = """
 SELECT {} FROM incidents WHERE closed_at IS NULL AND NOT assessed
-ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), coalesce(advice->'has_fit_unit' = 'true', false), id
-LIMIT {}
+ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), status <> 'open',
+    coalesce(advice->'has_fit_unit' = 'true', false), id LIMIT {}
 """
 _NEXT_LOCATION = _DUE.format("location, (SELECT revision FROM fleet_revision)", 1)
 _TAKE_NEXT_DUE = f"""

@@ -15,7 +15,8 @@ ALTER TABLE incidents ADD reassessment jsonb;
 UPDATE incidents SET assessed = true WHERE closed_at IS NULL AND status <> 'open';
 DROP INDEX incidents_to_assess, incidents_to_reassess;
 CREATE INDEX incidents_to_assess ON incidents (
-    array_position(ARRAY['high', 'medium', 'low'], severity), coalesce(advice->'has_fit_unit' = 'true', false), id
+    array_position(ARRAY['high', 'medium', 'low'], severity), (status <> 'open'),
+    coalesce(advice->'has_fit_unit' = 'true', false), id
 ) WHERE closed_at IS NULL AND NOT assessed;
 CREATE INDEX incidents_to_reassess ON incidents (reassess_at) WHERE closed_at IS NULL AND reassess_at IS NOT NULL;
 
