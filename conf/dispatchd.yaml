@@ -19,6 +19,11 @@ dispatch:
     reassess: true           # A graver triage or a new place adds the better unit
     divert: true             # A unit on its way to a lesser incident turns to a high-severity one
 
+# How the postal codes of your area begin. Until you say, a fixed line in a namesake of one of your
+# neighbourhoods is placed there.
+# bd112l:
+#   postal_prefixes: [10, 11]
+
 feed:
   host: 127.0.0.1
   port: 8112

@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 Protocol = Literal["isup", "dss1"]
 CallingKind = Literal["national", "international", "imei", "unknown"]
+PostalProblem = Literal["outside_postal_area", "bad_postal_code"]
 LocationProblem = Literal["absent", "not_a_location", "unknown_format", "bad_coordinates"]
 
 
@@ -59,6 +60,8 @@ class LineLocation:
     """The place is only its locality's, or that of its extensions."""
     quarantined: bool
     """The carrier has deleted the number, so the address may be a former subscriber's."""
+    postal_problem: PostalProblem | None = None
+    """Why a line with no coordinates was not placed by its locality's name."""
 
 
 @dataclass(frozen=True, slots=True)

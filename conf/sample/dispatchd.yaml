@@ -13,5 +13,9 @@ dispatch:
     reassess: true           # A graver triage or a new place adds the better unit
     divert: true             # A unit on its way to a lesser incident turns to a high-severity one
 
+bd112l:
+  # Lisbon's postal codes run from 1000 to 1999.
+  postal_prefixes: [1]
+
 replay:
   allowed: true

@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 
 from dispatchd.cli.output import print_list
+from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import Dispatch, Incident, Location, WaitingReason
 
 _WAITING = {
@@ -45,9 +46,25 @@ def _whereabouts(dispatch: Dispatch) -> str:
 
 
 def print_incidents(incidents: Iterable[Incident], form: str) -> None:
-    print_list(incidents, form, ["incident", "caller", "severity", "position", "neighbourhood", "outcome"], _row)
+    headings = ["incident", "caller", "severity", "position", "neighbourhood", "outcome", "address"]
+    print_list(incidents, form, headings, _row)
 
 
 def _row(incident: Incident) -> list[object]:
     where = position(incident.location) if incident.location else incident.location_problem
-    return [incident.id, incident.caller.number, incident.severity, where, incident.neighbourhood, outcome(incident)]
+    facts = [incident.id, incident.caller.number, incident.severity, where, incident.neighbourhood]
+    return [*facts, outcome(incident), _address(incident.address)]
+
+
+def _address(address: Address) -> str | None:
+    lines = [
+        (address.street, address.number),
+        (address.highway, None if address.km is None else f"km {address.km:g}", address.stretch),
+        (address.complement, address.floor and f"floor {address.floor}", address.room and f"room {address.room}"),
+        (address.reference,),
+        (address.district,),
+        (address.postal_code, address.locality),
+        (address.state, address.country),
+    ]
+    text = ", ".join(" ".join(filter(None, line)) for line in lines if any(line))
+    return text + " (register)" * (address.source == "bd112l") or None

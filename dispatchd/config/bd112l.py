@@ -1,9 +1,10 @@
 """The carriers that send BD-112L files."""
 
+import re
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import Field, StringConstraints, field_validator
+from pydantic import AfterValidator, Field, StringConstraints, field_validator
 
 from dispatchd.config.ftps import Ftps
 from dispatchd.config.section import Section
@@ -34,11 +35,27 @@ _REGISTERED = {
 }
 
 
+def _postal_prefix(text: str) -> str:
+    if not re.fullmatch("[1-9][0-9]{0,6}|[1-9][0-9]{3}[- ][0-9]{1,3}", text.strip()):
+        raise ValueError(f"{text[:40]!r} is not the start of a postal code, such as 1, 1100 or 1100-5")
+    return re.sub(r"\D", "", text)
+
+
 class Bd112l(Section):
     operators: dict[OperatorCode, str] = _REGISTERED
     max_file_mb: Annotated[float, Field(gt=0, le=2000)] = 1000
     postal_codes: Path | None = None
+    postal_prefixes: tuple[Annotated[str, AfterValidator(_postal_prefix)], ...] | None = None
+    """How the postal codes of the site's area begin. Only a line within them is placed by its locality's name."""
     ftps: Ftps = Ftps()
+
+    @field_validator("postal_prefixes", mode="before")
+    @classmethod
+    def _one_or_several(cls, given: Any) -> Any:
+        prefixes = given.split(",") if isinstance(given, str) else given
+        if prefixes is not None and not (prefixes and isinstance(prefixes, list | tuple)):
+            raise ValueError("should list at least one prefix, such as [10, 11], or be left out")
+        return prefixes
 
     @field_validator("operators")
     @classmethod

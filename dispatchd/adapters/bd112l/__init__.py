@@ -28,6 +28,9 @@ class Bd112l(Adapter):
         return CarrierService(node)
 
     def check(self, site: Site) -> Findings:
+        if not site.config.bd112l.postal_prefixes:
+            risk = "a fixed line is placed by its locality's name alone, even a namesake far away"
+            yield "note", f"bd112l.postal_prefixes is not set, so {risk}"
         if codes := site.config.bd112l.postal_codes:
             from dispatchd.adapters.bd112l.reading import read_postal_check
 

@@ -22,7 +22,7 @@ _UNSETTLED = """
 SELECT uuid, kind, subject, text, raised_at, cleared_at, occurrence, acknowledged_at IS NOT NULL, held_by, (
     SELECT jsonb_strip_nulls(jsonb_build_object(
         'number', caller->'number', 'latitude', location->'latitude', 'longitude', location->'longitude',
-        'address', address
+        'address', address - 'source'
     )) FROM incidents
     WHERE id = CASE WHEN kind = ANY(%(with_caller)s) AND subject ~ '^[0-9]{1,18}$' THEN subject::bigint END
 ), told->%(name)s::text

@@ -46,6 +46,7 @@ EVENTS = {
     Event.UNIT_DIVERTED: ("EQUIPE_DESVIADA", "Equipe desviada para outro incidente"),
     Event.REASSESSED: ("INCIDENTE_REAVALIADO", "Necessidade de equipes reavaliada"),
     Event.EDITING_FINISHED: ("REGISTRO_FINALIZADO_OCORRENCIA", "Registro Finalizado"),
+    Event.UNIT_RENAMED: ("EQUIPE_RENOMEADA", "Identificação da equipe alterada"),
     Event.ASSIGNED: ("OPERADOR_DESIGNADO", "Operador designado"),
     Event.ABANDONED: ("INCIDENTE_ABANDONADO", "Incidente abandonado pelo operador"),
     Event.RESUMED: ("INCIDENTE_REASSUMIDO", "Incidente reassumido pelo operador"),

@@ -194,6 +194,7 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         apresentacaoRestrita=incident.caller.presentation_restricted,
         **_origin_of_place(incident),
         problemaLocalizacao=incident.location_problem,
+        fonteEndereco=incident.address.source,
         municipio=incident.address.locality,
         uf=incident.address.state,
         codigoPostal=incident.address.postal_code,
@@ -205,18 +206,18 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
 
 
 def _origin_of_place(incident: Incident) -> Document:
-    if line := incident.fixed_line:
+    line, location = incident.fixed_line, incident.location
+    of_line = {"tipoServico": line.service_type, "numeroEmQuarentena": line.quarantined} if line else {}
+    if line and (incident.place is None or incident.is_placed_by_register):
         return {
             "fonteLocalizacao": "bd112l",
             "rede": line.operator,
-            "tipoServico": line.service_type,
             "localizacaoAproximada": line.approximate,
-            "numeroEmQuarentena": line.quarantined,
-        }
-    if not (location := incident.location):
-        return {}
+        } | of_line
+    if not location:
+        return of_line
     circle = {"raioMetros": location.radius_m, "raioMinimo": location.radius_is_minimum}
-    return {"fonteLocalizacao": location.source, "rede": location.network} | circle
+    return {"fonteLocalizacao": location.source, "rede": location.network} | circle | of_line
 
 
 def _dispatch(dispatch: Dispatch, zone: ZoneInfo) -> packets.Despacho:
@@ -230,6 +231,7 @@ def _dispatch(dispatch: Dispatch, zone: ZoneInfo) -> packets.Despacho:
         equipe=[_team(dispatch.unit)],
         extensoes=packets.ExtensoesDespacho(
             dataHoraDespachoUtc=utc_instant(dispatch.dispatched_at),
+            idUnidade=dispatch.unit.id,
             chegadaPrevistaUtc=utc_instant(expected_at) if expected_at else None,
             rota=packets.Rota(
                 km=route.km, minutos=route.minutes, minutosPiorCaso=route.worst_minutes, via=list(route.via)

@@ -129,6 +129,8 @@ class Rota(Part):
 
 class ExtensoesDespacho(Part):
     dataHoraDespachoUtc: UtcInstant
+    idUnidade: int | None = None
+    """It stays the same when the unit is renamed."""
     chegadaPrevistaUtc: UtcInstant | None = None
     rota: Rota | None = None
     posicaoImprecisa: bool
@@ -193,6 +195,8 @@ class ExtensoesIncidente(Part):
     numeroEmQuarentena: bool | None = None
     """The carrier has deleted the number, so the address may be a former subscriber's."""
     problemaLocalizacao: str | None = None
+    fonteEndereco: str | None = None
+    """Who gave the address: `bd112l` (the register), `operator`, `app` or `peer`."""
     municipio: str | None = None
     uf: str | None = None
     codigoPostal: str | None = None

@@ -92,7 +92,7 @@ class _Reader:
             severity=severity,
             caller=_caller(people[0]) if incident.informers else Caller(),
             location=_location(incident),
-            address=self._place(place) if place else Address(),
+            address=self._place(place).given_by("peer") if place else Address(),
             details=Details(natures=natures, people=people),
             narrative=self._narrative(incident),  # Last, when every notice is in.
         )

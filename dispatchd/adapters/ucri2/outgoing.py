@@ -140,6 +140,8 @@ def _location(app: App, incident: Incident, country: str | None) -> Json:
     if not (location or address):
         raise Refused(f"incident {incident.id} has no coordinates, address or neighbourhood to hand over")
     notes = position_note(location, bool(line and line.approximate)) if location else []
+    if ours.source == "bd112l":
+        notes.append("The address is from the register of fixed lines.")
     if line and line.quarantined:
         notes.append("The number has been withdrawn, so this may be a former subscriber's address.")
     return _given(
@@ -154,6 +156,7 @@ def _location(app: App, incident: Incident, country: str | None) -> Json:
 
 def _address(app: App, address: Address, carried: Iterable[str] = ()) -> tuple[Json | None, str]:
     """The address, and in words whatever part of it the app cannot hold."""
+    address = address.model_copy(update={"source": None})
     street = address.street or address.highway or address.district or address.locality  # A street is required.
     if not street:
         return None, _in_words(address, {"country", *carried})

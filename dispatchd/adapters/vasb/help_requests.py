@@ -108,7 +108,7 @@ def _report(change: Change, form: HelpRequest, nature: Nature, person: AppUser, 
         caller=Caller(number=person.telephone, name=person.name),
         location=Location(source="app", latitude=point.latitude, longitude=point.longitude) if point else None,
         neighbourhood=form.bairro,
-        address=Address(street=form.logradouro, number=number, district=form.bairro),
+        address=Address(street=form.logradouro, number=number, district=form.bairro).given_by("app"),
     )
 
 

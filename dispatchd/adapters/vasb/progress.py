@@ -6,8 +6,10 @@ from dispatchd.adapters.vasb.citizen_forms import Progress
 from dispatchd.base.errors import Invalid
 from dispatchd.base.store.database import fetch_value
 from dispatchd.base.times import local_time
+from dispatchd.config import Config
 from dispatchd.room.control import View
 from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.relations import SAME_SCENE_M, asks_no_more
 from dispatchd.room.model.incident import Incident, Status
 
 _INCIDENT = "SELECT incident_id FROM vasb_requests WHERE number = %s AND day = %s"
@@ -32,8 +34,19 @@ async def progress_of(view: View, number: int, day: date) -> Progress:
 
 
 async def _followed(view: View, incident: Incident) -> Incident:
-    """A linked incident with no unit of its own follows its principal, but never seems over while it is in hand."""
+    """A linked incident with no unit of its own may follow its principal, but never seems over while it is in hand."""
     if incident.relation != "linked" or not incident.principal_id or incident.dispatches:
         return incident
     principal = await get_incident(view.connection, incident.principal_id)
-    return incident if principal.closed_at and not incident.closed_at else principal
+    is_left_behind = principal.closed_at and not incident.closed_at
+    return principal if not is_left_behind and _is_same_emergency(view.config, incident, principal) else incident
+
+
+def _is_same_emergency(config: Config, request: Incident, principal: Incident) -> bool:
+    """Nobody is told that help is coming when it is going to someone else."""
+    if request.location and principal.location:
+        metres = request.location.point.metres_to(principal.location.point)
+        is_there = metres <= max(SAME_SCENE_M, config.vasb.link_distance_m)
+    else:
+        is_there = request.neighbourhood in (None, principal.neighbourhood)
+    return is_there and asks_no_more(config, request, principal)

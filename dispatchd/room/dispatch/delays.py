@@ -11,7 +11,8 @@ from dispatchd.room.control import ControlRoom
 _WAITING = """
 SELECT id::text, concat('incident ', id, ' (', severity, ') has no unit after ', CASE
     WHEN waiting_reason IS NULL THEN %(unassessed_s)s || ' s: not assessed'
-    ELSE %(waiting_s)s || ' s: ' || waiting_reason END
+    ELSE %(waiting_s)s || ' s: ' || waiting_reason END,
+    CASE WHEN fixed_line IS NOT NULL AND waiting_reason = 'no_location' THEN ' (' || location_problem || ')' END
 )
 FROM incidents WHERE closed_at IS NULL AND status = 'open' AND custody <> 'handed_over' AND CASE
     WHEN opened_at <= %(waiting_since)s THEN true

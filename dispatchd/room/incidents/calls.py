@@ -50,7 +50,7 @@ def _incident_of(call: Call, known_calls: list[legs.KnownCall]) -> int | None:
 
 async def _open(change: Change, call: Call) -> int:
     record, severity = call.record, change.config.dispatch.provisional_severity
-    earlier = await legs.earlier_incident(change.connection, call)
+    earlier = await legs.earlier_incident(change.connection, call, change.now)
     report = Report(
         source="call",
         occurred_at=record.time,
@@ -72,12 +72,14 @@ async def _catch_up(change: Change, incident_id: int, record: LocationRecord) ->
     news: dict[str, Any] = {}
     if record.calling and not incident.caller.number:
         news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
-    if record.location and (incident.place is None or incident.fixed_line):
+    if record.location and (incident.place is None or incident.is_placed_by_register):
         # The network knows where the call is from; the register only where the number was installed.
         news |= await _place(change, record) | {"fixed_line": None, "neighbourhood": None}
-        news |= {"address": Address()} if incident.fixed_line else {}
+        news |= {"address": Address()} if incident.address.source == "bd112l" else {}
     elif incident.place is None and not incident.fixed_line and (news or record.redirecting):
         news |= await _place(change, record)
+        if not incident.address.is_empty:
+            news.pop("address", None)
     dropped = await legs.is_dropped(change.connection, incident_id)
     event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
     await amend(change, incident, event, dropped=dropped, **news)

@@ -1,5 +1,6 @@
 """Calls with no cell location take their place from the BD-112L register."""
 
+from collections.abc import Mapping
 from typing import Any
 
 from dispatchd.base.errors import Refused
@@ -30,9 +31,29 @@ async def locate_again(change: Change, incident_id: int) -> None:
     if not (line := await look_up(change, incident.caller.number)):
         raise Refused(f"the number of incident {incident_id} is not in the BD-112L register")
     facts = _facts(line)
-    if not (facts["location"] or facts["neighbourhood"]):  # An address alone does not undo a place.
-        del facts["location"], facts["neighbourhood"]
+    if not (facts["location"] or facts["neighbourhood"]) and _keeps_its_place(incident, line, facts["address"]):
+        del facts["location"], facts["neighbourhood"], facts["location_problem"]
+        was_approximate = bool(incident.fixed_line and incident.fixed_line.approximate)
+        facts["fixed_line"] = facts["fixed_line"].model_copy(update={"approximate": was_approximate})
     await amend(change, incident, Event.LOCATED_AGAIN, {"line": line.number}, **facts)
+
+
+def line_after_placing(incident: Incident, given: Mapping[str, Any]) -> dict[str, Any]:
+    """What stays of the register's facts when a person gives a place. A first one places its street; a move doubts it."""
+    placed = incident.model_copy(update=given)
+    if not incident.fixed_line or placed.address.source != "bd112l":
+        return {"fixed_line": None}
+    if incident.place not in (None, placed.place):
+        return {"fixed_line": None, "address": Address()}
+    return {"fixed_line": incident.fixed_line.model_copy(update={"approximate": False})}
+
+
+def _keeps_its_place(incident: Incident, line: LineLocation, address: Address) -> bool:
+    """An address alone undoes no place, but for one of the register's own that it no longer stands by."""
+    if incident.fixed_line and incident.is_placed_by_register:
+        is_namesake = line.postal_problem and incident.fixed_line.approximate
+        return not is_namesake and (incident.address == address or incident.address.source != "bd112l")
+    return incident.place is not None
 
 
 def _facts(line: LineLocation) -> dict[str, Any]:
@@ -54,11 +75,11 @@ def _facts(line: LineLocation) -> dict[str, Any]:
     )
     return {
         "location": location,
-        "location_problem": None,
+        "location_problem": line.postal_problem,
         "neighbourhood": line.neighbourhood,
         # Whatever a carrier has put in a field, the call must open.
         "address": Address.model_validate(
             {name: printable(text or "").strip()[:200] or None for name, text in address.items()}
-        ),
+        ).given_by("bd112l"),
         "fixed_line": fixed_line,
     }

@@ -2,7 +2,7 @@
 
 import logging
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
 from typing import Any
 
 from pydantic import TypeAdapter, ValidationError
@@ -10,6 +10,7 @@ from pydantic import TypeAdapter, ValidationError
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_value
 from dispatchd.base.store.rows import as_json, insert
+from dispatchd.room.incidents.typed_numbers import subscribers_in
 from gateway.records import Call
 from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, subscriber
 
@@ -49,10 +50,19 @@ WHERE incident_id = ANY(ARRAY(
 GROUP BY incidents.id
 """
 _IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) FROM calls WHERE incident_id = %s"
-_LATEST_IN_HAND = """
-SELECT incident_id FROM calls JOIN incidents ON incidents.id = incident_id
-WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s AND closed_at IS NULL
-ORDER BY started_at DESC LIMIT 1
+# The latest that the number rang for, and those in whose typed number its digits occur. These go by our own clock.
+_IN_HAND = """
+(
+    SELECT incident_id, subscriber FROM calls JOIN incidents ON incidents.id = incident_id
+    WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s AND closed_at IS NULL
+    ORDER BY started_at DESC LIMIT 1
+) UNION ALL (
+    SELECT id, caller->>'number' FROM incidents
+    WHERE closed_at IS NULL AND caller->>'number' IS NOT NULL AND caller->>'number_kind' IS NULL
+      AND opened_at >= %(opened_since)s AND source <> 'support' AND custody = 'ours'
+      AND strpos(regexp_replace(caller->>'number', '[(]0[)]|[^0-9]', '', 'g'), %(subscriber)s) > 0
+    ORDER BY id DESC LIMIT 50
+)
 """
 
 log = logging.getLogger(__name__)
@@ -95,12 +105,13 @@ async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
         return []
 
 
-async def earlier_incident(connection: Connection, call: Call) -> int | None:
-    """An incident still in hand from the same number."""
-    if not subscriber(call.record.calling):
+async def earlier_incident(connection: Connection, call: Call, now: datetime) -> int | None:
+    """The latest incident still in hand from the same number, whether that rang or a person typed it."""
+    if not (caller := subscriber(call.record.calling)):
         return None
-    incident_id: int | None = await fetch_value(connection, _LATEST_IN_HAND, _span(call, _REPEAT_WITHIN))
-    return incident_id
+    cursor = await connection.execute(_IN_HAND, _span(call, _REPEAT_WITHIN) | {"opened_since": now - _REPEAT_WITHIN})
+    found = await cursor.fetchall()
+    return max((each for each, number in found if caller in {number, *subscribers_in(number)}), default=None)
 
 
 async def is_dropped(connection: Connection, incident_id: int) -> bool:

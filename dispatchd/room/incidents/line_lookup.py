@@ -1,11 +1,23 @@
 """Where a fixed line is, as near as the register and the road network can say."""
 
+import re
+from collections.abc import Collection
 from dataclasses import replace
 
 from dispatchd.base.files.text import printable
 from dispatchd.room.control import View
 from gateway.bd112l.lookup import find_line
-from gateway.records import LineLocation
+from gateway.bd112l.rows import POSTAL_CODE
+from gateway.records import LineLocation, PostalProblem
+
+
+def postal_problem(code: str, prefixes: Collection[str] | None) -> PostalProblem | None:
+    """What keeps a postal code from showing that its line is in the site's area. Many places share a name."""
+    if not prefixes:
+        return None
+    if not re.fullmatch(POSTAL_CODE, code):
+        return "bad_postal_code"
+    return None if code.startswith(tuple(prefixes)) else "outside_postal_area"
 
 
 async def locate_line(view: View, number: str | None) -> LineLocation | None:
@@ -13,6 +25,8 @@ async def locate_line(view: View, number: str | None) -> LineLocation | None:
     line = await find_line(view.connection, number, view.config.signalling.rules(), view.now)
     if line is None or line.latitude is not None:
         return line
+    if problem := postal_problem(line.address.postal_code, view.config.bd112l.postal_prefixes):
+        return replace(line, postal_problem=problem)
     for name in (line.address.locality, line.address.postal_name):
         if neighbourhood := await view.router.neighbourhood_of(view.connection, name):
             centre = (await view.router.neighbourhoods(view.connection))[neighbourhood]

@@ -9,6 +9,7 @@ from dispatchd.base.values import Latitude, Line, Longitude, Prose, Value
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, open_incident
+from dispatchd.room.incidents.fixed_lines import line_after_placing
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.details import Address, Details
 from dispatchd.room.model.incident import Caller, Event, Incident, Location, Report
@@ -46,7 +47,7 @@ class NewIncident(Correction):
     def _says_where(self) -> Self:
         if not (self.neighbourhood or self.position):
             raise ValueError("RD05: an incident needs a neighbourhood or a position")
-        if self.address == Address():
+        if self.address.is_empty:
             raise ValueError("RD05: an incident needs an address or a landmark")
         return self
 
@@ -77,8 +78,8 @@ async def correct(change: Change, incident_id: int, correction: Correction) -> N
     change.attempt("incident.correct", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
     facts = await _facts(change, correction, incident.caller, incident.details)
-    if incident.fixed_line and "location" in facts:  # The register's street must not pass for the operator's.
-        facts.setdefault("address", Address())
+    if "location" in facts:
+        facts |= line_after_placing(incident, facts)
     await amend(change, incident, Event.CORRECTED, **facts, **_taken(change, incident))
 
 
@@ -96,7 +97,7 @@ async def _facts(change: Change, given: Correction, caller: Caller, details: Det
     named = given.model_fields_set
     facts: dict[str, Any] = {"narrative": given.narrative} if "narrative" in named else {}
     if "address" in named:
-        facts["address"] = given.address or Address()
+        facts["address"] = (given.address or Address()).given_by("operator")
     if "caller_number" in named and given.caller_number != caller.number:
         caller = Caller(number=given.caller_number, name=caller.name, is_involved=caller.is_involved)
     said = {name: getattr(given, f"caller_{name}") for name in ("name", "is_involved") if f"caller_{name}" in named}
@@ -110,7 +111,7 @@ async def _facts(change: Change, given: Correction, caller: Caller, details: Det
         raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's")
     if given.position or neighbourhood:
         location = given.position and Location(source="operator", **dict(given.position))
-        facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood, "fixed_line": None}
+        facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood}
     return facts
 
 

@@ -1,13 +1,14 @@
 """Incidents that belong together: one principal, and those linked to it or complementary to it."""
 
 from dispatchd.base.errors import Refused
+from dispatchd.config import Config
 from dispatchd.room.control import Change, View
 from dispatchd.room.incidents.changes import amend, record
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.queries import earlier_relatives, get_incident, incident_in_hand
 from dispatchd.room.model.incident import Event, Incident, Location, Relation, WaitingReason
 
-_SAME_SCENE_M = 500
+SAME_SCENE_M = 500
 
 
 async def relate(change: Change, incident_id: int, other_id: int, relation: Relation) -> None:
@@ -40,13 +41,20 @@ async def is_covered(view: View, incident: Incident) -> bool:
         return False
     return any(
         relative.waiting_reason != WaitingReason.OUTSIDE_NETWORK
-        and relative.urgency >= incident.urgency
-        and incident.type in (None, relative.type)
-        and (not incident.unit_type or view.config.fleet.fits(needed_type(view.config, relative), incident.unit_type))
+        and asks_no_more(view.config, incident, relative)
         and _is_same_scene(here, relative.location)
         for relative in await earlier_relatives(view.connection, incident)
     )
 
 
+def asks_no_more(config: Config, incident: Incident, other: Incident) -> bool:
+    """Whether the other is of the same kind, and no less grave."""
+    return (
+        other.urgency >= incident.urgency
+        and incident.type in (None, other.type)
+        and (not incident.unit_type or config.fleet.fits(needed_type(config, other), incident.unit_type))
+    )
+
+
 def _is_same_scene(here: Location, there: Location | None) -> bool:
-    return there is not None and here.point.metres_to(there.point) <= _SAME_SCENE_M
+    return there is not None and here.point.metres_to(there.point) <= SAME_SCENE_M

@@ -1,7 +1,7 @@
 """What an operator can record of an incident besides its place and severity."""
 
 from datetime import date
-from typing import Annotated, Literal, TypeVar
+from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field
 
@@ -9,6 +9,7 @@ from dispatchd.base.values import Line, Prose, Value
 
 T = TypeVar("T")
 Several = Annotated[tuple[T, ...], Field(max_length=200)]
+AddressSource = Literal["bd112l", "operator", "app", "peer"]
 
 
 class Address(Value):
@@ -36,6 +37,15 @@ class Address(Value):
     country: Line | None = None
     floor: Line | None = None
     room: Line | None = None
+    source: AddressSource | None = None
+    """Who gave an incident its address; `bd112l` is the register. It is set by dispatchd, whatever a request says."""
+
+    @property
+    def is_empty(self) -> bool:
+        return all(value is None for name, value in self if name != "source")
+
+    def given_by(self, source: AddressSource) -> Self:
+        return self.model_copy(update={"source": None if self.is_empty else source})
 
 
 class Person(Value):

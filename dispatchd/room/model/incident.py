@@ -50,6 +50,7 @@ class Event(StrEnum):
     UNIT_DIVERTED = auto()
     REASSESSED = auto()
     EDITING_FINISHED = auto()
+    UNIT_RENAMED = auto()
     ASSIGNED = auto()
     ABANDONED = auto()
     RESUMED = auto()
@@ -202,6 +203,12 @@ class Report(Value):
         if self.fixed_line and self.fixed_line.approximate:
             return True
         return bool(self.location and self.location.is_vaguer_than(radius_m))
+
+    @property
+    def is_placed_by_register(self) -> bool:
+        if self.location:
+            return self.location.source == "bd112l"
+        return bool(self.neighbourhood and self.fixed_line and self.fixed_line.approximate)
 
     @property
     def urgency(self) -> int:
