@@ -12,6 +12,7 @@ from dispatchd.base.files.text import decode_text
 from dispatchd.base.garbage import no_full_collections
 from dispatchd.base.values import Id, Value
 from dispatchd.room.control import Change
+from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet import importing, positions, professionals, queries, teams, units
 from dispatchd.room.fleet.editing import editing, fleet_change
 from dispatchd.room.fleet.queries import Team, Unit, UnitFilter
@@ -115,7 +116,10 @@ async def change_unit(unit_id: Id, changes: units.UnitChanges, desk: Supervisor)
     async with _change(desk) as change:
         async with editing(change) as draft:
             await units.change_unit(draft, unit_id, changes)
-        return await queries.get_unit(change, unit_id)
+        unit = await queries.get_unit(change, unit_id)
+    if changes.call_sign:
+        await serve_briefly(desk.room)  # Rankings that named it are due.
+    return unit
 
 
 @router.put("/units/{unit_id}/status")

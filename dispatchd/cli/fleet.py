@@ -8,12 +8,13 @@ from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
 from dispatchd.room.control import ControlRoom, View
+from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet.editing import editing, fleet_change
 from dispatchd.room.fleet.importing import import_fleet
 from dispatchd.room.fleet.positions import PositionReport, UnitPosition, report_position
 from dispatchd.room.fleet.queries import Unit, UnitFilter, find_units, get_unit
 from dispatchd.room.fleet.register import Status
-from dispatchd.room.fleet.roster import read_roster
+from dispatchd.room.fleet.roster import ImportedFleet, read_roster
 from dispatchd.room.fleet.storage import read_register
 from dispatchd.room.fleet.units import UnitChanges, change_unit, unit_named
 from dispatchd.room.routing.places import parse_place
@@ -30,7 +31,13 @@ def fleet() -> None:
 def import_(file: Path, folder: Path) -> None:
     """Add or update units, teams and professionals from CSV or YAML: all of them, or none."""
     roster = read_roster(file)
-    done = in_room(folder, lambda room: import_fleet(room, terminal_author(), roster))
+
+    async def enter(room: ControlRoom) -> ImportedFleet:
+        imported = await import_fleet(room, terminal_author(), roster)
+        await serve_briefly(room)  # Rankings that named a renamed unit are due.
+        return imported
+
+    done = in_room(folder, enter)
     click.echo(f"{done.units} units, {done.teams} teams, {done.professionals} professionals: {done.changes} changes")
     for name in done.inactive_teams:
         click.echo(f"the team {printable(name)} is inactive", err=True)
@@ -84,12 +91,13 @@ def position(unit: str, place: str, folder: Path) -> None:
         unit_id = unit_named(await read_register(view.connection), unit).id
         return await report_position(view, unit_id, UnitPosition(**point._asdict()))
 
-    on_network = look(folder, report).on_network
-    click.echo(
-        "Its routes now start there."
-        if on_network
-        else "That is off the road network, so its routes start at its base."
-    )
+    answer = look(folder, report)
+    if answer.ignored:
+        click.echo("That is what a tracker sends when it has no fix, so nothing has changed.")
+    elif answer.on_network:
+        click.echo("Its routes now start there.")
+    else:
+        click.echo("That is off the road network, so its routes start at its base.")
 
 
 def _print(units: list[Unit], form: str = "table") -> None:

@@ -13,6 +13,8 @@ from dispatchd.cli.report_file import check_destination
 from dispatchd.cli.site_access import site_option, study, validated
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
+from dispatchd.room.fleet.storage import read_register
+from dispatchd.room.fleet.units import unit_named
 from dispatchd.room.model.incident import Status
 from dispatchd.room.reports import figures, listings
 from dispatchd.room.reports.overview import overview
@@ -76,7 +78,7 @@ def dispatches(call_sign: str, folder: Path, form: str, limit: int, offset: int,
     wanted = validated(DispatchFilter, **filters)
 
     async def read(view: View) -> Rows:
-        unit_id = await listings.unit_called(view, printable(call_sign))
+        unit_id = unit_named(await read_register(view.connection), printable(call_sign)).id
         return await listings.find_dispatches(view, unit_id, wanted, limit + 1, offset)
 
     _print_page(listings.DispatchRow, study(folder, read), form, limit, offset)

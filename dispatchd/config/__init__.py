@@ -1,7 +1,7 @@
 """What SITE/dispatchd.yaml may say. Every key has a default."""
 
 import socket
-from datetime import datetime
+from datetime import UTC, datetime, timedelta
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -80,7 +80,11 @@ class Config(Section):
         return f"{subject}@{self.node}" if self.node else subject
 
     def shift_at(self, moment: datetime) -> str:
-        clock = moment.astimezone(self.time_zone).time()
-        shifts = self.fleet.shifts
+        """A start that the clocks skip comes as they jump, and one that they repeat counts the first time."""
+        local = moment.astimezone(self.time_zone)
+        while local.fold:  # Until the clocks are again where they were, no shift begins or ends.
+            moment = moment.astimezone(UTC).replace(second=0, microsecond=0) - timedelta(microseconds=1)
+            local = moment.astimezone(self.time_zone)
+        clock, shifts = local.time(), self.fleet.shifts
         begun = [name for name, start in shifts.items() if start <= clock]
         return max(begun or shifts, key=shifts.__getitem__)  # Before the first start, last night's is still on.

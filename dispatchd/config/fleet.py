@@ -51,5 +51,6 @@ class Fleet(Section):
         return list(dict.fromkeys(role for unit_type in self.unit_types.values() for role in unit_type.crew))
 
     def fits(self, unit_type: str, needed: str) -> bool:
+        """A stored unit may be of a type that is no longer configured, which stands in for nothing."""
         known = self.unit_types.get(unit_type)
         return unit_type == needed or (known is not None and needed in known.stands_in_for)

@@ -20,6 +20,7 @@ from dispatchd.room.accounts.throttle import forget_ended_windows
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.dispatch.delays import alarm_on_late_units, alarm_on_waiting_incidents
 from dispatchd.room.dispatch.rounds import Rounds
+from dispatchd.room.fleet.lost_names import LostNameWatch
 from dispatchd.room.fleet.shifts import ShiftWatch
 from dispatchd.room.retention.erasing import erase_expired
 
@@ -34,6 +35,7 @@ def add_chores(node: Node, room: ControlRoom) -> None:
         Job("shift_changes", ShiftWatch(room).look, 1),
         Job("waiting_alarms", partial(alarm_on_waiting_incidents, room), 1),
         Job("unit_alarms", partial(alarm_on_late_units, room), 1),
+        Job("lost_names", LostNameWatch(room).look, 2),
         Job("absences", partial(notice_absences, room), 2),
         Job("tidying", partial(_tidy, room), 60),
         Job("retention", partial(erase_expired, room, ERASURES), 600, deadline_s=3600),

@@ -88,12 +88,15 @@ class ControlRoom:
                 async with _turn(connection):
                     change.now = self.clock()
                     yield change
-                    for observer in self.observers if change.entries or change.announcements else ():
-                        await observer(change)
+                    await self.tell_observers(change)
             except Refused as refusal:
                 if change.attempted:
                     await change.audit(*change.attempted, refusal=str(refusal))
                 raise
+
+    async def tell_observers(self, change: Change) -> None:
+        for observer in self.observers if change.entries or change.announcements else ():
+            await observer(change)
 
 
 @contextlib.asynccontextmanager

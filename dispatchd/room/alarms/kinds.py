@@ -53,6 +53,8 @@ KINDS = {
     "unit_unanswered": Kind("critical", is_about_incident=True),
     "unit_overdue": Kind("critical", is_about_incident=True),
     "base_outside_network": Kind("warning"),
+    "name_not_configured": Kind("critical"),
+    "crew_short": Kind("critical"),
     "consumer_backlog": Kind("critical"),
     "consumer_queue_full": Kind("warning"),
     "consumer_restored": Kind("warning", is_event=True),

@@ -14,6 +14,7 @@ from dispatchd.room.fleet import storage
 from dispatchd.room.fleet.field_formats import name_key, plate_key
 from dispatchd.room.fleet.indexes import Index
 from dispatchd.room.fleet.register import NO_TEAM, Professional, Register, TeamRecord, UnitRecord
+from dispatchd.room.fleet.renaming import follow_new_names
 from dispatchd.room.model.incident import Author
 
 _Audited = UnitRecord | TeamRecord | Professional
@@ -32,6 +33,8 @@ class Draft:
         self.events: list[Deed] = []
         self.idle_units, self.idle_teams = set[int](), set[int]()
         """Those whose edits are allowed only because they are not in service."""
+        self.yet_to_be_named = set[int]()
+        """The units that an import is about to give another call sign, so that theirs is free."""
         self.units_by_plate = Index(fleet.units, lambda unit: [plate_key(unit.plate)])
         self.units_by_call_sign = Index(fleet.units, lambda unit: [name_key(unit.call_sign)])
         self.teams_by_name = Index(fleet.teams, lambda team: [name_key(team.name)])
@@ -66,6 +69,9 @@ class Draft:
             self.put(record, **after)
             before = {name: getattr(record, name) for name in after}
             self.note(action, record, before, after | {"automatic": True} if automatic else after)
+            if (renamed := record.model_copy(update=after)).subject != record.subject:  # Its trail leads back.
+                kind = action.partition(".")[0]
+                self.note(f"{kind}.rename", renamed, {"subject": record.subject}, {"id": record.id})
 
 
 def differences(record: Value, values: Mapping[str, Any]) -> dict[str, Any]:
@@ -106,7 +112,7 @@ async def editing(change: Change) -> AsyncIterator[Draft]:
     draft = await new_draft(change)
     yield draft
     await store_all_but_known_units(draft)
-    await storage.finish_writing(change.connection, draft.before, draft.fleet)
+    await store_the_rest(draft)
 
 
 async def new_draft(change: Change) -> Draft:
@@ -123,6 +129,12 @@ async def store_all_but_known_units(draft: Draft) -> None:
     await storage.begin_writing(change.connection, draft.before, draft.fleet)
     for deeds in storage.in_batches(draft.events):
         await append_all(change.connection, change.now, change.author.name if change.author else None, deeds)
+
+
+async def store_the_rest(draft: Draft) -> None:
+    """In the turn."""
+    await storage.finish_writing(draft.change.connection, draft.before, draft.fleet)
+    await follow_new_names(draft.change, draft.before, draft.fleet)
 
 
 async def note_shift_changes(change: Change) -> None:

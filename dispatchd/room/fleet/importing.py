@@ -9,7 +9,13 @@ import psycopg
 from dispatchd.base.errors import Refused
 from dispatchd.room.control import Change, ControlRoom, last_turn
 from dispatchd.room.fleet import storage
-from dispatchd.room.fleet.editing import Draft, new_draft, store_all_but_known_units, tries_for_the_fleet
+from dispatchd.room.fleet.editing import (
+    Draft,
+    new_draft,
+    store_all_but_known_units,
+    store_the_rest,
+    tries_for_the_fleet,
+)
 from dispatchd.room.fleet.roster import ImportedFleet, enter_roster, summary
 from dispatchd.room.fleet.roster_files import ListedUnit
 from dispatchd.room.model.incident import Author
@@ -23,7 +29,7 @@ async def import_fleet(room: ControlRoom, author: Author, roster: list[ListedUni
         async with room.view(author) as view:
             change = Change(**vars(view))
             try:
-                if imported := await _try(change, roster):
+                if imported := await _try(room, change, roster):
                     return imported
             except Refused as refusal:
                 if change.attempted:
@@ -31,7 +37,7 @@ async def import_fleet(room: ControlRoom, author: Author, roster: list[ListedUni
                 raise
 
 
-async def _try(change: Change, roster: list[ListedUnit]) -> ImportedFleet | None:
+async def _try(room: ControlRoom, change: Change, roster: list[ListedUnit]) -> ImportedFleet | None:
     """None if nothing was stored, because another writer has the fleet or what we went by is no longer so."""
     connection = change.connection
     async with connection.transaction() as whole:
@@ -44,7 +50,9 @@ async def _try(change: Change, roster: list[ListedUnit]) -> ImportedFleet | None
         async with last_turn(connection):
             if await _is_outdated(draft, roads):
                 raise psycopg.Rollback(whole)
-            await storage.finish_writing(connection, draft.before, draft.fleet)
+            change.now = room.clock()
+            await store_the_rest(draft)
+            await room.tell_observers(change)
         return imported
     return None
 

@@ -43,7 +43,9 @@ def change_professional(draft: Draft, professional_id: int, changes: Professiona
     values = given(changes, set(_Numbers.model_fields))
     if changes.role:
         values["role"] = choice("role", changes.role, draft.change.config.fleet.roles)
-    if differences(professional, values).keys() & {"role", "email", "telephone"}:
+    # A role that the configuration has lost counts for no crew, so no team is the worse for its change.
+    fixed = {"email", "telephone"} | ({"role"} if professional.role in draft.change.config.fleet.roles else set())
+    if differences(professional, values).keys() & fixed:
         _refuse_in_active_team(draft, professional, "have their role, e-mail or telephone changed")
     draft.alter("professional.change", professional, values)
 

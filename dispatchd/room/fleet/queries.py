@@ -40,12 +40,16 @@ class UnitFilter(Value):
 
 async def find_units(view: View, wanted: UnitFilter) -> list[Unit]:
     settings = view.config.fleet
-    shift = choice("shift", wanted.shift, settings.shifts) if wanted.shift else view.config.shift_at(view.now)
-    unit_type = wanted.type and choice("type", wanted.type, settings.unit_types)
     fleet = await read_register(view.connection)
+    # A name that the configuration has lost still finds what bears it.
+    shifts = dict.fromkeys([*settings.shifts, *(team.shift for team in fleet.teams.values())])
+    types = dict.fromkeys([*settings.unit_types, *(unit.type for unit in fleet.units.values())])
+    shift = choice("shift", wanted.shift, shifts) if wanted.shift else view.config.shift_at(view.now)
+    unit_type = wanted.type and choice("type", wanted.type, types)
     incidents = {service.unit_id: service.incident_id for service in await services(view.connection)}
     positions = await fresh_positions(view.connection, view.config, view.now)
-    crewed = [] if wanted.available is None else await crewed_units(view.connection, view.config, shift)
+    is_asked = wanted.available is not None and shift in settings.shifts
+    crewed = await crewed_units(view.connection, view.config, shift) if is_asked else []
     available = {unit.id for unit in crewed} - incidents.keys()
     teams = fleet.on_shift(shift)
     return [

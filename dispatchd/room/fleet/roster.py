@@ -10,14 +10,14 @@ from dispatchd.base.files.text import read_text
 from dispatchd.base.values import Value
 from dispatchd.room.control import Change
 from dispatchd.room.fleet.editing import Draft, editing
-from dispatchd.room.fleet.field_formats import name_key, plate_key
+from dispatchd.room.fleet.field_formats import choice, name_key, plate_key
 from dispatchd.room.fleet.professionals import (
     NewProfessional,
     ProfessionalChanges,
     add_professional,
     change_professional,
 )
-from dispatchd.room.fleet.register import Professional
+from dispatchd.room.fleet.register import Professional, TeamRecord
 from dispatchd.room.fleet.roster_files import MOST_BYTES, ListedTeam, ListedUnit, parse_roster
 from dispatchd.room.fleet.teams import NewTeam, TeamChanges, add_team, change_team
 from dispatchd.room.fleet.units import UnitChanges, add_unit, change_unit
@@ -46,7 +46,7 @@ async def import_roster(change: Change, roster: list[ListedUnit]) -> ImportedFle
 
 async def enter_roster(draft: Draft, roster: list[ListedUnit]) -> list[int]:
     """The ids of its teams."""
-    importer, team_ids = await asyncio.to_thread(_Importer, draft), []
+    importer, team_ids = await asyncio.to_thread(_Importer, draft, roster), []
     for listed in roster:
         unit_id = await importer.unit(listed)
         for team in listed.teams:
@@ -67,23 +67,29 @@ def summary(draft: Draft, roster: list[ListedUnit], team_ids: list[int]) -> Impo
 
 
 class _Importer:
-    """A unit is known by its plate, a team by its name, and a professional by name with e-mail or team."""
+    """A unit is known by its plate, a team by its name or crew, and a professional by name with e-mail or team."""
 
-    def __init__(self, draft: Draft) -> None:
+    def __init__(self, draft: Draft, roster: list[ListedUnit]) -> None:
         self._draft = draft
         self._units = {plate_key(unit.plate): unit.id for unit in draft.fleet.units.values()}
         self._teams = {name_key(team.name): team for team in draft.fleet.teams.values()}
         self._people = {_identity(person): person.id for person in draft.fleet.professionals.values()}
+        self._listed_teams = {name_key(team.team.name) for listed in roster for team in listed.teams}
+        for listed in roster:
+            known = draft.fleet.units.get(self._units.get(plate_key(listed.unit.plate), 0))
+            if known and name_key(listed.unit.call_sign or known.call_sign) != name_key(known.call_sign):
+                draft.yet_to_be_named.add(known.id)
 
     async def unit(self, listed: ListedUnit) -> int:
         with _located(listed.where):
             if not (unit_id := self._units.get(plate_key(listed.unit.plate))):
                 return await add_unit(self._draft, listed.unit)
+            self._draft.yet_to_be_named.discard(unit_id)
             await change_unit(self._draft, unit_id, UnitChanges(**listed.unit.model_dump(exclude_none=True)))
             return unit_id
 
     def team(self, listed: ListedTeam, unit_id: int) -> int:
-        known = self._teams.get(name_key(listed.team.name))
+        known = self._teams.get(name_key(listed.team.name)) or self._under_former_name(listed, unit_id)
         values = listed.team.model_dump(exclude={"members"}, exclude_none=True) | {"unit_id": unit_id}
         if listed.members:
             identities = {_identity(member) for _, member in listed.members}
@@ -95,6 +101,17 @@ class _Importer:
                 return add_team(self._draft, NewTeam(**values))
             change_team(self._draft, known.id, TeamChanges(**values))
             return known.id
+
+    def _under_former_name(self, listed: ListedTeam, unit_id: int) -> TeamRecord | None:
+        """A team of this unit that the file does not name, and that has these very members."""
+        member_ids = {self._people.get(_identity(member)) for _, member in listed.members}
+        for team in self._draft.teams_by_unit.find(unit_id) if member_ids else ():
+            if name_key(team.name) not in self._listed_teams and set(team.member_ids) == member_ids:
+                shifts = self._draft.change.config.fleet.shifts
+                with _located(listed.where):
+                    if team.shift not in shifts or team.shift == choice("shift", listed.team.shift, shifts):
+                        return team
+        return None
 
     def _professional(self, where: str, member: NewProfessional, unlisted: dict[str, int]) -> int:
         """One of the team's `unlisted` members who has this name is taken to have a new e-mail address."""

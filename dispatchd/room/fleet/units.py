@@ -73,7 +73,8 @@ async def change_unit(draft: Draft, unit_id: int, changes: UnitChanges) -> None:
         for team in draft.teams_by_unit.find(unit_id):
             if "base" in values:
                 draft.note("team.base", team, {"base": unit.base}, {"base": values["base"], "automatic": True})
-            deactivate_if_short(draft, team)
+            if "type" in values:
+                deactivate_if_short(draft, team)
     if changes.active is not None:
         _set_active(draft, units[unit_id], changes.active, changes.reason)
     if changes.status:
@@ -129,7 +130,7 @@ def _check_unique(draft: Draft, unit: UnitRecord) -> None:
         if other.id != unit.id:
             raise Refused(f"RD06: {other.call_sign} already has the plate {other.plate}")
     for other in draft.units_by_call_sign.find(name_key(unit.call_sign)):
-        if other.id != unit.id:
+        if other.id != unit.id and other.id not in draft.yet_to_be_named:
             raise Refused(f"RD06: the unit with the plate {other.plate} already has the call sign {other.call_sign}")
 
 

@@ -10,7 +10,7 @@ from dispatchd.room.incidents.changes import amend
 from dispatchd.room.incidents.line_lookup import locate_line, look_up
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.details import Address
-from dispatchd.room.model.incident import Event, FixedLine, Location
+from dispatchd.room.model.incident import Event, FixedLine, Incident, Location
 from gateway.records import LineLocation
 
 
@@ -39,7 +39,7 @@ async def locate_again(change: Change, incident_id: int) -> None:
 
 
 def line_after_placing(incident: Incident, given: Mapping[str, Any]) -> dict[str, Any]:
-    """What stays of the register's facts when a person gives a place. A first one places its street; a move doubts it."""
+    """What stays of the register's facts when a person gives a place: a first one keeps them, and a move does not."""
     placed = incident.model_copy(update=given)
     if not incident.fixed_line or placed.address.source != "bd112l":
         return {"fixed_line": None}

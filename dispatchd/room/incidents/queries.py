@@ -5,7 +5,8 @@ from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_one
 from dispatchd.room.model.incident import HistoryEntry, Incident
 
-_COLUMNS = [name for name in Incident.model_fields if name not in ("dispatches", "dependants", "principal_uuid")]
+_WORKED_OUT = ("address", "dispatches", "dependants", "principal_uuid")
+_COLUMNS = [name for name in Incident.model_fields if name not in _WORKED_OUT]
 _INCIDENTS = f"""
 SELECT {", ".join(_COLUMNS)}, coalesce((
     SELECT jsonb_agg(to_jsonb(dispatches) - 'incident_id' - 'unit_id' ORDER BY id)
@@ -15,7 +16,7 @@ SELECT {", ".join(_COLUMNS)}, coalesce((
     FROM incidents AS dependant WHERE principal_id = incidents.id
 ), '[]') AS dependants, (
     SELECT uuid FROM incidents AS principal WHERE id = incidents.principal_id
-) AS principal_uuid
+) AS principal_uuid, CASE WHEN address ? 'source' THEN address ELSE with_source(incidents) END AS address
 FROM incidents
 """
 _HISTORY = "SELECT incident_id, at, event, author, before, after FROM history WHERE incident_id = %s ORDER BY id"

@@ -16,7 +16,8 @@ _INCIDENTS = f"""
 SELECT id, opened_at, status, severity, type, shift, source, neighbourhood, waiting_reason,
        location['latitude'] AS latitude, location['longitude'] AS longitude, location['radius_m'] AS radius_m,
        ARRAY(SELECT unit->>'call_sign' FROM dispatches WHERE incident_id = incidents.id ORDER BY id) AS units,
-       round(extract(epoch FROM arrived_at - opened_at) / 60, 2) AS response_minutes, closed_at
+       round(extract(epoch FROM arrived_at - opened_at) / 60, 2) AS response_minutes, closed_at,
+       ARRAY(SELECT unit_id FROM dispatches WHERE incident_id = incidents.id ORDER BY id) AS unit_ids
 FROM incidents WHERE id = ANY(ARRAY(
     SELECT id FROM incidents WHERE {{}} ORDER BY {_URGENCY} LIMIT %(limit)s OFFSET %(offset)s
 ))
@@ -37,7 +38,6 @@ WHERE dispatches.id = ANY(ARRAY(
 ORDER BY dispatched_at DESC, dispatches.id DESC
 """
 _UNIT_EXISTS = "SELECT true FROM units WHERE id = %s"
-_UNIT_CALLED = "SELECT id FROM units WHERE lower(call_sign) = lower(%s)"
 
 
 class IncidentRow(Value):
@@ -58,6 +58,8 @@ class IncidentRow(Value):
     response_minutes: float | None
     """From opening until the first unit was on scene."""
     closed_at: datetime | None
+    unit_ids: list[int]
+    """In the order of `units`. A call sign may since have passed to another unit."""
 
 
 class DispatchRow(Value):
@@ -98,9 +100,3 @@ async def find_dispatches(
     selection = await select(view, wanted, "dispatched_at")
     parameters = selection.parameters | {"unit_id": unit_id, "limit": limit, "offset": offset}
     return await fetch_all(view.connection, DispatchRow, _DISPATCHES.format(selection.condition), parameters)
-
-
-async def unit_called(view: View, call_sign: str) -> int:
-    if unit_id := await fetch_value(view.connection, _UNIT_CALLED, [call_sign]):
-        return int(unit_id)
-    raise NotFound(f"there is no unit {call_sign!r}")

@@ -134,7 +134,7 @@ def test_a_withheld_number_stays_marked_and_the_caller_is_listed_once():
 
 def test_a_neighbourhood_is_place_enough_but_nothing_is_not():
     address = read(POLICE, sent(POLICE, location=None, address=Address(), neighbourhood="Graça")).report.address
-    assert address == Address(district="Graça", country="PT")
+    assert address == Address(district="Graça", country="PT", source="peer")
     with pytest.raises(Refused, match="no coordinates"):
         sent(POLICE, location=None, address=Address())
 

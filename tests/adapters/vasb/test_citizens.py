@@ -10,7 +10,7 @@ import pytest
 
 from dispatchd.adapters.vasb.sign_up import forget_unverified
 from tests.api.test_no_server_error import find_no_server_error
-from tests.support import ARROIOS, Daemon, body, dispatchd, queued, reload, rows
+from tests.support import ARROIOS, Daemon, body, configure, dispatchd, queued, reload, rows
 
 pytestmark = pytest.mark.anyio
 
@@ -146,6 +146,19 @@ async def test_a_request_close_to_an_incident_is_linked(app, site, room):
     assert await rows(room, "SELECT principal_id FROM incidents ORDER BY id") == [(None,), (1,), (None,), (None,)]
     assert (await reload(room, 2)).dispatches == ()
     assert (await status(app, near))["idSitAtd"] == 2
+
+
+@pytest.mark.parametrize(
+    ("action", "news"),
+    [("triage", {"type": "trauma"}), ("triage", {"severity": "low"}), ("corrections", {"neighbourhood": "Belém"})],
+)
+async def test_a_request_is_not_told_of_help_that_goes_to_someone_else(app, api, site, room, action, news):
+    body(await ask(app, await citizen(app, site)))
+    near = body(await ask(app, await citizen(app, site)))
+    assert (await status(app, near))["idSitAtd"] == 2
+    configure(room, site, dispatch__mode="recommend")
+    assert body(await api.post(f"/incidents/1/{action}", json=news))["status"] == "dispatched"
+    assert ((await reload(room, 2)).principal_id, (await status(app, near))["idSitAtd"]) == (1, 1)
 
 
 async def test_flaws_refuse_no_emergency(app, site, room):

@@ -118,6 +118,16 @@ async def test_a_fire_engine_needs_only_configuration(api, room, site):
     assert "ABC-1D23" not in await available(room)
 
 
+@pytest.mark.parametrize("zero", [(0, 0), (0.000001, -0.0), (0, ARROIOS[1])])
+async def test_a_tracker_s_zero_neither_replaces_nor_prolongs_a_fix(api, room, zero):
+    body(await api.put("/units/1/position", json={"latitude": ARROIOS[0], "longitude": ARROIOS[1]}))
+    room.clock.advance(seconds=300)
+    assert body(await api.put("/units/1/position", json={"latitude": zero[0], "longitude": zero[1]}))["ignored"]
+    assert (await available(room))["AMB-01"].start == ARROIOS
+    room.clock.advance(seconds=1)
+    assert (await available(room))["AMB-01"].start == "Alcântara"
+
+
 async def test_only_a_fresh_position_on_the_network_replaces_the_base(api, room):
     async def report(point):
         return body(await api.put("/units/1/position", json={"latitude": point[0], "longitude": point[1]}))

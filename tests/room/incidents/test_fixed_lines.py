@@ -4,7 +4,8 @@ import pytest
 
 from dispatchd.adapters.bd112l.status import alarm_on_silence
 from dispatchd.base.store.rows import insert
-from tests.support import CAPTURES, MORNING, a_call, body, dispatchd, json_lines, queued, ring, rows
+from dispatchd.room.dispatch.delays import alarm_on_waiting_incidents
+from tests.support import CAPTURES, MORNING, a_call, body, configure, dispatchd, json_lines, queued, reload, ring, rows
 
 pytestmark = pytest.mark.anyio
 
@@ -115,3 +116,120 @@ async def test_seven_days_of_silence_are_flagged(api, room, site, tmp_path):
         await rows(room, "UPDATE bd112l_files SET loaded_at = %s - make_interval(days => %s)", MORNING, days)
         await alarm_on_silence(room)
         assert await rows(room, "SELECT subject FROM alarms WHERE cleared_at IS NULL") == silent
+
+
+async def ring_line(room, **fields):
+    await register(room, "210000001", **fields)
+    return await ring(room, a_call(None, calling="210000001"))
+
+
+async def correct(api, **facts):
+    return body(await api.post("/incidents/1/corrections", json=facts))
+
+
+@pytest.mark.parametrize(
+    ("prefixes", "code", "problem"),
+    [
+        ("[1]", "1100", None),
+        ("[1]", "9240225", "outside_postal_area"),
+        ("[1]", "1", "bad_postal_code"),
+        ("[1]", "1100-52", "bad_postal_code"),
+        ("[1]", "", "bad_postal_code"),
+        ("2780, 1100-5", "1100521", None),
+        ("1100-5", "1100", "outside_postal_area"),
+        ("null", "9240225", None),
+        ("null", "?", None),
+    ],
+)
+@pytest.mark.parametrize("name", ["locality", "postal_name"])
+async def test_a_name_places_a_line_only_within_the_postal_prefixes(room, site, name, prefixes, code, problem):
+    configure(room, site, bd112l__postal_prefixes=prefixes)
+    incident = await ring_line(room, postal_code=code, **{name: "São Vicente"})
+    assert (incident.location_problem, incident.address.street) == (problem, "R São João da Praça")
+    assert (incident.neighbourhood, incident.status) == ((None, "open") if problem else ("São Vicente", "dispatched"))
+
+
+async def test_a_namesake_s_wait_is_explained_and_alarmed(api, room):
+    await ring_line(room, locality="São Vicente", postal_code="9240225")
+    assert (await queued(room))[0]["incidente"]["extensoes"]["problemaLocalizacao"] == "outside_postal_area"
+    assert body(await api.get("/bd112l/lines/210000001"))["postal_problem"] == "outside_postal_area"
+    assert body(await api.post("/incidents/1/locate"))["waiting_reason"] == "no_location"
+    room.clock.advance(seconds=120)
+    await alarm_on_waiting_incidents(room)
+    [(text,)] = await rows(room, "SELECT text FROM alarms WHERE kind = 'incident_waiting'")
+    assert text.endswith("no_location (outside_postal_area)")
+
+
+async def test_a_line_s_own_coordinates_count_whatever_its_postal_code(room):
+    assert (await ring_line(room, coordinates=ALFAMA, postal_code="9240225")).status == "dispatched"
+
+
+async def test_locating_again_withdraws_a_namesake_and_warns_the_unit(api, room, site):
+    configure(room, site, bd112l__postal_prefixes="null")
+    await ring_line(room, locality="São Vicente", postal_code="9240225")
+    configure(room, site)
+    incident = body(await api.post("/incidents/1/locate"))
+    assert (incident["location"], incident["location_problem"]) == (None, "outside_postal_area")
+    assert ("place_changed",) in await rows(room, "SELECT kind FROM alarms")
+
+
+@pytest.mark.parametrize(("street", "is_kept"), [(LINE["street"], True), ("Outra", False)])
+async def test_the_register_s_place_lasts_as_long_as_its_address(api, room, street, is_kept):
+    await ring_line(room, coordinates=ALFAMA)
+    await rows(room, "UPDATE bd112l_lines SET coordinates = NULL, street = %s", street)
+    assert bool(body(await api.post("/incidents/1/locate"))["location"]) == is_kept
+
+
+@pytest.mark.parametrize("place", [{"neighbourhood": "Belém"}, {"position": {"latitude": 38.728, "longitude": -9.138}}])
+async def test_a_first_place_keeps_the_register_s_address_and_a_move_clears_it(api, room, place):
+    await ring_line(room, deleted_at=MORNING, postal_code="9240225")
+    for incident in (
+        await correct(api, **place),
+        await correct(api, **place),
+        body(await api.post("/incidents/1/locate")),
+    ):
+        assert (incident["address"]["street"], incident["address"]["source"]) == ("R São João da Praça", "bd112l")
+        assert (incident["location_problem"], incident["dispatches"][0]["vague_position"]) == (None, False)
+    published = {key: value for packet in await queued(room) for key, value in packet["incidente"].items()}
+    extensions = published["extensoes"]
+    assert (extensions["fonteEndereco"], extensions["numeroEmQuarentena"]) == ("bd112l", True)
+    assert extensions.get("fonteLocalizacao") == ("operator" if "position" in place else None)
+    assert not any("logradouro" in each.get("extensoes", {}).get("camposRemovidos", ()) for each in await queued(room))
+    moved = await correct(api, neighbourhood="Lumiar")
+    assert (moved["fixed_line"], any(moved["address"].values())) == (None, False)
+
+
+async def test_a_typed_address_is_the_operator_s_and_outlasts_a_move(api, room):
+    await ring_line(room, coordinates=ALFAMA)
+    await correct(api, address={"street": "Rua Nova", "source": "bd112l"})
+    address = (await correct(api, neighbourhood="Belém"))["address"]
+    assert (address["street"], address["source"]) == ("Rua Nova", "operator")
+
+
+async def test_a_late_cell_location_does_not_undo_an_operator_s_place(api, room):
+    await register(room, "210000001")
+    located = a_call(calling="210000001", protocol="dss1")
+    await ring(room, replace(located, record=a_call(None, calling="210000001", protocol="dss1").record))
+    await correct(api, neighbourhood="Belém")
+    incident = await ring(room, located)
+    assert (incident.place, incident.address.source) == ("Belém", "bd112l")
+
+
+async def test_an_address_that_was_stored_unmarked_gets_its_source(api, room):
+    async def source():
+        await rows(room, "UPDATE incidents SET address = address - 'source'")
+        return (await reload(room, 1)).address.source
+
+    await ring_line(room)
+    assert await source() == "bd112l"
+    await correct(api, address={"street": "Rua Nova"})
+    assert await source() == "operator"
+    await correct(api, address=None)
+    assert await source() is None
+
+
+async def test_the_commands_print_the_address(room, site):
+    await ring_line(room)
+    for words in (["correct", "1", "--place", "Belém"], ["list"], ["show", "1"]):
+        row = dispatchd("incident", *words, "--site", site.folder).stdout.splitlines()[1]
+        assert row.endswith("R São João da Praça 12, 2, 1100521 Lisboa (register)")

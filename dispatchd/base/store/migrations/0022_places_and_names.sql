@@ -1,15 +1,15 @@
--- Who gave each incident in hand its address.
-UPDATE incidents SET address = address || jsonb_build_object('source', (
-    SELECT CASE
-        WHEN event = 'corrected' AND source <> 'support' THEN 'operator'
-        WHEN event = 'located_again' OR fixed_line IS NOT NULL THEN 'bd112l'
-        WHEN source IN ('app', 'peer') THEN source
+-- An address that was stored before addresses said who gave them, with that mark.
+CREATE FUNCTION with_source(incident incidents) RETURNS jsonb LANGUAGE sql STABLE AS $$
+    SELECT incident.address || jsonb_build_object('source', CASE
+        WHEN jsonb_strip_nulls(incident.address) = '{}' THEN NULL
+        WHEN event = 'corrected' AND incident.source <> 'support' THEN 'operator'
+        WHEN incident.fixed_line IS NOT NULL THEN 'bd112l'
+        WHEN incident.source IN ('app', 'peer') THEN incident.source
         ELSE 'operator'
-    END FROM (SELECT (
-        SELECT event FROM history WHERE incident_id = incidents.id AND after ? 'address' ORDER BY id DESC LIMIT 1
+    END) FROM (SELECT (
+        SELECT event FROM history WHERE incident_id = incident.id AND after ? 'address' ORDER BY id DESC LIMIT 1
     )) AS latest (event)
-))
-WHERE closed_at IS NULL AND jsonb_strip_nulls(address) <> '{}';
+$$;
 
 -- The incidents in hand whose caller's number came from a person, and not from signalling.
 CREATE INDEX incidents_with_typed_numbers ON incidents (id)
