@@ -19,9 +19,11 @@ RETURNING incident_id, was, names
 """
 # There may be thousands. Dispatch ranks and publishes them afresh, a few at a time.
 _WITHDRAW_RANKINGS = """
-UPDATE incidents SET ranking = '[]', assessed = false
-WHERE closed_at IS NULL
-  AND EXISTS (SELECT FROM jsonb_array_elements(ranking) AS unit WHERE unit->>'call_sign' = ANY(%s))
+UPDATE incidents SET ranking = '[]', advice = advice || '{"offers": [], "passed_over": []}', assessed = false
+WHERE closed_at IS NULL AND (ranking <> '[]' OR advice IS NOT NULL) AND (
+    jsonb_path_query_array(jsonb_build_array(ranking, advice), 'strict $.**.call_sign', silent => true) ?| %(names)s
+    OR EXISTS (SELECT FROM unnest(%(names)s::text[]) AS name WHERE strpos(advice->>'reason', name) > 0)
+)
 """
 _ADD_TO_ALARM = """
 UPDATE alarms SET text = text || %s WHERE kind = 'place_changed' AND subject = %s AND cleared_at IS NULL
@@ -36,7 +38,7 @@ async def follow_new_names(change: Change, before: Register, after: Register) ->
     if renamed or renamed_teams or _differing(before.units, after.units, "plate"):
         await _rename_in_service(change)
     if renamed:
-        await change.connection.execute(_WITHDRAW_RANKINGS, [renamed])
+        await change.connection.execute(_WITHDRAW_RANKINGS, {"names": renamed})
     if renamed or _differing(before.units, after.units, "base"):
         await _follow_base_alarms(change, before.units, after.units)
 

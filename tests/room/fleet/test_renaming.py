@@ -16,18 +16,24 @@ async def import_call_signs(api, **by_id):
     return await api.post("/fleet/imports", content="\n".join(lines))
 
 
+async def published_dispatches(room):
+    changes = [packet["incidente"] for packet in await queued(room)]
+    return [each["listaDespachos"] for each in changes if "listaDespachos" in each][-1]
+
+
 async def alarms(room, kind):
     return dict(await rows(room, "SELECT subject, text FROM alarms WHERE cleared_at IS NULL AND kind = %s", kind))
 
 
 async def test_a_unit_renamed_in_service_goes_by_its_new_name_everywhere(api, room, site):
     await ring(room)
+    configure(room, site, dispatch__mode="recommend")  # So that the new place draws no second unit.
     body(await api.post("/incidents/1/corrections", json={"neighbourhood": "Belém"}))
     body(await api.patch(ARROIOS_UNIT, json={"call_sign": "AMB-44"}))
-    [sent] = (await queued(room))[-1]["incidente"]["listaDespachos"]
+    [sent] = await published_dispatches(room)
     assert (sent["equipe"][0]["listaEquipamentos"][0]["prefixo"], sent["extensoes"]["idUnidade"]) == ("AMB-44", 3)
     body(await api.patch(ARROIOS_TEAM, json={"name": "Alfa"}))
-    assert (await queued(room))[-1]["incidente"]["listaDespachos"][0]["equipe"][0]["nome"] == "Alfa"
+    assert (await published_dispatches(room))[0]["equipe"][0]["nome"] == "Alfa"
     room.clock.advance(minutes=2)
     await alarm_on_late_units(room)
     assert (await alarms(room, "unit_unanswered"))["1"].endswith(": AMB-44")
@@ -45,7 +51,7 @@ async def test_call_signs_swapped_by_an_import_move_the_right_ambulance(api, roo
     await ring(room)
     body(await api.post("/incidents/1/dispatches", json={"unit": "AMB-10", "reason": "More hands"}))
     body(await import_call_signs(api, u3="AMB-10", u10="AMB-03"))
-    published = (await queued(room))[-1]["incidente"]["listaDespachos"]
+    published = await published_dispatches(room)
     assert [each["equipe"][0]["listaEquipamentos"][0]["prefixo"] for each in published] == ["AMB-10", "AMB-03"]
     dispatchd("incident", "progress", "1", "AMB-03", "finished", "--site", site.folder)
     assert [each.unit.id for each in (await reload(room, 1)).active_dispatches] == [3]
@@ -70,6 +76,22 @@ async def test_a_ranking_never_names_a_unit_by_another_s_call_sign(api, room, si
     body(await api.patch(ARROIOS_UNIT, json={"call_sign": "AMB-44"}))
     assert (await reload(room, 1)).ranking[0].call_sign == "AMB-44"
     assert (await queued(room))[-1]["incidente"]["extensoes"]["recomendacoes"][0]["prefixo"] == "AMB-44"
+
+
+async def test_an_offer_to_divert_a_unit_follows_its_new_name(api, room, site):
+    new = {"neighbourhood": "Ajuda", "address": {"street": "Rua"}, "type": "trauma"}
+    configure(room, site, dispatch__mode="recommend")
+    await rows(
+        room, "UPDATE units SET status = 'maintenance', declared_status = 'maintenance' WHERE call_sign <> 'ICU-01'"
+    )
+    body(await api.post("/incidents", json=new | {"severity": "low"}))
+    [sent] = body(await api.post("/incidents/1/dispatches", json={"unit": "ICU-01"}))["dispatches"]
+    grave = body(await api.post("/incidents", json=new | {"severity": "high"}))
+    assert [each["call_sign"] for each in grave["advice"]["offers"]] == ["ICU-01"]
+    body(await api.patch(f"/units/{sent['unit']['id']}", json={"call_sign": "ICU-44"}))
+    advice = (await reload(room, 2)).advice
+    assert [each.call_sign for each in advice.offers] == ["ICU-44"]
+    assert "ICU-01" not in advice.model_dump_json()
 
 
 async def test_an_alarm_about_a_base_follows_its_unit(api, room):
