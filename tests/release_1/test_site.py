@@ -14,7 +14,8 @@ from tests.support import Daemon, body, dispatchd, eventually, next_packet
 THEN = expected("map")
 PACKET_LOG = "/consumers/partner/packets?limit=1000"
 GROWING = ("/alarms", "/audit?limit=1000", PACKET_LOG)
-RANKED_AFRESH = "/incidents/11"  # It waits, and its ranking gains the units that are not compliant.
+# These wait, and their rankings gain the units that are not compliant.
+RANKED_AFRESH = ("/incidents/11", "/incidents/13")
 
 
 def test_the_daemon_takes_over_where_release_1_stopped(tmp_path, new_database):
@@ -37,9 +38,9 @@ def incident_numbers(url):
 def the_api_shows_what_it_did(api):
     for path, then in THEN["api"].items():
         now = body(api.get(path))
-        if path == RANKED_AFRESH:
+        if path in RANKED_AFRESH:
             now["ranking"] = [each for each in now["ranking"] if each["type_matches"] and each["within_limit"]]
-        elif path == f"{RANKED_AFRESH}/history":
+        elif path.removesuffix("/history") in RANKED_AFRESH:
             now = now[: len(then)]
         if path in GROWING:
             assert_among(*(each["items"] if isinstance(each, dict) else each for each in (now, then)), path)

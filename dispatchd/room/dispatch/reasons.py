@@ -7,7 +7,7 @@ from dispatchd.room.dispatch.situation import Option, Situation
 from dispatchd.room.model.decision import PassedOver, Rule
 from dispatchd.room.model.incident import WaitingReason
 
-_MOST_PASSED_OVER = 8
+_MOST_PASSED_OVER = 5
 _AFTER = {
     None: "",
     "graver_triage": "After a graver triage: ",
@@ -30,7 +30,7 @@ def for_move(situation: Situation, option: Option, rule: Rule, usable: Sequence[
         "least_type": f"{unit} is the fastest {needed}, which is all that is needed, and within {limit}.",
         "better": f"{unit} is within {limit}, and {_betters(situation)}.",
         "late": f"{unit} is the fastest free {needed}, though beyond {limit}.",
-        "first_responder": f"{unit} is no {needed}, but can be there first.",
+        "first_responder": f"{unit} is not of the type needed, but can be there first.",
         "diversion": f"{unit} is the fastest {needed}.",
     }[rule]
     if errand := option.errand:
@@ -71,15 +71,22 @@ def for_lack(situation: Situation, free: Sequence[Option], *, awaits_late_unit: 
 
 
 def passed_over(situation: Situation, others: Iterable[Option], chosen: Option | None) -> tuple[PassedOver, ...]:
-    """Those that were as fast as the chosen one, and the next free one. With none chosen, the fastest."""
-    minutes = chosen.minutes if chosen else math.inf
+    """Those that were as fast as the chosen one, and the next free one of its kind. With none chosen, the fastest."""
+    minutes, is_fit_chosen = (chosen.minutes, situation.fits(chosen.type)) if chosen else (math.inf, True)
+
+    def is_rival(option: Option) -> bool:
+        return situation.fits(option.type) == is_fit_chosen
+
     by_time = sorted(others, key=lambda each: (each.minutes, each.call_sign))
-    slower = [each for each in by_time if each.minutes > minutes and not each.errand]
+    slower = [each for each in by_time if each.minutes > minutes and is_rival(each) and not each.errand]
+    named = [*(each for each in by_time if each.minutes <= minutes), *slower[:1]]
+    kept = sorted(named, key=is_rival, reverse=True)[:_MOST_PASSED_OVER]
     return tuple(
         PassedOver(
             unit_id=each.unit_id, call_sign=each.call_sign, minutes=each.minutes, why=_why_not(situation, each, chosen)
         )
-        for each in [*(each for each in by_time if each.minutes <= minutes), *slower[:1]][:_MOST_PASSED_OVER]
+        for each in named
+        if each in kept
     )
 
 
@@ -87,7 +94,7 @@ def _why_not(situation: Situation, option: Option, chosen: Option | None) -> str
     if option.unit_id in situation.taken_off:
         return "an operator took it off this incident"
     if not situation.fits(option.type) and not (chosen and chosen.type == option.type):
-        return f"it is no {_needed(situation)}"
+        return "it is not of the type needed"
     if option.errand:
         return f"it is on its way to incident {option.errand.incident_id}, and is not turned round"
     if chosen and option.minutes > chosen.minutes:

@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dispatchd.room.routing.places import OutsideNetwork, Point
+from dispatchd.room.routing.surveys import Want
 from tests.room.routing.maps import SQUARE, at, network_of
 
 RING = [11, 12, 13, 23, 33, 32, 31, 21, 11]
@@ -84,3 +85,12 @@ def test_named_places(tmp_path):
     assert network.neighbourhoods() == {"Algés": at(21), "Algés (2)": at(11)}
     assert [network.neighbourhood_of(place) for place in (at(22), "ALGES", at(23))] == ["Algés", "Algés", None]
     assert network.routes_to(at(23), ["alges"])[0].km == 2.224
+
+
+def test_a_survey_goes_only_as_far_as_is_wanted(tmp_path):
+    network, origins = network_of(tmp_path, SQUARE), [at(12), at(11), at(13)]
+    everyone = network.survey(at(12), origins, None).minutes
+    slowest = max(everyone, key=everyone.get)
+    assert network.survey(at(12), origins, [Want([0], 1)]).minutes == {0: 0}
+    assert network.survey(at(12), origins, [Want([0], 1), Want([slowest], 5)]).minutes == everyone
+    assert slowest not in network.survey(at(12), origins, [Want([slowest], 1, everyone[slowest] - 0.01)]).minutes
