@@ -2,6 +2,7 @@
 
 from fastapi import APIRouter
 
+from dispatchd.base.errors import Invalid
 from dispatchd.base.values import Id, Line, Prose, Value
 from dispatchd.config.dispatch import IncidentType, Severities
 from dispatchd.room.dispatch import progress
@@ -18,14 +19,22 @@ router = APIRouter(prefix=API_PREFIX, tags=["incidents"])
 
 class DispatchOrder(Value):
     unit: Line | None = None
-    """A call sign. With none, the best compliant unit is sent."""
+    """A call sign. With none, and no `unit_id`, the best compliant unit is sent."""
+    unit_id: Id | None = None
+    """In place of the call sign, which may have been given to another unit since you read it."""
     reason: Prose | None = None
     """Needed for a unit of the wrong type or beyond the limit."""
 
+    @property
+    def named(self) -> int | str | None:
+        if self.unit and self.unit_id:
+            raise Invalid("unit_id", "give it or `unit`, not both")
+        return self.unit_id or self.unit
 
-class Diversion(Value):
-    unit: Line
-    """The call sign of a unit that is on its way to another incident."""
+
+class Diversion(DispatchOrder):
+    """Of a unit that is on its way to another incident."""
+
     reason: Prose
 
 
@@ -93,16 +102,16 @@ async def list_candidates(incident_id: Id, desk: Reader) -> list[Candidate]:
 @router.post("/incidents/{incident_id}/dispatches", status_code=201)
 async def dispatch_unit(incident_id: Id, order: DispatchOrder, desk: Operator) -> Incident:
     return await desk.operate(
-        incident_id, lambda change: send_chosen_unit(change, incident_id, order.unit, order.reason)
+        incident_id, lambda change: send_chosen_unit(change, incident_id, order.named, order.reason)
     )
 
 
 @router.post("/incidents/{incident_id}/diversions", status_code=201)
 async def divert_unit(incident_id: Id, order: Diversion, desk: Operator) -> Incident:
     """The incident that loses the unit returns to the queue with its age."""
-    return await desk.operate(
-        incident_id, lambda change: divert_chosen_unit(change, incident_id, order.unit, order.reason)
-    )
+    if not (unit := order.named):
+        raise Invalid("unit", "give its call sign, or `unit_id`")
+    return await desk.operate(incident_id, lambda change: divert_chosen_unit(change, incident_id, unit, order.reason))
 
 
 @router.post("/incidents/{incident_id}/follow-advice", status_code=201)

@@ -16,9 +16,10 @@ def load(text, **settings):
     return document.validate(Config)
 
 
-def test_the_template_shows_the_defaults():
+def test_the_template_shows_the_defaults_and_switches_the_rules_on():
     config = load((ROOT / "conf" / "dispatchd.yaml").read_text())
-    assert config == load("") == Config()
+    rules = "dispatch: {rules: {late_units: yes, keep_better_units: yes, reassess: yes, divert: yes}}"
+    assert config == load(rules) != load("") == Config()
     assert (config.dispatch.mode, config.replay.allowed, config.feed.host) == ("recommend", False, "127.0.0.1")
 
 
@@ -39,7 +40,11 @@ def test_a_choice_may_be_in_any_letter_case():
 def test_a_setting_overrides_one_key():
     config = load("feed: {port: 1}", **{"feed.keepalive_s": "0.5", "dispatch.severities.high.limit_minutes": "9"})
     assert (config.feed.port, config.feed.keepalive_s) == (1, 0.5)
-    assert dict(config.dispatch.severities.high) == {"unit_type": "intensive_care", "limit_minutes": 9}
+    assert dict(config.dispatch.severities.high) == {
+        "unit_type": "intensive_care",
+        "limit_minutes": 9,
+        "limit_km": None,
+    }
 
 
 LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" for n in range(9))

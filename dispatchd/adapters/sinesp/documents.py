@@ -176,6 +176,7 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
             prefixo=unit.call_sign,
             km=unit.km,
             minutos=unit.minutes,
+            idUnidade=unit.unit_id,
             tipoAdequado=unit.type_matches,
             dentroDoLimite=unit.within_limit,
         )

@@ -167,6 +167,7 @@ class Recomendacao(Part):
     prefixo: str
     km: float
     minutos: float
+    idUnidade: int | None = None
     tipoAdequado: bool = True
     dentroDoLimite: bool = True
 

@@ -27,24 +27,24 @@ SELECT unit_id, call_sign, incident_id FROM dispatches JOIN units ON units.id = 
 """
 
 
-async def send_chosen_unit(change: Change, incident_id: int, call_sign: str | None, reason: str | None = None) -> None:
-    """With no call sign, the best compliant unit."""
+async def send_chosen_unit(change: Change, incident_id: int, unit: int | str | None, reason: str | None = None) -> None:
+    """By id or by call sign. With neither, the best compliant unit."""
     change.attempt("incident.dispatch", f"incident {incident_id}")
     incident = await _ours(change, incident_id)
     free = await available_units(change.connection, change.config, change.now)
-    named = [unit for unit in free if call_sign and folded(unit.call_sign) == folded(call_sign)]
-    if call_sign and not named:
-        raise Refused(f"RD03: {call_sign} is not an available unit")
+    named = [each for each in free if _is_named(unit, each.id, each.call_sign)]
+    if unit and not named:
+        raise Refused(f"RD03: {_name(unit)} is not an available unit")
     await _send_chosen(change, incident, free, named[0] if named else None, reason, None)
 
 
-async def divert_chosen_unit(change: Change, incident_id: int, call_sign: str, reason: str) -> None:
+async def divert_chosen_unit(change: Change, incident_id: int, name: int | str, reason: str) -> None:
     """From any other incident that it has not reached."""
     change.attempt("incident.divert", f"incident {incident_id}")
     incident = await _ours(change, incident_id)
     in_service = await (await change.connection.execute(_IN_SERVICE)).fetchall()
-    if not (named := [row for row in in_service if folded(row[1]) == folded(call_sign)]):
-        raise Refused(f"{call_sign} is not on its way to an incident; if it is free, dispatch it")
+    if not (named := [row for row in in_service if _is_named(name, row[0], row[1])]):
+        raise Refused(f"{_name(name)} is not on its way to an incident; if it is free, dispatch it")
     [(unit_id, call_sign, other_id)] = named
     if other_id == incident_id:
         raise Refused(f"{call_sign} is on incident {incident_id} already")
@@ -74,6 +74,14 @@ async def accept_offers(change: Change, incident_id: int) -> None:
         raise Refused(f"the offer for incident {incident_id} is out of date; look at it again")
     await make_moves(change, incident, scene, moves)
     await mark_due(change, incident_id)
+
+
+def _is_named(name: int | str | None, unit_id: int, call_sign: str) -> bool:
+    return folded(name) == folded(call_sign) if isinstance(name, str) else name == unit_id
+
+
+def _name(unit: int | str) -> str:
+    return unit if isinstance(unit, str) else f"unit {unit}"
 
 
 async def _ours(change: Change, incident_id: int) -> Incident:

@@ -246,3 +246,13 @@ async def test_a_grave_call_with_no_place_is_alarmed_at_once(desk, room, site):
     configure(room, site, dispatch__provisional_severity="high")
     call = await ring(room, a_call(None))
     assert await desk.alarms(swept=False) == [("no_compliant_unit", call.id)]
+
+
+async def test_an_order_may_go_by_the_id_that_the_ranking_gave(desk, room, site):
+    configure(room, site, dispatch__mode="recommend")
+    number = await desk.open("Belém")
+    unit_id = (await desk.read(number))["ranking"][0]["unit_id"]
+    body(await desk.api.patch(f"/units/{unit_id}", json={"call_sign": "AMB-44"}))
+    await desk.post(number, "dispatches", 422, unit_id=unit_id, unit="AMB-04")
+    await desk.post(number, "dispatches", 201, unit_id=unit_id)
+    assert await desk.units(number) == ["AMB-44"]
