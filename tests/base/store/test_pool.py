@@ -33,6 +33,7 @@ async def test_silence_on_one_connection_gives_up_all_and_the_next_host_comes_fi
                     with pytest.raises(DatabaseSilent) as silence:
                         await each.execute("SELECT")
             assert is_away(silence.value)
+            await pool.check()  # It may have grown a spare connection, which is cut too.
             async with pool.connection() as connection:
                 assert connection.info.port == second.port
 
