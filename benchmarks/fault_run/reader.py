@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+from dispatchd.base.errors import Failure
 from dispatchd.cli.site_access import in_room
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.fleet.storage import read_register
@@ -14,4 +15,7 @@ async def read_in_turn(room: ControlRoom) -> None:
 
 
 if __name__ == "__main__":
-    in_room(Path(sys.argv[1]), read_in_turn)
+    try:
+        in_room(Path(sys.argv[1]), read_in_turn)
+    except Failure as failure:  # It has been evicted.
+        sys.exit(str(failure))
