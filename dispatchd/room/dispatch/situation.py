@@ -71,7 +71,7 @@ class Situation:
 
     @property
     def keeps_better_units(self) -> bool:
-        return self.settings.rules.keep_better_units and self.is_triaged
+        return self.settings.rules.keep_better_units and self.is_triaged and not self.is_grave
 
     @property
     def fit_unit_sent(self) -> Sent | None:

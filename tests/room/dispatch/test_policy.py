@@ -56,6 +56,11 @@ CASES = {
     "intensive care is kept": (case("low", is_triaged=True), [unit("I1", 0), unit("A2", 30)], "A2 least_type"),
     "unless no basic is compliant": (case("low", is_triaged=True), [unit("I1", 0), unit("A2", 31)], "I1 fastest"),
     "or nobody has triaged": (case("medium"), [unit("I1", 0), unit("A2", 1)], "I1 fastest"),
+    "or no call could be graver": (
+        case(is_triaged=True, needed_type="basic"),
+        [unit("I1", 0), unit("A2", 7)],
+        "I1 fastest",
+    ),
     "or that is off": (case("low", is_triaged=True, rules=()), [unit("I1", 0), unit("A2", 1)], "I1 fastest"),
     "a graver triage adds": (case(**GRAVER), [unit("A1", 0), unit("I2", 5)], "I2 better"),
     "a late one too": (case(**GRAVER), [unit("A1", 0), unit("I2", 9)], "I2 late !"),
