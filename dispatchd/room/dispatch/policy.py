@@ -72,7 +72,7 @@ def _may_add(situation: Situation) -> bool:
     is_making_do = any(each.rule in ("late", "first_responder") for each in situation.sent)
     if situation.news:
         return rules.reassess or (rules.late_units and is_making_do)
-    return rules.late_units or not situation.sent
+    return rules.late_units or not (situation.sent or situation.was_reached)
 
 
 def _is_usable(situation: Situation, option: Option) -> bool:
@@ -114,7 +114,7 @@ def _first_responder(situation: Situation, lesser: list[Option], fit: Option | N
     coming = situation.fit_unit_sent
     if not _may_be_late(situation) or (fit and situation.is_compliant(fit)) or (coming and coming.is_in_time):
         return None
-    if not situation.is_grave and (fit or situation.sent):
+    if (not situation.is_grave and (fit or situation.sent)) or (situation.was_reached and not situation.news):
         return None
     first_sent = min((each.minutes for each in situation.sent), default=math.inf)
     fit_minutes = fit.minutes if fit else math.inf

@@ -55,6 +55,8 @@ class Situation:
     hold: WaitingReason | None = None
     """Why no rule may move a unit for it."""
     sent: tuple[Sent, ...] = ()
+    was_reached: bool = False
+    """By any unit, which may have left since."""
     news: Cause | None = None
     """What has happened since its last fit unit was chosen."""
     taken_off: frozenset[int] = frozenset()

@@ -42,21 +42,24 @@ def needs_of(view: View, incident: Incident) -> Situation:
         is_triaged=incident.triaged,
         waited_s=(view.now - incident.opened_at).total_seconds(),
         hold=_NOT_OURS.get(incident.custody),
+        was_reached=incident.arrived_at is not None,
         taken_off=frozenset(each.unit.id for each in ended if not each.diverted_to),
         diverted_away=frozenset(each.unit.id for each in ended if each.diverted_to),
     )
 
 
 def is_served(situation: Situation, incident: Incident) -> bool:
-    """A fit unit is there, or a crew has been and gone and nothing graver has been heard since."""
-    news = incident.reassessment
-    graver_at = news.at if news and news.cause != "new_place" else None
+    """A fit unit is there; or since the need last changed, one has left, or a lesser one has taken the patient."""
+    changed_at = incident.reassessment.need_changed_at if incident.reassessment else None
     for dispatch in filter(lambda each: each.arrived_at, incident.dispatches):
-        if situation.fits(dispatch.unit.type) and not dispatch.ended_at:
+        is_fit = situation.fits(dispatch.unit.type)
+        if is_fit and not dispatch.ended_at:
             return True
-        left_at = next((step.at for step in dispatch.steps if step.state in ("to_intermediate", "finished")), None)
-        if left_at and not (graver_at and graver_at > left_at):
-            return True
+        if is_fit or situation.is_lesser(dispatch.unit.type):
+            leaving = ("to_intermediate", "finished") if is_fit else ("to_intermediate",)
+            left_at = next((step.at for step in dispatch.steps if step.state in leaving), None)
+            if left_at and not (changed_at and changed_at > left_at):
+                return True
     return False
 
 

@@ -56,7 +56,7 @@ async def amend(
             values["region"] = region_for(values["neighbourhood"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
     cause = _cause_to_reassess(change, incident, amended)
-    doubt = {"reassessment": Reassessment(cause=cause, at=change.now)} if cause else {}
+    doubt = {"reassessment": _reassessment(change, incident, cause)} if cause else {}
     if after:
         is_due = cause or ((amended.status == "open" or amended.advice) and not _GROUNDS.isdisjoint(after))
         await update(
@@ -108,6 +108,11 @@ def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cau
     if after.urgency > before.urgency or not change.config.fleet.fits(needed_before, needed):
         return "graver_triage"
     return "new_place" if _has_moved(before.place, after.place) else None
+
+
+def _reassessment(change: Change, incident: Incident, cause: Cause) -> Reassessment:
+    earlier = incident.reassessment.need_changed_at if incident.reassessment else None
+    return Reassessment(cause=cause, at=change.now, need_changed_at=earlier if cause == "new_place" else change.now)
 
 
 def _has_moved(before: Place | None, after: Place | None) -> bool:

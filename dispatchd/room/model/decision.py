@@ -48,3 +48,5 @@ class Advice(Value):
 class Reassessment(Value):
     cause: Cause
     at: datetime
+    need_changed_at: datetime | None = None
+    """Of the last cause that was not a new place."""

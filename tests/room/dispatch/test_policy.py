@@ -73,6 +73,8 @@ CASES = {
         "I1 better",
     ),
     "a first responder is followed": (case(sent=sent("A9", 0, "first_responder")), [unit("I1", 20)], "I1 late !"),
+    "even if it has been freed there": (case(was_reached=True), [unit("I1", 20), unit("A2", 0)], "I1 late !"),
+    "but not by the letter": (case(rules=(), was_reached=True), [unit("I1", 1)], ""),
     "a late unit is overtaken": (case(sent=LATE), [unit("I1", 3)], "I1 better"),
     "only by the margin": (case(sent=LATE), [unit("I1", 9.1), unit("A2", 9.1)], "!"),
     "a timely unit is not": (case(sent=sent("I9", 8)), [unit("I1", 0)], ""),

@@ -256,3 +256,36 @@ async def test_an_order_may_go_by_the_id_that_the_ranking_gave(desk, room, site)
     await desk.post(number, "dispatches", 422, unit_id=unit_id, unit="AMB-04")
     await desk.post(number, "dispatches", 201, unit_id=unit_id)
     assert await desk.units(number) == ["AMB-44"]
+
+
+async def test_a_first_responder_that_is_freed_on_scene_does_not_end_the_need(desk):
+    await desk.keep_only("AMB-04", "AMB-01")
+    arrest = await desk.open("Belém", **ARREST)
+    await desk.report(arrest, "AMB-04", "on_scene", "finished")
+    assert (await desk.units(arrest), await desk.alarms()) == ([], [("no_compliant_unit", arrest)])
+    await desk.keep_only("ICU-01")
+    assert (await desk.units(arrest), await desk.alarms()) == (["ICU-01"], [])
+
+
+async def test_a_fire_needs_its_engine_though_an_ambulance_has_taken_a_patient(desk, room, site):
+    configure(
+        room,
+        site,
+        fleet__unit_types="{engine: {crew: [driver]}}",
+        dispatch__incident_types="{fire: {label: Fogo, unit_type: engine}}",
+    )
+    fire = await desk.open("Belém", severity="high", type="fire")
+    await desk.post(fire, "dispatches", unit="AMB-04", reason="Burns")
+    await desk.report(fire, "AMB-04", "on_scene", "to_intermediate")
+    assert await desk.alarms() == [("no_compliant_unit", fire)]
+
+
+async def test_a_corrected_place_does_not_undo_a_graver_triage(desk):
+    await desk.keep_only("AMB-04")
+    number = await desk.open("Belém")
+    await desk.report(number, "AMB-04", "on_scene", "to_intermediate")
+    await desk.post(number, "triage", **ARREST)
+    await desk.post(number, "corrections", neighbourhood="Ajuda")
+    assert await desk.alarms() == [("no_compliant_unit", number)]
+    await desk.keep_only("AMB-04", "ICU-01")
+    assert await desk.units(number) == ["AMB-04", "ICU-01"]
