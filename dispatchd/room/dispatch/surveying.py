@@ -156,6 +156,7 @@ def _with_own_units(
         rule = dispatch.decision.rule if dispatch.decision else "operator"
         return Sent(dispatch.unit.call_sign, dispatch.unit.type, minutes, is_in_time, rule)
 
-    is_answered = any(is_since_news(each) and situation.fits(each.unit.type) for each in incident.dispatches)
+    fit = [each for each in incident.dispatches if situation.fits(each.unit.type)]
+    is_answered = any(map(is_since_news, fit)) and not all(each.ended_at for each in fit)
     cause = news.cause if news and not is_answered else None
     return replace(situation, sent=tuple(map(as_sent, incident.active_dispatches)), news=cause)

@@ -289,3 +289,13 @@ async def test_a_corrected_place_does_not_undo_a_graver_triage(desk):
     assert await desk.alarms() == [("no_compliant_unit", number)]
     await desk.keep_only("AMB-04", "ICU-01")
     assert await desk.units(number) == ["AMB-04", "ICU-01"]
+
+
+async def test_the_better_unit_is_replaced_if_it_is_lost(desk, room, site):
+    configure(room, site, dispatch__rules__late_units="false")
+    number = await desk.open("Arroios")
+    await desk.post(number, "triage", **ARREST)
+    await desk.report(number, "ICU-02", "finished")
+    first, better = await desk.units(number)
+    assert (first, better[:3]) == ("AMB-03", "ICU")
+    assert better != "ICU-02"
