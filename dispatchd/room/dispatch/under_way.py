@@ -9,19 +9,22 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.dispatch.situation import Errand
 from dispatchd.room.fleet.positions import fresh_positions
+from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.relations import is_covered
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.incident import Dispatch
 from dispatchd.room.routing.places import Point
 
-# A unit that came by a diversion is never diverted again by a rule.
+# A unit that came by a diversion is never diverted again by a rule. One with no route went to a place off the roads.
 _DIVERTIBLE = """
 FROM dispatches JOIN incidents ON incidents.id = incident_id JOIN units ON units.id = unit_id
-WHERE ended_at IS NULL AND dispatches.arrived_at IS NULL AND diverted_from IS NULL
+WHERE ended_at IS NULL AND dispatches.arrived_at IS NULL AND diverted_from IS NULL AND route IS NOT NULL
   AND severity <> 'high' AND custody = 'ours' AND units.status = 'available'
 """
 _ON_ERRANDS = f"""
 SELECT to_jsonb(dispatches) - 'incident_id' - 'unit_id' - 'decision' AS dispatch, call_sign, incident_id, severity,
-    EXISTS (SELECT FROM dispatches WHERE incident_id = incidents.id AND diverted_to IS NOT NULL) AS has_lost_a_unit
+    EXISTS (SELECT FROM dispatches WHERE incident_id = incidents.id AND diverted_to IS NOT NULL) AS has_lost_a_unit,
+    relation IS NOT NULL AS is_related
 {_DIVERTIBLE} ORDER BY unit_id
 """
 _ERRAND_IDS = f"SELECT dispatches.id {_DIVERTIBLE}"
@@ -35,6 +38,7 @@ class _OnErrand(NamedTuple):
     incident_id: int
     severity: Severity
     has_lost_a_unit: bool
+    is_related: bool
 
 
 async def divertible_units(view: View) -> list[tuple[CrewedUnit, Errand]]:
@@ -43,7 +47,7 @@ async def divertible_units(view: View) -> list[tuple[CrewedUnit, Errand]]:
     units = []
     for row in rows:
         dispatch = Dispatch.model_validate(row.dispatch)
-        if not _may_be_on_scene(dispatch, view.now):
+        if not _may_be_on_scene(dispatch, view.now) and not await _is_repeat_call(view, row):
             unit = where_now(dispatch, positions, view.now).model_copy(update={"call_sign": row.call_sign})
             units.append((unit, Errand(row.incident_id, row.severity, row.has_lost_a_unit)))
     return units
@@ -66,6 +70,11 @@ def where_now(dispatch: Dispatch, positions: dict[int, Point], now: datetime) ->
     driven = along[-1] * (now - set_off) / timedelta(minutes=route.minutes)
     passed = [point for point, metres in zip(route.path, along, strict=True) if 0 < metres <= driven]
     return unit.model_copy(update={"position": passed[-1]}) if passed else unit
+
+
+async def _is_repeat_call(view: View, row: _OnErrand) -> bool:
+    """No rule would give it another unit."""
+    return row.is_related and await is_covered(view, await get_incident(view.connection, row.incident_id))
 
 
 def _may_be_on_scene(dispatch: Dispatch, now: datetime) -> bool:

@@ -299,3 +299,16 @@ async def test_the_better_unit_is_replaced_if_it_is_lost(desk, room, site):
     first, better = await desk.units(number)
     assert (first, better[:3]) == ("AMB-03", "ICU")
     assert better != "ICU-02"
+
+
+@pytest.mark.parametrize(("place", "reason"), [((38.9, -9.4), "outside_network"), ((38.6975, -9.2061), "repeat_call")])
+async def test_no_rule_takes_a_unit_from_an_incident_that_no_rule_would_serve(desk, place, reason):
+    await desk.keep_only("AMB-04")
+    position = dict(zip(("latitude", "longitude"), place, strict=True))
+    first, second = [await desk.open(None, position=position) for _ in range(2)]
+    body(await desk.api.put(f"/incidents/{second}/principal", json={"incident_id": first, "relation": "linked"}))
+    await desk.keep_only("ICU-02")
+    assert (await desk.read(second))["waiting_reason"] == reason
+    await desk.post(second, "dispatches", unit="ICU-02", reason="A second patient")
+    arrest = await desk.open("Lumiar", **ARREST)
+    assert (await desk.units(second), await desk.units(arrest)) == (["ICU-02"], [])
