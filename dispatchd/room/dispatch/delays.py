@@ -27,9 +27,13 @@ SELECT id::text, concat('incident ', id, ' (', severity, ') has no fit unit afte
 FROM incidents WHERE closed_at IS NULL AND advice IS NOT NULL AND status <> 'open'
   AND advice->'has_fit_unit' = 'false' AND opened_at <= %(waiting_since)s
 """
+# An operator's order withdraws the advice. The alarm stands, with its acknowledgement, until there is a new one.
 _NO_COMPLIANT_UNIT = """
 SELECT id::text, concat('incident ', id, ': ', advice->>'reason')
 FROM incidents WHERE closed_at IS NULL AND advice IS NOT NULL AND advice->'is_alarmed' = 'true'
+UNION ALL
+SELECT subject, alarms.text FROM incidents JOIN alarms ON subject = incidents.id::text
+WHERE kind = 'no_compliant_unit' AND cleared_at IS NULL AND closed_at IS NULL AND NOT assessed AND advice IS NULL
 """
 _UNITS = "string_agg(unit->>'call_sign', ', ' ORDER BY dispatches.id)"
 _UNANSWERED = f"""

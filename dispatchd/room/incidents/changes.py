@@ -58,7 +58,8 @@ async def amend(
     cause = _cause_to_reassess(change, incident, amended)
     doubt = {"reassessment": _reassessment(change, incident, cause)} if cause else {}
     if after:
-        is_due = cause or ((amended.status == "open" or amended.advice) and not _GROUNDS.isdisjoint(after))
+        may_lack = amended.status == "open" or amended.advice or after.get("custody") == "ours"
+        is_due = cause or (may_lack and not _GROUNDS.isdisjoint(after))
         await update(
             change.connection, "incidents", incident.id, after | doubt | ({"assessed": False} if is_due else {})
         )

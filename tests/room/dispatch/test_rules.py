@@ -3,7 +3,11 @@
 import pytest
 
 from dispatchd.room.dispatch.delays import alarm_on_waiting_incidents
+from dispatchd.room.dispatch.orders import send_chosen_unit
 from dispatchd.room.dispatch.rounds import Rounds
+from dispatchd.room.incidents.changes import amend
+from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.model.incident import Event
 from dispatchd.site.layout import CONFIG_NAME, Site
 from tests.support import a_call, body, configure, dispatchd, queued, ring, rows
 
@@ -312,3 +316,24 @@ async def test_no_rule_takes_a_unit_from_an_incident_that_no_rule_would_serve(de
     await desk.post(second, "dispatches", unit="ICU-02", reason="A second patient")
     arrest = await desk.open("Lumiar", **ARREST)
     assert (await desk.units(second), await desk.units(arrest)) == (["ICU-02"], [])
+
+
+async def test_the_alarm_does_not_blink_when_an_operator_sends_a_late_unit(desk, room, site):
+    configure(room, site, dispatch__mode="recommend")
+    await desk.keep_only("ICU-02")
+    arrest = await desk.open("Belém", **ARREST)
+    async with room.change() as change:
+        await send_chosen_unit(change, arrest, "ICU-02", "The only one")
+    assert await desk.alarms() == [("no_compliant_unit", arrest)]
+    await desk.wait(seconds=1)
+    assert await rows(room, "SELECT cleared_at FROM alarms") == [(None,)]
+
+
+async def test_an_incident_that_a_peer_gives_back_is_alarmed_again(desk, room):
+    await desk.keep_only("AMB-04")
+    arrest = await desk.open("Belém", **ARREST)
+    for custody, alarms in (("handed_over", []), ("ours", [("no_compliant_unit", arrest)])):
+        async with room.change() as change:
+            await amend(change, await get_incident(change.connection, arrest), Event.CUSTODY_CHANGED, custody=custody)
+        await desk.wait(seconds=1)
+        assert await desk.alarms() == alarms
