@@ -172,7 +172,7 @@ def _lack(situation: Situation, options: list[Option], offers: list[Move]) -> La
     is_covered = coming.is_in_time if coming else has_compliant
     awaits_late_unit = bool(not offers and choose(replace(situation, waited_s=math.inf), options))
     return Lack(
-        reason=reasons.for_lack(situation, free, awaits_late_unit=awaits_late_unit),
+        reason=reasons.for_lack(situation, options, awaits_late_unit=awaits_late_unit),
         waiting_reason=situation.hold or waiting_reason,
         ranking=_ranking(situation, free),
         offers=offers,

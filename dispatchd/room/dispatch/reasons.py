@@ -11,6 +11,7 @@ _MOST_PASSED_OVER = 5
 _AFTER = {
     None: "",
     "graver_triage": "After a graver triage: ",
+    "other_need": "After a triage that asks for another type of unit: ",
     "general_alert": "After a general alert: ",
     "new_place": "After a change of place: ",
 }
@@ -25,13 +26,15 @@ _HOLDS = {
 
 def for_move(situation: Situation, option: Option, rule: Rule, usable: Sequence[Option]) -> str:
     unit, needed, limit = _timed(option.call_sign, option.minutes), _needed(situation), _limit(situation)
+    kind = needed if option.type == situation.needed_type else "fit unit"
+    timing = "within" if situation.is_within_limit(option.minutes, option.km) else "though beyond"
     text = {
-        "fastest": f"{unit} is the fastest fit unit, and within {limit}.",
+        "fastest": f"{unit} is the fastest free fit unit within {limit}.",
         "least_type": f"{unit} is the fastest {needed}, which is all that is needed, and within {limit}.",
         "better": f"{unit} is within {limit}, and {_betters(situation)}.",
-        "late": f"{unit} is the fastest free {needed}, though beyond {limit}.",
+        "late": f"{unit} is the fastest free {kind}, though beyond {limit}.",
         "first_responder": f"{unit} is not of the type needed, but can be there first.",
-        "diversion": f"{unit} is the fastest {needed}.",
+        "diversion": f"{unit} is the fastest {kind} that can go, {timing} {limit}.",
     }[rule]
     if errand := option.errand:
         wanted = situation.is_lesser if rule == "first_responder" else situation.fits
@@ -50,19 +53,23 @@ def for_order(call_sign: str, diverted_from: int | None, reason: str | None) -> 
     return f"An operator {deed}" + (f": {reason}" if reason else ".")
 
 
-def for_lack(situation: Situation, free: Sequence[Option], *, awaits_late_unit: bool) -> str:
+def for_lack(situation: Situation, options: Sequence[Option], *, awaits_late_unit: bool) -> str:
     if situation.hold:
         return _HOLDS[situation.hold]
     needed, limit = _needed(situation), _limit(situation)
-    best = next((each for each in free if situation.fits(each.type)), None)
+    fit = [each for each in options if situation.fits(each.type) and not each.errand]
+    best = next((each for each in fit if each.unit_id not in situation.taken_off), None)
+    other = "other " * (best is not next(iter(fit), None))
     if coming := situation.fit_unit_sent:
         text = f"{coming.call_sign} is on its way, {'within' if coming.is_in_time else 'but beyond'} {limit}."
     elif best and situation.is_compliant(best):
         text = f"It needs an operator to send a unit: {best.call_sign} is fit and within {limit}."
     elif best:
-        text = f"No free {needed} is within {limit}; {best.call_sign} is the fastest."
+        text = f"No {other}free {needed} is within {limit}; {best.call_sign} is the fastest."
     else:
-        text = f"No {needed} is free and has a way there."
+        text = f"No {other}{needed} is free and has a way there."
+    if other and not coming and not (best and situation.is_compliant(best)):
+        text = f"{fit[0].call_sign} is free, but an operator took it off this incident. {text}"
     if situation.sent and not coming:
         text += f" It has only {', '.join(each.call_sign for each in situation.sent)}."
     if awaits_late_unit:

@@ -120,7 +120,7 @@ def _no_route(_origin: int) -> Route:
 
 
 def _wants(situation: Situation, units: _Others) -> list[Want]:
-    """Every unit that a rule could choose or the ranking could show is among these, or faster than one of them."""
+    """Every unit that a rule could choose, or a ranking or a reason could name, is among these or faster than one."""
     free: dict[str, list[int]] = {}
     busy: dict[str, list[int]] = {}
     for index, (unit, errand) in enumerate(units):
@@ -135,7 +135,12 @@ def _wants(situation: Situation, units: _Others) -> list[Want]:
     if situation.keeps_better_units:
         wants.append(Want(free.get(situation.needed_type, []), ranked, limit))
     wants += [Want(among(free, kind) or among(busy, kind), 1) for kind in (situation.fits, situation.is_lesser)]
-    return wants
+    taken_off = [
+        index
+        for index, (unit, errand) in enumerate(units)
+        if unit.id in situation.taken_off and situation.fits(unit.type) and not errand
+    ]
+    return [*wants, Want(taken_off, 1)]
 
 
 def _with_own_units(

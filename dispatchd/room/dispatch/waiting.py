@@ -57,6 +57,7 @@ UPDATE incidents SET assessed = false WHERE closed_at IS NULL AND advice IS NOT 
 _LEAVE_WAITING = """
 UPDATE incidents SET assessed = true WHERE status = 'open' AND NOT assessed AND waiting_reason = 'no_compliant_unit'
   AND reassess_at IS NULL AND severity <> 'high' AND ranking = '[]' AND advice->'is_alarmed' IS DISTINCT FROM 'true'
+  AND coalesce(advice->'passed_over' = '[]', true)
 """
 _MOST_IN_CHANGE = 25
 _REPEATS_AT_ONCE = 20

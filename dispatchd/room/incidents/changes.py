@@ -106,8 +106,10 @@ def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cau
     if after.general_alert_at and not before.general_alert_at:
         return "general_alert"
     needed_before, needed = (needed_type(change.config, each) for each in (before, after))
-    if after.urgency > before.urgency or not change.config.fleet.fits(needed_before, needed):
+    if after.urgency > before.urgency:
         return "graver_triage"
+    if not change.config.fleet.fits(needed_before, needed):
+        return "graver_triage" if change.config.fleet.fits(needed, needed_before) else "other_need"
     return "new_place" if _has_moved(before.place, after.place) else None
 
 

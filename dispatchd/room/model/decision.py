@@ -6,7 +6,7 @@ from typing import Literal
 from dispatchd.base.values import Value
 
 Rule = Literal["fastest", "least_type", "late", "first_responder", "better", "diversion", "operator"]
-Cause = Literal["graver_triage", "general_alert", "new_place"]
+Cause = Literal["graver_triage", "other_need", "general_alert", "new_place"]
 
 
 class PassedOver(Value):

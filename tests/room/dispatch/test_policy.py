@@ -198,3 +198,18 @@ def test_an_incident_with_nobody(situation, options):
     assert bool(lack and lack.is_alarmed) == (situation.is_grave and not is_compliant)
     if not moves and free:
         assert min(each.minutes for each in lack.ranking) == min(each.minutes for each in free)
+
+
+@pytest.mark.parametrize(
+    ("situation", "options", "words"),
+    [
+        (case("medium", waited_s=60), [unit("I1", 16)], "I1 (16.0 min) is the fastest free fit unit, though beyond"),
+        (case(), [busy("I1", 12)], "is the fastest intensive care unit that can go, though beyond the limit"),
+        (case(limit_km=8), [unit("I1", 5, km=9), unit("I2", 7)], "fastest free fit unit within the limit of 8 min and"),
+        (case(taken_off={1}), [unit("I1", 2)], "I1 is free, but an operator took it off this incident. No other"),
+        (case(taken_off={1}, rules=()), [unit("I1", 2), unit("I2", 9)], "No other free intensive care unit is within"),
+    ],
+)
+def test_reasons_are_true(situation, options, words):
+    moves, lack = decide(situation, options)
+    assert words in (moves[0].decision.reason if moves else lack.reason)

@@ -337,3 +337,25 @@ async def test_an_incident_that_a_peer_gives_back_is_alarmed_again(desk, room):
             await amend(change, await get_incident(change.connection, arrest), Event.CUSTODY_CHANGED, custody=custody)
         await desk.wait(seconds=1)
         assert await desk.alarms() == alarms
+
+
+async def test_a_triage_to_another_trade_is_not_called_graver(desk, room, site):
+    configure(
+        room,
+        site,
+        fleet__unit_types="{engine: {crew: [driver]}}",
+        dispatch__incident_types="{fire: {label: Fogo, unit_type: engine}}",
+    )
+    fire = await desk.open("Belém", severity="high", type="fire")
+    await desk.post(fire, "dispatches", unit="AMB-04", reason="Burns")
+    assert (await desk.post(fire, "triage", severity="low", type="trauma"))["reassessment"]["cause"] == "other_need"
+
+
+async def test_a_lesser_incident_names_its_taken_off_unit_only_while_that_is_free(desk):
+    await desk.keep_only("AMB-04")
+    minor = await desk.open("Belém")
+    await desk.report(minor, "AMB-04", "finished")
+    await desk.wait(seconds=1)
+    assert (await desk.read(minor))["advice"]["reason"].startswith("AMB-04 is free, but an operator took it off")
+    await desk.keep_only()
+    assert (await desk.read(minor))["advice"]["reason"] == "No basic unit is free and has a way there."
