@@ -1,5 +1,6 @@
 """Why an incident has the units that it has, and what it lacks."""
 
+import re
 from collections.abc import Iterator
 
 import click
@@ -17,7 +18,7 @@ def print_decisions(incident: Incident) -> None:
 def _lines(incident: Incident) -> Iterator[str]:
     for dispatch in incident.dispatches:
         if dispatch.decision:
-            yield from _explained("Sent", dispatch.decision)
+            yield from _explained(_sent(dispatch.unit.call_sign, dispatch.decision), dispatch.decision)
         if dispatch.diverted_to:
             yield f"Lost: {dispatch.unit.call_sign} was diverted to incident {dispatch.diverted_to}."
     if advice := incident.advice:
@@ -26,6 +27,12 @@ def _lines(incident: Incident) -> Iterator[str]:
             yield from _explained("Offered", offer)
     if incident.ranking:
         yield "Free: " + ", ".join(map(_ranked, incident.ranking))
+
+
+def _sent(call_sign: str, decision: Decision) -> str:
+    """A reason keeps the call signs of its time, which may be another unit's by now."""
+    is_named = re.search(rf"(^| ){re.escape(call_sign)}( |: |\.$)", decision.reason)
+    return "Sent" if is_named else f"Sent (now called {call_sign})"
 
 
 def _explained(heading: str, decision: Decision) -> Iterator[str]:

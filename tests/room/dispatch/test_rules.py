@@ -359,3 +359,12 @@ async def test_a_lesser_incident_names_its_taken_off_unit_only_while_that_is_fre
     assert (await desk.read(minor))["advice"]["reason"].startswith("AMB-04 is free, but an operator took it off")
     await desk.keep_only()
     assert (await desk.read(minor))["advice"]["reason"] == "No basic unit is free and has a way there."
+
+
+async def test_a_reason_is_shown_with_its_units_new_call_sign(desk, site):
+    number = await desk.open("Belém")
+    [sent] = (await desk.read(number))["dispatches"]
+    show = ("incident", "show", str(number), "--site", site.folder)
+    assert "Sent: AMB-04 (0.0 min)" in dispatchd(*show).stdout
+    body(await desk.api.patch(f"/units/{sent['unit']['id']}", json={"call_sign": "AMB-0"}))
+    assert "Sent (now called AMB-0): AMB-04 (0.0 min)" in dispatchd(*show).stdout
