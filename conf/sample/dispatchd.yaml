@@ -6,7 +6,7 @@ time_zone: Europe/Lisbon
 dispatch:
   mode: automatic
   provisional_severity: medium
-  # Where dispatch departs from SOS-Rota's letter. One that is not named here is off. See docs/dispatch.md.
+  # Where dispatch departs from SOS-Rota's letter. One that is not named here is off. See docs/choosing.md.
   rules:
     late_units: true         # With none within the limit, a late unit goes, and a first responder
     keep_better_units: true  # A basic unit for what a person has judged to need no more

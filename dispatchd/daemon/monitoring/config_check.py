@@ -119,7 +119,7 @@ def _rules(site: Site) -> Findings:
     if unnamed := [name for name, _ in rules if name not in rules.model_fields_set]:
         yield (
             "note",
-            f"dispatch.rules: {', '.join(unnamed)} not named, and so off; docs/dispatch.md says what each does",
+            f"dispatch.rules: {', '.join(unnamed)} not named, and so off; docs/choosing.md says what each does",
         )
     if rules.reassess and not rules.late_units:
         yield "note", "dispatch.rules: reassess without late_units can leave a high-severity incident with nobody"

@@ -1,4 +1,4 @@
-"""Which units go to an incident, as a pure function. docs/dispatch.md has the rules in words."""
+"""Which units go to an incident, as a pure function. docs/choosing.md has the rules in words."""
 
 import math
 from collections.abc import Iterable, Sequence
