@@ -61,6 +61,20 @@ def desk(api, room):
     return Desk(api, room)
 
 
+@pytest.fixture
+async def fire(desk, room, site):
+    """It needs an engine, and has an ambulance."""
+    configure(
+        room,
+        site,
+        fleet__unit_types="{engine: {crew: [driver]}}",
+        dispatch__incident_types="{fire: {label: Fogo, unit_type: engine}}",
+    )
+    fire = await desk.open("Belém", severity="high", type="fire")
+    await desk.post(fire, "dispatches", unit="AMB-04", reason="Burns")
+    return fire
+
+
 async def test_the_alarm_of_a_late_unit_lasts_until_it_is_there(desk):
     await desk.keep_only("AMB-04", "ICU-02")
     arrest = await desk.open("Belém", **ARREST)
@@ -271,15 +285,7 @@ async def test_a_first_responder_that_is_freed_on_scene_does_not_end_the_need(de
     assert (await desk.units(arrest), await desk.alarms()) == (["ICU-01"], [])
 
 
-async def test_a_fire_needs_its_engine_though_an_ambulance_has_taken_a_patient(desk, room, site):
-    configure(
-        room,
-        site,
-        fleet__unit_types="{engine: {crew: [driver]}}",
-        dispatch__incident_types="{fire: {label: Fogo, unit_type: engine}}",
-    )
-    fire = await desk.open("Belém", severity="high", type="fire")
-    await desk.post(fire, "dispatches", unit="AMB-04", reason="Burns")
+async def test_a_fire_needs_its_engine_though_an_ambulance_has_taken_a_patient(desk, fire):
     await desk.report(fire, "AMB-04", "on_scene", "to_intermediate")
     assert await desk.alarms() == [("no_compliant_unit", fire)]
 
@@ -339,15 +345,7 @@ async def test_an_incident_that_a_peer_gives_back_is_alarmed_again(desk, room):
         assert await desk.alarms() == alarms
 
 
-async def test_a_triage_to_another_trade_is_not_called_graver(desk, room, site):
-    configure(
-        room,
-        site,
-        fleet__unit_types="{engine: {crew: [driver]}}",
-        dispatch__incident_types="{fire: {label: Fogo, unit_type: engine}}",
-    )
-    fire = await desk.open("Belém", severity="high", type="fire")
-    await desk.post(fire, "dispatches", unit="AMB-04", reason="Burns")
+async def test_a_triage_to_another_trade_is_not_called_graver(desk, fire):
     assert (await desk.post(fire, "triage", severity="low", type="trauma"))["reassessment"]["cause"] == "other_need"
 
 
