@@ -303,12 +303,13 @@ async def test_a_corrected_place_does_not_undo_a_graver_triage(desk):
 
 async def test_the_better_unit_is_replaced_if_it_is_lost(desk, room, site):
     configure(room, site, dispatch__rules__late_units="false")
+    await desk.keep_only("AMB-03")
     number = await desk.open("Arroios")
     await desk.post(number, "triage", **ARREST)
+    await desk.wait(seconds=1)
+    await desk.keep_only("AMB-03", "ICU-01", "ICU-02")
     await desk.report(number, "ICU-02", "finished")
-    first, better = await desk.units(number)
-    assert (first, better[:3]) == ("AMB-03", "ICU")
-    assert better != "ICU-02"
+    assert await desk.units(number) == ["AMB-03", "ICU-01"]
 
 
 @pytest.mark.parametrize(("place", "reason"), [((38.9, -9.4), "outside_network"), ((38.6975, -9.2061), "repeat_call")])
