@@ -1,39 +1,31 @@
+import asyncio
+import contextlib
 from pathlib import Path
 from typing import Any
 
 import click
 
 from dispatchd.adapters.ucri2 import offering, taking
-from dispatchd.adapters.ucri2.apps import SUPPORTED
 from dispatchd.adapters.ucri2.handovers import latest_handovers
 from dispatchd.adapters.ucri2.inbox import kept_aside
-from dispatchd.adapters.ucri2.keys import public_jwk, signing_key
 from dispatchd.adapters.ucri2.registry import Participant
 from dispatchd.adapters.ucri2.transport import open_broker
 from dispatchd.base.errors import Failure
 from dispatchd.cli.incident import incident_argument, not_blank, work_on
-from dispatchd.cli.output import format_option, print_json_lines, print_list
+from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import look, run, site_option, validated
 from dispatchd.cli.ucri2_check import check
+from dispatchd.cli.ucri2_entry import entry
 from dispatchd.site.layout import CONFIG_NAME, Site
 
 _SHOWN = 200
+_STATUS_PATIENCE_S = 3
 _QUEUED = "Queued for the daemon to send. `dispatchd ucri2 list` shows how the handover stands."
 
 
-@click.group(commands=[check])
+@click.group(commands=[check, entry])
 def ucri2() -> None:
     """Hand incidents to other control rooms, and take theirs. The daemon does the sending."""
-
-
-@ucri2.command()
-@site_option
-def entry(folder: Path) -> None:
-    """What the broker's operator needs for our registry entry: our apps and our public key."""
-    site = Site.load(folder)
-    apps = [{"appId": app.id, "appVersion": app.version} for app in SUPPORTED]
-    identity = {"id": site.config.ucri2.broker.oid} if site.config.ucri2.broker else {}
-    print_json_lines([{**identity, "supportedApps": apps, "key": public_jwk(signing_key(site))}])
 
 
 @ucri2.command()
@@ -68,6 +60,17 @@ def send(incident_id: int, folder: Path, form: str, **given: Any) -> None:
     request = validated(offering.HandoverRequest, **given)
     work_on(folder, incident_id, form, lambda change: offering.offer(change, incident_id, request))
     click.echo(_QUEUED, err=True)
+    if run(_is_offline(Site.load(folder), request.peer)):
+        click.echo(f"Warning: {request.peer} is listed as offline. The incident stays ours until it accepts.", err=True)
+
+
+async def _is_offline(site: Site, oid: str) -> bool:
+    """The offer stands whatever happens here: the daemon alarms a broker that is away."""
+    with contextlib.suppress(Failure, TimeoutError):
+        async with asyncio.timeout(_STATUS_PATIENCE_S), open_broker(site) as broker:
+            peer = await broker.participant(oid)
+            return bool(peer and peer.status == "offline")
+    return False
 
 
 @ucri2.command()
@@ -101,7 +104,7 @@ def remark(incident_id: int, text: str, folder: Path, form: str) -> None:
 
 
 @ucri2.command("list")
-@click.option("--kept-aside", "is_aside", is_flag=True, help="The messages that could not be processed, instead.")
+@click.option("--kept-aside", "is_aside", is_flag=True, help="The messages that could not be processed, or not yet.")
 @site_option
 @format_option
 def list_(is_aside: bool, folder: Path, form: str) -> None:

@@ -17,9 +17,9 @@ if TYPE_CHECKING:
 
 class Ucri2(Adapter):
     def observers(self) -> Sequence[Observer]:
-        from dispatchd.adapters.ucri2.taking import tell_peers_of_closing
+        from dispatchd.adapters.ucri2.telling import tell_peers
 
-        return [tell_peers_of_closing]
+        return [tell_peers]
 
     def routers(self) -> Sequence["APIRouter"]:
         from dispatchd.adapters.ucri2.routes import router

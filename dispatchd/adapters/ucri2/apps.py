@@ -10,8 +10,8 @@ PLAIN = App("incident_transfer", "1.0")
 NOTIFICATION = App("notification_text", "1.0")
 TRANSPORT = App("transport_layer_messages", "1.0")
 
-TRANSFERS = (POLICE, POLICE_DRAFT, PLAIN)
-"""The best first."""
+TRANSFERS = (POLICE, PLAIN, POLICE_DRAFT)
+"""The best first. The draft has no completion, and its label names no single schema."""
 SUPPORTED: tuple[App, ...] = (*TRANSFERS, NOTIFICATION, TRANSPORT)
 
 

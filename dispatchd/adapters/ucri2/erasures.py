@@ -3,12 +3,12 @@
 from dispatchd.room.retention.statements import Erasures
 
 ERASURES = Erasures(
-    of_incidents=("UPDATE ucri2_handovers SET original = NULL, cause = NULL",),
+    of_incidents=("UPDATE ucri2_handovers SET original = NULL, known = NULL, cause = NULL",),
     others={
         "messages_received": """
             UPDATE ucri2_inbox SET envelope = '', problem = CASE WHEN problem IS NOT NULL THEN 'erased' END
             WHERE id = ANY(ARRAY(
-                SELECT id FROM ucri2_inbox WHERE received_at < %(before)s AND envelope <> ''
+                SELECT id FROM ucri2_inbox WHERE received_at < %(before)s AND envelope <> '' AND NOT is_held
                 ORDER BY received_at LIMIT %(limit)s
             ))
         """,

@@ -1,8 +1,10 @@
 """What the apps have no field for, in words that a dispatcher can read and that we can read back."""
 
 import re
+from collections.abc import Iterable
 
-from dispatchd.room.model.incident import Location
+from dispatchd.base.values import Value
+from dispatchd.room.model.incident import Location, Report
 
 NAMELESS = "(unknown)"
 """Every person must have a name, even a caller of whom only the number is known."""
@@ -10,6 +12,22 @@ RESTRICTED = "The caller withheld this number."
 
 _RADIUS = re.compile(r"^Radius: (?:(at least )?([0-9]{1,8}) m|unknown)$", re.MULTILINE)
 _NETWORK = re.compile(r"^Network: ([^\x00-\x1f\x7f]{1,200})$", re.MULTILINE)
+
+
+def in_words(value: Value, omit: Iterable[str] = ()) -> str:
+    fields = ((name, each) for name, each in value if each is not None and name not in omit)
+    return "; ".join(
+        f"{name.replace('_', ' ')}: {in_words(each) if isinstance(each, Value) else each}" for name, each in fields
+    )
+
+
+def place_in_words(report: Report) -> str:
+    parts = [report.neighbourhood, in_words(report.address, {"source"})]
+    if location := report.location:
+        is_approximate = bool(report.fixed_line and report.fixed_line.approximate)
+        position = f"{location.latitude:.6f}, {location.longitude:.6f}"
+        parts = [position, *parts, *position_note(location, is_approximate)]
+    return "; ".join(filter(None, parts)) or "not known"
 
 
 def position_note(location: Location, is_approximate: bool) -> list[str]:

@@ -5,6 +5,7 @@ from typing import Literal
 from uuid import UUID
 
 from dispatchd.adapters.ucri2.messages import App
+from dispatchd.adapters.ucri2.news import Known
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.rows import update
@@ -12,7 +13,7 @@ from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import record
-from dispatchd.room.model.incident import Event
+from dispatchd.room.model.incident import Event, Incident
 
 Direction = Literal["in", "out"]
 State = Literal["pending", "accepted", "rejected", "failed", "unanswered", "completed"]
@@ -37,6 +38,10 @@ class Handover(Value):
 
 
 _SELECT = f"SELECT {', '.join(Handover.model_fields)} FROM ucri2_handovers "
+_CALLS_TO_MAKE = """
+SELECT text FROM alarms
+WHERE kind = 'handover_telephone' AND subject = %s AND cleared_at IS NULL AND acknowledged_at IS NULL
+"""
 
 
 async def get_handover(connection: Connection, handover_id: int) -> Handover:
@@ -45,7 +50,8 @@ async def get_handover(connection: Connection, handover_id: int) -> Handover:
 
 
 async def find_handover(connection: Connection, direction: Direction, peer: str, shared_id: UUID) -> Handover | None:
-    query = _SELECT + "WHERE direction = %s AND peer = %s AND shared_id = %s"
+    """The latest: an id that was rejected can be offered again."""
+    query = _SELECT + "WHERE direction = %s AND peer = %s AND shared_id = %s ORDER BY offered_at DESC, id DESC"
     return await fetch_one(connection, Handover, query, [direction, peer, shared_id])
 
 
@@ -68,6 +74,15 @@ async def original_of(connection: Connection, incident_id: int) -> str | None:
     return original
 
 
+async def known_of(connection: Connection, handover: Handover) -> Known | None:
+    known = await fetch_value(connection, "SELECT known FROM ucri2_handovers WHERE id = %s", [handover.id])
+    return Known.model_validate(known) if known else None
+
+
+async def set_known(connection: Connection, handover: Handover, known: Known) -> None:
+    await update(connection, "ucri2_handovers", handover.id, {"known": known})
+
+
 async def set_state(change: Change, handover: Handover, state: State, cause: str | None = None) -> None:
     """The incident's history, and so the feed, has each step."""
     await update(change.connection, "ucri2_handovers", handover.id, {"state": state, "cause": cause})
@@ -79,3 +94,17 @@ async def alarm(change: Change, handover: Handover, kind: str, text: str) -> Non
     """The text is logged, so it holds nothing that a peer wrote."""
     text = f"incident {handover.incident_id}, peer {handover.peer}: {text}"
     await raise_alarm(change.connection, f"handover_{kind}", str(handover.incident_id), text)
+
+
+async def ask_to_telephone(change: Change, handover: Handover, what: str, cause: str) -> None:
+    """An incident has one such alarm, which keeps every call that nobody has yet acknowledged."""
+    subject = str(handover.incident_id)
+    earlier = await fetch_value(change.connection, _CALLS_TO_MAKE, [subject])
+    call = f"incident {subject}: telephone peer {handover.peer} about {what}: {cause}"
+    calls = dict.fromkeys([*(earlier.split(" | ") if earlier else ()), call])
+    await raise_alarm(change.connection, "handover_telephone", subject, " | ".join(calls))
+
+
+def units_in_words(incident: Incident) -> str:
+    """Those of ours that are on their way to it, or at work on it."""
+    return ", ".join(dispatch.unit.call_sign for dispatch in incident.active_dispatches)

@@ -3,13 +3,14 @@
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
-from typing import TypeVar, get_args
+from typing import Any, TypeVar, get_args
 
 from dispatchd.adapters.ucri2 import wire
 from dispatchd.adapters.ucri2.apps import NOTIFICATION, TRANSFERS, TRANSPORT, has_completion
 from dispatchd.adapters.ucri2.free_text import NAMELESS, RESTRICTED, noted_location
 from dispatchd.adapters.ucri2.messages import (
     Answer,
+    App,
     Completion,
     Message,
     Offer,
@@ -41,10 +42,7 @@ def read_message(payload: Payload, config: Config, now: datetime, strict: bool =
     app, schema = payload.app, payload.schema
     data, reading = load(payload.data, strict), wire.Reading(app, strict, now)
     if schema == "incident" and app in TRANSFERS:
-        incident, omissions = validate(wire.Incident, data, reading)
-        reader = _Reader(now, omissions)
-        remarks = reader.own_remarks(incident)
-        return Offer(incident.shared_incident_id, reader.report(incident, config), remarks, data)
+        return read_offer(data, app, config, now, strict)
     reader = _Reader(now, [])
     if schema == "acknowledgement" and app in TRANSFERS:
         answer, _ = validate(wire.Acknowledgement, data, reading)
@@ -65,6 +63,15 @@ def read_message(payload: Payload, config: Config, now: datetime, strict: bool =
         text = reader.prose(": ".join(str(word) for word in words if word))
         return Receipt(status.ref_message_id, status.status_code == 200, text or "")
     raise Unprocessable(printable(f"{schema[:100]!r} of {str(app)[:100]} is not a message that we read"))
+
+
+def read_offer(data: dict[str, Any], app: App, config: Config, now: datetime, strict: bool = False) -> Offer:
+    incident, omissions = validate(wire.Incident, data, wire.Reading(app, strict, now))
+    reader = _Reader(now, omissions)
+    remarks = reader.own_remarks(incident)
+    is_dated = incident.sent_by_dispatcher_at != now  # Which stands in for a time that is missing or unreadable.
+    sent_at = incident.sent_by_dispatcher_at if is_dated else None
+    return Offer(incident.shared_incident_id, reader.report(incident, config), remarks, data, sent_at)
 
 
 class _Reader:

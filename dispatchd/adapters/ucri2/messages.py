@@ -45,6 +45,8 @@ class Offer:
     remarks: tuple[Remark, ...]
     original: dict[str, Any]
     """Every field, as it came."""
+    sent_at: datetime | None = None
+    """When its dispatcher offered it, by the peer's clock."""
 
 
 @dataclass(frozen=True)

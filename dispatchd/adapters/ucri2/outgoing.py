@@ -1,6 +1,5 @@
 """Our messages, as each app and version wants them written."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
@@ -8,11 +7,11 @@ from typing import Any
 from uuid import UUID
 
 from dispatchd.adapters.ucri2.apps import NOTIFICATION, PLAIN, POLICE_DRAFT, has_completion
-from dispatchd.adapters.ucri2.free_text import NAMELESS, RESTRICTED, position_note
+from dispatchd.adapters.ucri2.fitting import fitted
+from dispatchd.adapters.ucri2.free_text import NAMELESS, RESTRICTED, in_words, position_note
 from dispatchd.adapters.ucri2.messages import Answer, App, Completion, Payload, Remark, Remarks
 from dispatchd.base.errors import Refused
 from dispatchd.base.files.text import folded
-from dispatchd.base.values import Value
 from dispatchd.config import Config
 from dispatchd.room.model.details import Address, Person
 from dispatchd.room.model.incident import Incident
@@ -29,6 +28,11 @@ _ROLE_WORDS = {
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
 _PERSON_FIELDS = {"name", "given_name", "family_name", "involvement", "phone", "email", "address", "notes"}
 _ADDRESS_FIELDS = {"street", "number", "district", "locality", "state", "postal_code", "country"}
+
+
+def has_place(incident: Incident) -> bool:
+    """No app can carry an incident without one."""
+    return bool(incident.place or _street(incident.address))
 
 
 def offer_payload(
@@ -90,7 +94,7 @@ def remarks_payload(remarks: Remarks) -> Payload:
 
 
 def _payload(app: App, schema: str, message: Json) -> Payload:
-    return Payload(app, schema, json.dumps(message, ensure_ascii=False, separators=(",", ":")))
+    return Payload(app, schema, fitted(message))
 
 
 def _given(**fields: Any) -> Json:
@@ -107,19 +111,12 @@ def _note(app: App, lines: Iterable[str | None]) -> Json:
     return {"additionalInfo" if app == POLICE_DRAFT else "additionalInformation": text} if text else {}
 
 
-def _in_words(value: Value, omit: Iterable[str] = ()) -> str:
-    fields = ((name, each) for name, each in value if each is not None and name not in omit)
-    return "; ".join(
-        f"{name.replace('_', ' ')}: {_in_words(each) if isinstance(each, Value) else each}" for name, each in fields
-    )
-
-
 def _unplaced(incident: Incident, people: Iterable[Person]) -> Iterator[str | None]:
     details = incident.details
     yield f"Severity: {incident.severity}"
     yield from (f"Weapon: {weapon}" for weapon in details.weapons)
-    yield from (f"Person: {_in_words(person)}" for person in people)
-    yield from (f"Vehicle: {_in_words(vehicle)}" for vehicle in details.vehicles)
+    yield from (f"Person: {in_words(person)}" for person in people)
+    yield from (f"Vehicle: {in_words(vehicle)}" for vehicle in details.vehicles)
     yield from (f"Drug: {drug}" for drug in details.drugs)
     yield details.activities and f"Done so far: {details.activities}"
 
@@ -137,7 +134,7 @@ def _location(app: App, incident: Incident, country: str | None) -> Json:
         update={"district": incident.neighbourhood or ours.district, "country": ours.country or country}
     )
     address, rest = _address(app, ours, carried={"reference", "floor", "room"})
-    if not (location or address):
+    if not has_place(incident):
         raise Refused(f"incident {incident.id} has no coordinates, address or neighbourhood to hand over")
     notes = position_note(location, bool(line and line.approximate)) if location else []
     if ours.source == "bd112l":
@@ -154,12 +151,16 @@ def _location(app: App, incident: Incident, country: str | None) -> Json:
     )
 
 
+def _street(address: Address) -> str | None:
+    """A street is required, so something must stand in for it."""
+    return address.street or address.highway or address.district or address.locality
+
+
 def _address(app: App, address: Address, carried: Iterable[str] = ()) -> tuple[Json | None, str]:
     """The address, and in words whatever part of it the app cannot hold."""
     address = address.model_copy(update={"source": None})
-    street = address.street or address.highway or address.district or address.locality  # A street is required.
-    if not street:
-        return None, _in_words(address, {"country", *carried})
+    if not (street := _street(address)):
+        return None, in_words(address, {"country", *carried})
     code, country, placed = address.postal_code, address.country, {*_ADDRESS_FIELDS, *carried}
     if app != POLICE_DRAFT:
         placed.add("complement")
@@ -178,7 +179,7 @@ def _address(app: App, address: Address, carried: Iterable[str] = ()) -> tuple[J
         country=country,
         additionalInformation=address.complement if "complement" in placed else None,
     )
-    return fields, _in_words(address, placed)
+    return fields, in_words(address, placed)
 
 
 def _role(person: Person) -> str | None:
@@ -217,5 +218,5 @@ def _person(app: App, person: Person, is_party: bool) -> Json:
         email=person.email,
         address=address,
         **(party if is_party else {}),
-        **_note(app, [person.notes, _in_words(person, placed), rest]),
+        **_note(app, [person.notes, in_words(person, placed), rest]),
     )

@@ -20,6 +20,13 @@ _TRANSPORT_APP = "transport_layer_messages"
 _log = logging.getLogger(__name__)
 
 
+class EntryUnreadable(BrokerAway):
+    """It holds up that participant's messages, and no others."""
+
+    def __init__(self, oid: str, cause: object) -> None:
+        super().__init__(f"messages from and to {oid} wait, since its registry entry cannot be read: {cause}")
+
+
 class Participant(Value):
     oid: Oid
     name: str
@@ -68,8 +75,15 @@ class Registry:
                     raise BrokerAway("the broker's registry is not a list of participants")
         return list(self._listing[1])
 
-    async def find(self, oid: str) -> Participant | None:
-        return self._cached(oid) or await self._fetch(oid)
+    async def find(self, oid: str, afresh: bool = False) -> Participant | None:
+        """`afresh` is for its status, which changes within a minute."""
+        cached = self._cached(oid)
+        try:
+            return cached if cached and not afresh else await self._fetch(oid)
+        except EntryUnreadable:
+            if not cached:
+                raise
+            return cached
 
     async def problem_with(self, signed: Signed, signature: str | None) -> str | None:
         """A cached entry may vouch for a message, but only a fresh one condemns it: keys get replaced."""
@@ -89,8 +103,10 @@ class Registry:
         except UnknownOid:
             self._entries.pop(oid, None)
             return None
+        except BrokerAway as error:
+            raise EntryUnreadable(oid, error) from None
         if not participant or participant.oid != oid:
-            raise BrokerAway(f"asked for the registry entry of {oid}, the broker answered with something else")
+            raise EntryUnreadable(oid, "the broker answered with something else")
         self._entries[oid] = time.monotonic() + _FRESH_FOR_S, participant
         return participant
 

@@ -39,7 +39,7 @@ async def list_incident_handovers(incident_id: Id, desk: Reader) -> list[Handove
 
 @router.get("/incidents/{incident_id}/original")
 async def read_original(incident_id: Id, desk: Reader) -> Response:
-    """The peer's incident message, with every field as it came."""
+    """The peer's latest incident message, with every field as it came."""
     async with desk.view() as view:
         if original := await original_of(view.connection, incident_id):
             return Response(original, media_type="application/json")

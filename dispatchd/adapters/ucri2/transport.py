@@ -1,9 +1,11 @@
 """A participant's side of the UCRI2 transport layer 2.0: send, receive and commit."""
 
+import asyncio
 import contextlib
+import hashlib
 import json
 import re
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 from uuid import UUID
@@ -13,18 +15,20 @@ from pydantic import BaseModel, Field, StringConstraints, TypeAdapter, Validatio
 
 from dispatchd.adapters.ucri2.keys import signing_key
 from dispatchd.adapters.ucri2.messages import App, Payload
-from dispatchd.adapters.ucri2.registry import Participant, Registry
+from dispatchd.adapters.ucri2.registry import EntryUnreadable, Participant, Registry
 from dispatchd.adapters.ucri2.signatures import Signed, sign
 from dispatchd.adapters.ucri2.transport_http import BrokerAway, BrokerRefusal, Oversized, Session, new_client, one_line
 from dispatchd.base.errors import Failure
 from dispatchd.config import ucri2_broker
 from dispatchd.site.layout import Site
 
-__all__ = ["Broker", "BrokerAway", "BrokerRefusal", "Received", "open_broker"]
+__all__ = ["Broker", "BrokerAway", "BrokerRefusal", "EntryUnreadable", "Received", "open_broker"]
 
 _POLL_S = 25
 _BATCH = 20
+_ENTRY_PATIENCE_S = 0.5  # Other peers' messages wait behind one whose sender is being looked up.
 _SHORTEST_HOLD_S, _LONGEST_HOLD_S = 10, 86_400
+_TOO_DEEP = "bad envelope: it is nested too deeply"
 _OID = TypeAdapter[str](ucri2_broker.Oid)
 _Name = Annotated[str, StringConstraints(pattern=r"^[!-~]{1,200}$")]
 
@@ -40,6 +44,8 @@ class Received:
     """Why it must be kept aside. It then has no payload, and its id and source are mere claims."""
     envelope: str
     """JSON text in ASCII."""
+    is_held: bool = False
+    """Its problem is only that its sender's registry entry has yet to be read."""
 
 
 class _WirePayload(BaseModel):
@@ -64,8 +70,8 @@ class Broker:
         self._key = key
         self._registry = Registry(session)
 
-    async def participant(self, oid: str) -> Participant | None:
-        return await self._registry.find(oid) if _is_oid(oid) else None
+    async def participant(self, oid: str, afresh: bool = False) -> Participant | None:
+        return await self._registry.find(oid, afresh) if _is_oid(oid) else None
 
     async def participants(self) -> list[Participant]:
         return await self._registry.everyone()
@@ -93,32 +99,46 @@ class Broker:
         }
         await self._session.call("/messaging/send", envelope)
 
-    async def receive(self) -> list[Received]:
-        """One long poll. What it returns comes again until it is committed."""
+    async def receive(self, held_up: Collection[str] = ()) -> list[Received]:
+        """One long poll. What it returns comes again until it is committed.
+
+        Messages from the senders in `held_up` are marked as held, so that they do not overtake those that are.
+        """
         with contextlib.suppress(Oversized):
-            return await self._poll(_BATCH)
+            return await self._poll(_BATCH, set(held_up))
         try:
-            return await self._poll(1)
+            return await self._poll(1, set(held_up))
         except Oversized as error:
             if error.sequence is None:
                 raise
             message_id, source = (_claimed(name, error.start) for name in ("messageId", "source"))
-            return [Received(error.sequence, message_id, source, None, str(error), json.dumps({"start": error.start}))]
+            envelope = json.dumps({"start": error.start})
+            return [Received(error.sequence, message_id or _stand_in_id(envelope), source, None, str(error), envelope)]
 
     async def commit(self, sequence: int) -> None:
         """The broker drops this message and all before it."""
         await self._session.call("/messaging/commit", {"destination": self._config.oid, "sequenceId": sequence})
 
-    async def _poll(self, most: int) -> list[Received]:
+    async def _poll(self, most: int, held_up: set[str]) -> list[Received]:
         request = {"destinations": [self._config.oid], "maxMessages": most, "maxDelay": _POLL_S}
         match await self._session.call("/messaging/receive", request, wait_s=_POLL_S):
             case None:
                 return []
             case {"messages": list(items)} if all(map(_can_be_committed, items)):
-                return [await self._examine(item) for item in sorted(items, key=lambda item: item["sequenceId"])]
+                in_order = sorted(items, key=lambda item: item["sequenceId"])
+                return [await self._examine_or_hold(item, held_up) for item in in_order]
         raise BrokerAway("the broker's answer to a poll is not a list of messages with sequence ids")
 
-    async def _examine(self, item: dict[str, Any]) -> Received:
+    async def _examine_or_hold(self, item: dict[str, Any], held_up: set[str]) -> Received:
+        source = one_line(item.get("source", ""))
+        if source not in held_up:
+            with contextlib.suppress(EntryUnreadable, TimeoutError):
+                async with asyncio.timeout(_ENTRY_PATIENCE_S):
+                    return await self.examine(item)
+        held_up.add(source)
+        return _received(item, None, "it waits for its sender's registry entry to be read", is_held=True)
+
+    async def examine(self, item: dict[str, Any]) -> Received:
         payload = problem = None
         try:
             envelope = _Envelope.model_validate(item)
@@ -128,11 +148,14 @@ class Broker:
         else:
             # Checked as addressed to us, whatever it says: older brokers name the destination in other ways.
             signed = Signed(envelope.source, self._config.oid, item["payload"])
-            if not (problem := await self._registry.problem_with(signed, envelope.signature)):
+            try:
+                problem = await self._registry.problem_with(signed, envelope.signature)
+            except RecursionError:
+                problem = _TOO_DEEP
+            if not problem:
                 wire = envelope.payload
                 payload = Payload(App(wire.app, wire.version), wire.message, wire.data)
-        message_id, source = (one_line(item.get(name, "")) for name in ("messageId", "source"))
-        return Received(item["sequenceId"], message_id, source, payload, problem, json.dumps(item))
+        return _received(item, payload, problem)
 
 
 @contextlib.asynccontextmanager
@@ -143,6 +166,23 @@ async def open_broker(site: Site) -> AsyncIterator[Broker]:
     key = signing_key(site)
     async with new_client(site.folder, config) as client:
         yield Broker(Session(client, config), config, key)
+
+
+def _received(item: dict[str, Any], payload: Payload | None, problem: str | None, is_held: bool = False) -> Received:
+    message_id, source = (one_line(item.get(name) or "") for name in ("messageId", "source"))
+    try:
+        envelope = json.dumps(item)
+    except RecursionError:
+        envelope = json.dumps({name: each for name, each in item.items() if not isinstance(each, dict | list)})
+        payload, problem, is_held = None, _TOO_DEEP, False
+    return Received(
+        item["sequenceId"], message_id or _stand_in_id(envelope), source, payload, problem, envelope, is_held
+    )
+
+
+def _stand_in_id(envelope: str) -> str:
+    """Two messages with no id are not duplicates."""
+    return f"none-{hashlib.sha256(envelope.encode()).hexdigest()[:32]}"
 
 
 def _is_oid(text: str) -> bool:

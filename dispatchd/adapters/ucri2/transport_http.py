@@ -24,6 +24,7 @@ _TOKEN = re.compile(r"[!-~]{1,16000}")
 # Inside a string these quotes would be escaped, so a message's text cannot match.
 _SEQUENCE_ID = re.compile(rb'(?<!\\)"sequenceId"\s{0,20}:\s{0,20}(\d{1,18})\D')
 _OVERLAP = 100
+_MOST_DIGITS = 100
 _KEPT_OF_OVERSIZED = 64_000
 
 
@@ -123,7 +124,7 @@ class Session:
         auth = None if token else (self._config.account, self._config.secret.get_secret_value())
         method, content = "GET", None
         if request is not None:
-            method, content, headers["Content-Type"] = "POST", json.dumps(request), "application/json"
+            method, content, headers["Content-Type"] = "POST", _as_utf8(request), "application/json"
         try:
             async with (
                 asyncio.timeout(wait_s + _ANSWER_S),
@@ -148,6 +149,16 @@ class Session:
         return one_line(text)
 
 
+def _as_utf8(request: object) -> bytes:
+    """Escapes would triple an accent's size. Only half a surrogate pair, which UTF-8 cannot hold, gets one."""
+    return json.dumps(request, ensure_ascii=False, separators=(",", ":")).encode(errors="backslashreplace")
+
+
+def _integer(digits: str) -> int | str:
+    """Python refuses a very long one, and one peer's would make the whole answer unreadable."""
+    return int(digits) if len(digits) <= _MOST_DIGITS else digits
+
+
 async def _read_json(response: httpx.Response) -> Any:
     """Past the limit, the rest is only searched for a sequence id: the lowest, since a commit is cumulative."""
     kept, window = bytearray(), b""
@@ -159,7 +170,7 @@ async def _read_json(response: httpx.Response) -> Any:
         lowest = sorted([*lowest, *map(int, _SEQUENCE_ID.findall(window))])[:1]
     try:
         if len(kept) <= LONGEST_ANSWER:
-            return json.loads(kept.decode(errors="replace"))
+            return json.loads(kept.decode(errors="replace"), parse_int=_integer)
     except ValueError:
         return None
     except RecursionError:

@@ -70,7 +70,7 @@ async def amend(
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
     amended = incident.model_copy(update=after | doubt)
-    if _has_moved(incident.place, amended.place):
+    if has_moved(incident.place, amended.place):
         await _follow_move(change, amended)
     return amended
 
@@ -110,7 +110,7 @@ def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cau
         return "graver_triage"
     if not change.config.fleet.fits(needed_before, needed):
         return "graver_triage" if change.config.fleet.fits(needed, needed_before) else "other_need"
-    return "new_place" if _has_moved(before.place, after.place) else None
+    return "new_place" if has_moved(before.place, after.place) else None
 
 
 def _reassessment(change: Change, incident: Incident, cause: Cause) -> Reassessment:
@@ -118,7 +118,7 @@ def _reassessment(change: Change, incident: Incident, cause: Cause) -> Reassessm
     return Reassessment(cause=cause, at=change.now, need_changed_at=earlier if cause == "new_place" else change.now)
 
 
-def _has_moved(before: Place | None, after: Place | None) -> bool:
+def has_moved(before: Place | None, after: Place | None) -> bool:
     if isinstance(before, Point) and isinstance(after, Point):
         return before.metres_to(after) > _SAME_SPOT_M
     return before != after

@@ -29,6 +29,7 @@ OFFICIAL = ROOT.parent / "shared" / "ucri2"
 BASE_PATH = "/ucrm/client/v0"
 BROKER_OID = "1.2.3.0"
 RECEIPTS = App("transport_layer_messages", "1.0")
+LONGEST_REQUEST = 100_000
 _HTML_500 = 500, "<!DOCTYPE html><html><body><pre>Internal Server Error</pre></body></html>"
 
 
@@ -130,6 +131,26 @@ class BrokerDouble:
             envelope["signature"] = sign(Signed(source, destination, fields), self._keys[source])
         self._queue(envelope | overrides)
 
+    def forget(self):
+        """As the reference does when it restarts, and a remote broker may with no sign to us."""
+        with self._changed:
+            self._queues.clear()
+
+    def waiting(self, oid):
+        """What a participant would read, without the duplicates that it knows by their ids."""
+        with self._changed:
+            payloads = {item["messageId"]: item["payload"] for item in self._queues[oid]}
+        return [(each["schemaId"], json.loads(each["data"])) for each in payloads.values()]
+
+    def deliver(self, oid):
+        """A participant reads and commits all that waits for it."""
+        with self._changed:
+            read = self.waiting(oid)
+            for item in self._queues.pop(oid):
+                if item["ack"] == "ALL":
+                    self._receipt(item, statusCode=200)
+        return read
+
     def expire(self):
         """As in the reference, the messages are still delivered."""
         self._fail_pending(504, "Not committed in time")
@@ -163,6 +184,8 @@ class BrokerDouble:
 
     def serve(self, server, path, authorization, body):
         request = None
+        if len(body) > LONGEST_REQUEST:
+            return 413, "<html>request entity too large</html>"
         try:
             oid = self._authenticate(path, authorization)
             request = _parse(body, 475) if body else None

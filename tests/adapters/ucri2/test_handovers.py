@@ -7,7 +7,7 @@ from uuid import UUID
 
 import pytest
 
-from dispatchd.adapters.ucri2.apps import SUPPORTED
+from dispatchd.adapters.ucri2.apps import SUPPORTED, TRANSFERS
 from dispatchd.adapters.ucri2.messages import App, Completion, Payload
 from dispatchd.adapters.ucri2.outgoing import completion_payload
 from tests.adapters.ucri2.broker import BrokerDouble
@@ -71,9 +71,8 @@ def rooms(new_site, tmp_path):
         def start(version=POLICE, *settings):
             pair = Room(new_site(), WEST, *settings), Room(new_site(), EAST, *settings)
             for room in pair:
-                broker.enrol(
-                    room.site.folder, room.oid, [app for app in SUPPORTED if app == version or app.id != POLICE.id]
-                )
+                apps = [app for app in SUPPORTED if app == version or app not in TRANSFERS]
+                broker.enrol(room.site.folder, room.oid, apps)
                 stack.callback(room.stack.close)
             for room in pair:
                 room.start()
@@ -181,3 +180,32 @@ def test_rules_answer_without_an_operator(rooms):
     broker.inject(WEST, EAST, completion_payload(POLICE, completion, MORNING))
     east.until_alarm("handover_completed")
     assert east.until(rejected["incident_id"])["status"] == "open"
+
+
+def test_news_crosses_in_order_though_the_broker_and_the_sender_restart(rooms):
+    broker, west, east = rooms(POLICE)
+    east.stack.close()
+    broker.registry[EAST]["status"] = "offline"
+    ours = body(west.api.post("/incidents", json=NEW))["id"]
+    assert "listed as offline" in dispatchd("ucri2", "send", ours, EAST, "--site", west.site.folder).stderr
+    west.until_alarm("handover_peer_offline")
+    eventually(lambda: broker.pending(EAST))
+    west.stack.close()
+    broker.down()
+    broker.forget()
+    broker.up()
+    dispatchd("ucri2", "remark", ours, "Side door", "--site", west.site.folder)
+    west.start()
+    east.start()
+    theirs = east.offered()
+    east.until_alarm("handover_remark")
+    body(east.api.post(f"/incidents/{theirs}/accept"))
+    west.until(ours, custody="handed_over")
+
+    body(west.api.post(f"/incidents/{ours}/corrections", json={"position": {"latitude": 38.74, "longitude": -9.14}}))
+    body(west.api.post(f"/incidents/{ours}/triage", json={"severity": "high"}))
+    assert east.until(theirs, severity="high")["location"]["latitude"] == 38.74
+    dispatchd("incident", "cancel", ours, "--reason", "A hoax", "--site", west.site.folder)
+    east.until_alarm("handover_changed")
+    assert body(east.api.get("/ucri2/kept-aside"))["items"] == []
+    assert {each["payload"]["schemaId"] for each in broker.sent if each["source"] == EAST} == {"acknowledgement"}

@@ -54,7 +54,8 @@ def read(app, message, schema="incident", strict=False):
 
 def test_the_best_shared_app_is_chosen():
     assert choose_app([PLAIN, POLICE_DRAFT, POLICE]) == POLICE
-    assert choose_app([PLAIN, POLICE_DRAFT]) == POLICE_DRAFT
+    assert choose_app([POLICE_DRAFT, PLAIN]) == PLAIN
+    assert choose_app([POLICE_DRAFT, PLAIN], POLICE.id) == POLICE_DRAFT
     assert choose_app(TRANSFERS, "incident_transfer") == PLAIN
     assert choose_app([NOTIFICATION, App("incident_transfer", "2.0")]) is None
 

@@ -1,6 +1,7 @@
 import asyncio
 import json
 import ssl
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from uuid import uuid4
 
@@ -34,6 +35,12 @@ KEY = rsa.generate_private_key(65537, 2048)
 @pytest.fixture
 def anyio_backend():
     return "asyncio"
+
+
+@pytest.fixture(autouse=True)
+def _patience(monkeypatch):
+    """A busy machine must not make a sound message a held one."""
+    monkeypatch.setattr("dispatchd.adapters.ucri2.transport._ENTRY_PATIENCE_S", 30)
 
 
 @pytest.fixture
@@ -146,6 +153,17 @@ async def test_a_huge_message_is_marked_and_blocks_nothing(double, client):
     assert [each.payload for each in await client.receive()] == [NOTE]
 
 
+async def test_no_depth_of_nesting_and_no_number_stops_the_queue(double, client):
+    double.inject(PEER, US, NOTE)
+    (item,) = [json.loads(each.envelope) for each in await client.receive()]
+    text = json.dumps({"messages": [item]}).replace('"appId"', '"extra": EXTRA, "appId"')
+    limit = sys.getrecursionlimit()
+    for extra in ["9" * 5000, *("[" * depth + "]" * depth for depth in range(limit - 120, limit))]:
+        double.answers["/messaging/receive"] = 200, text.replace("EXTRA", extra)
+        (bad,) = await client.receive()
+        assert (bad.sequence, bad.payload, bad.is_held) == (1, None, False)
+
+
 async def test_a_replaced_key_is_fetched_and_an_unreadable_registry_condemns_nothing(double, client):
     assert await client.participant(PEER) == await client.participant(PEER)
     assert calls(double, f"/registry/{PEER}") == 1
@@ -153,10 +171,10 @@ async def test_a_replaced_key_is_fetched_and_an_unreadable_registry_condemns_not
     double.inject(PEER, US, NOTE)
     for answer in (500, "<html>"), (404, "<html>"), (400, {"code": 460}), (200, {}):
         double.answers[f"/registry/{PEER}"] = answer
-        with pytest.raises(BrokerAway):
-            await client.receive()
+        (held,) = await client.receive()
+        assert (held.is_held, held.payload) == (True, None)
     double.answers.clear()
-    assert (await client.receive())[0].payload == NOTE
+    assert (await client.examine(json.loads(held.envelope))).payload == NOTE
 
 
 async def test_a_bad_registry_entry_costs_only_itself(double, client):

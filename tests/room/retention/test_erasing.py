@@ -57,11 +57,13 @@ async def plant_integrations(change):
     connection, now = change.connection, change.now
     await look_up(change, NUMBER)
     offer = {"direction": "in", "peer": "1.2.3", "shared_id": uuid4(), "incident_id": 1, "state": "pending"}
-    number = await insert(connection, "ucri2_handovers", offer | {"offered_at": now, "original": '"MARK"'})
+    number = await insert(
+        connection, "ucri2_handovers", offer | {"offered_at": now, "original": '"MARK"', "known": {"address": "MARK"}}
+    )
     handover = await get_handover(connection, number)
     await set_state(change, handover, "rejected", "MARK")
     await outbox.post(change, handover, Payload(App("notes", "1.0"), "notes", '"MARK"'))
-    await outbox.settle(connection, (await outbox.due_messages(connection, now))[0], "MARK")
+    await outbox.settle(connection, (await outbox.line_of(connection, "1.2.3", 1))[0], "MARK")
     person = {"secret_id": 7, "name": "V", "email": "v@example.org", "registered_at": now}
     await insert(connection, "vasb_people", person)
     await insert(connection, "volunteers", {"id": 1, "login": "v", "md5_hash": "", "sha1_hash": ""})
