@@ -9,7 +9,6 @@ from dispatchd.adapters.ucri2.messages import Offer
 from dispatchd.adapters.ucri2.news import is_graver
 from dispatchd.config import Config
 from dispatchd.room.incidents.changes import has_moved
-from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.model.incident import Incident, Report
 
 _PLACE = ("location", "neighbourhood", "address")
@@ -77,11 +76,13 @@ def _merge_triage(
         return
     ours = incident.model_copy(update=result.values)
     theirs = ours.model_copy(update={"type": new.type})
-    if "type" not in corrected and config.fleet.fits(needed_type(config, theirs), needed_type(config, ours)):
+    needs_another = is_graver(config, ours, theirs)
+    needs_less = not needs_another and is_graver(config, theirs, ours)
+    if "type" not in corrected and not needs_less:
         result.values["type"] = new.type
         return
     result.logged.append(f"The peer now gives the type as {new.type}. It stays {incident.type}.")
-    if is_graver(config, ours, theirs):
+    if needs_another:
         result.conflicts.append(f"its type, {new.type}, needs another unit, but our own triage stands")
 
 

@@ -108,6 +108,14 @@ async def test_an_operators_triage_gives_way_only_to_graver_news_and_never_in_si
     assert "replaced our own triage, low" in (await exchange.alarms())["handover_conflict"]
 
 
+async def test_a_type_is_taken_unless_it_needs_a_lesser_unit(exchange):
+    await exchange.take_over(classifications=["trauma"])
+    for keyword in "cardiac_arrest", "trauma":
+        await exchange.hear(EAST, "incident", an_offer(classifications=[keyword]))
+        assert (await exchange.get(1))["type"] == "cardiac_arrest"
+    assert list(await exchange.alarms()) == ["handover_changed"]
+
+
 async def test_a_lesser_severity_and_what_is_left_out_change_nothing(exchange):
     await exchange.take_over(flashingLights=True, issue="A fall", informers=[{"name": "Um", "phone": "210000000"}])
     before = await exchange.get(1)
