@@ -17,6 +17,7 @@ from pathlib import Path
 import httpx
 from websockets.sync.client import connect
 
+from dispatchd.adapters.sinesp.dialects import render
 from dispatchd.adapters.taps.replaying import handle_call
 from dispatchd.base.store.migrate import migrate
 from dispatchd.base.store.pool import Pool
@@ -89,8 +90,9 @@ async def rows(room, query, *parameters):
 
 
 async def queued(room, consumer="sample"):
-    query = "SELECT body FROM feed_packets JOIN consumers USING (queue_id) WHERE name = %s ORDER BY number"
-    return [json.loads(body) for (body,) in await rows(room, query, consumer)]
+    """As they would be sent now."""
+    query = "SELECT body, dialect FROM feed_packets JOIN consumers USING (queue_id) WHERE name = %s ORDER BY number"
+    return [json.loads(render(room.config.time_zone, *row)) for row in await rows(room, query, consumer)]
 
 
 def dispatchd(*words, status=0, input="", env=None):  # noqa: A002

@@ -1,4 +1,4 @@
-"""The questions that the server asks its owner about each new connection (SINESP-CAD §3.1.2.1)."""
+"""The questions that the server asks its owner about each connection (SINESP-CAD §3.1.2.1)."""
 
 from collections.abc import Awaitable, Callable, Hashable, Mapping
 from dataclasses import dataclass
@@ -34,3 +34,7 @@ class Seating(Protocol):
 
 # Gives the applicant's queue id, or raises Refusal. It may be asked again about the same applicant.
 Admit = Callable[[Applicant], Awaitable[int]]
+# Gives the text to send for a stored packet, in one of the owner's forms. The same arguments give the same text.
+Render = Callable[[str, str], str]
+# Hears what a queue's consumer sent that the protocol has no place for.
+OnMistake = Callable[[int, str], None]

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import re
 from collections.abc import Callable
 from enum import IntEnum
 from typing import Any
@@ -17,6 +18,9 @@ ADMISSION_TIMEOUT_S = 10  # From accept, through both handshakes, to admission.
 CLOSE_TIMEOUT_S = 2
 LONGEST_REQUEST = 32 * 1024
 LONGEST_MESSAGE = 1024
+FREE_FRAGMENTS = 32  # An answer may come a character at a time.
+
+_OFFERED_EXTENSIONS = re.compile(rb"(?im)^sec-websocket-extensions:.*\n(?:[ \t].*\n)*")
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +41,13 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
         super().__init__()
         self._loop = asyncio.get_running_loop()
         self._allowance = FrameAllowance(self._loop.time())
-        self._request_length = 0
+        self._request_length = self._fragments = 0
         self._abort_timer: asyncio.TimerHandle | None = None
         self._is_closing = False
         self.applicant: asyncio.Future[Applicant] = self._loop.create_future()
         self.lost: asyncio.Future[None] = self._loop.create_future()
         self.on_text: Callable[[str], None] = lambda text: None
+        self.on_mistake: Callable[[str], None] = lambda what: None
 
     @property
     def is_live(self) -> bool:
@@ -95,6 +100,14 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
         if self.state in (self.STATE_CLOSING, self.STATE_CLOSED):
             self._limit_closing()
 
+    def processHandshake(self) -> None:
+        """Every extension is declined. Autobahn would refuse some offers that RFC 7692 and RFC 6455 allow."""
+        self.data: bytes
+        head, end, rest = self.data.partition(b"\r\n\r\n")
+        if end:
+            self.data = _OFFERED_EXTENSIONS.sub(b"", head + end) + rest
+        super().processHandshake()
+
     def onOpen(self) -> None:
         self.applicant.set_result(
             Applicant(self._peer_certificate(), self.address, self.http_request_path, self.http_headers)
@@ -103,14 +116,20 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
     def onFrameBegin(self) -> None:
         """Every frame passes here, pings and empty fragments too."""
         super().onFrameBegin()
-        if not self._allowance.spend(self._loop.time()):
+        is_fragment = self.current_frame.opcode == 0
+        if self.current_frame.opcode <= self.MESSAGE_TYPE_BINARY:  # A control frame may come between fragments.
+            self._fragments = self._fragments + 1 if is_fragment else 0
+        is_free = is_fragment and self._fragments <= FREE_FRAGMENTS
+        if not is_free and not self._allowance.spend(self._loop.time()):
             self._expel(CloseCode.POLICY_VIOLATION, "too many frames")
         elif self.inside_message and self.message_data_total_length > LONGEST_MESSAGE:
             # Not maxMessagePayloadSize, which would limit the packets that we send too.
             self._expel(CloseCode.MESSAGE_TOO_BIG, f"a message over {LONGEST_MESSAGE} bytes")
 
     def onMessage(self, payload: bytes, isBinary: bool) -> None:
-        if not isBinary:
+        if isBinary:
+            self.on_mistake("a binary frame")
+        else:
             self.on_text(payload.decode(errors="replace"))
 
     def connectionLost(self, reason: Any) -> None:
@@ -128,6 +147,7 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
     def _expel(self, code: CloseCode, reason: str) -> None:
         """Close without reading any more."""
         log.warning("%s disconnected for sending %s", self.address, reason)
+        self.on_mistake(f"{reason}, and was disconnected")
         self.close(code, reason)
         self.dropConnection()
 

@@ -3,6 +3,7 @@
 import asyncio
 import logging
 import math
+import re
 from collections import deque
 from typing import Any
 
@@ -10,6 +11,7 @@ import psycopg
 from psycopg_pool import AsyncConnectionPool
 
 from ws_feed import queue
+from ws_feed.admission import Render
 from ws_feed.connection import Connection
 from ws_feed.notices import Notice
 from ws_feed.session import Session, Timers, Unresponsive
@@ -17,6 +19,8 @@ from ws_feed.session import Session, Timers, Unresponsive
 _RETRY_PAUSE_S = 0.2
 _LAST_WORDS_S: float = 30  # After the connection has gone, for storing its last acknowledgement.
 _MOST_UNLOGGED = 1000
+_QUOTED = 40
+_LONG_NUMBER = re.compile(r"[0-9][0-9. ]{6,}")
 
 log = logging.getLogger(__name__)
 
@@ -24,7 +28,10 @@ log = logging.getLogger(__name__)
 class Delivery:
     """Frames and timers drive the session directly, so they go on while `run` waits for the database."""
 
-    def __init__(self, pool: AsyncConnectionPool[Any], queue_id: int, connection: Connection, timers: Timers) -> None:
+    def __init__(
+        self, pool: AsyncConnectionPool[Any], queue_id: int, connection: Connection, timers: Timers, render: Render
+    ) -> None:
+        self._render = render
         self._pool = pool
         self._queue_id = queue_id
         self._connection = connection
@@ -35,6 +42,7 @@ class Delivery:
         self._is_claim_in_doubt = False
         self._stored_acknowledgement = 0
         self._following_body: str | None = None
+        self._following_form = ""
         self._sent_ahead: int | None = None
         self._unlogged_resends: deque[int] = deque(maxlen=_MOST_UNLOGGED)
         self._work = asyncio.Event()
@@ -52,7 +60,7 @@ class Delivery:
         self._work.set()
 
     def check_claim(self) -> None:
-        """Another server may have a newer connection for this queue."""
+        """Another server may have a newer connection for this queue, or its packets may have been changed."""
         self._is_claim_in_doubt = True
         self.wake()
 
@@ -111,10 +119,10 @@ class Delivery:
         elif self._session.in_flight is None and self._following_body is not None:
             # With a backlog, the acknowledgement is stored while the consumer works on the next packet.
             self._sent_ahead = acknowledged + 1
-            self._send(self._sent_ahead, self._following_body)
+            self._send(self._sent_ahead, self._following_body, self._following_form)
             await self._advance(database, acknowledged)
         elif self._session.in_flight is None and (packet := await self._advance(database, acknowledged)):
-            self._send(packet.number, packet.body)
+            self._send(packet.number, packet.body, packet.form)
 
     async def _hold_claim(self, database: psycopg.AsyncConnection[Any]) -> None:
         if self._generation is None:
@@ -124,22 +132,35 @@ class Delivery:
             try:
                 if await queue.is_claimed_since(database, self._queue_id, self._generation):
                     self.dismiss(Notice.REPLACED)
+                await self._forget_what_has_changed(database)
             except psycopg.Error:
                 self._is_claim_in_doubt = True
                 raise
 
+    async def _forget_what_has_changed(self, database: psycopg.AsyncConnection[Any]) -> None:
+        self._following_body, number = None, self._session.in_flight
+        if number and await queue.is_skipped(database, self._queue_id, number) and number == self._session.in_flight:
+            self._sent_ahead = None
+            self._session.give_up(self._loop.time())
+            self._follow_deadline()
+
     async def _advance(self, database: psycopg.AsyncConnection[Any], acknowledged: int) -> queue.Packet | None:
-        packet = await queue.advance(database, self._queue_id, acknowledged)
+        form = self._following_form if self._sent_ahead else None
+        packet = await queue.advance(database, self._queue_id, acknowledged, form)
         is_in_step = packet is not None and self._sent_ahead in (None, packet.number)
         self._following_body = packet.following_body if packet and is_in_step else None
+        self._following_form = packet.following_form if packet else ""
         self._stored_acknowledgement, self._sent_ahead = acknowledged, None
         return packet
 
-    def _send(self, number: int, body: str) -> None:
-        self._connection.send(self._session.send(number, body, self._loop.time()))
+    def _send(self, number: int, body: str, form: str | None) -> None:
+        text = self._render(body, form) if form else body
+        self._connection.send(self._session.send(number, text, self._loop.time()))
         self._follow_deadline()
 
     def _receive(self, text: str) -> None:
+        if self._session.is_mistake(text):  # It may be quoting a packet, so its longer numbers are not passed on.
+            self._connection.on_mistake(f"{_LONG_NUMBER.sub('#', text)[:_QUOTED]!r}, which answers nothing")
         if self._session.receive(text, self._loop.time()):
             self._follow_deadline()
             self.wake()

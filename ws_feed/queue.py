@@ -33,16 +33,26 @@ _ACKNOWLEDGE = """
 # `number >` skips the packet that this very statement acknowledges, and the index entries that await vacuum.
 _ADVANCE = f"""
     WITH acknowledged AS ({_ACKNOWLEDGE})
-    UPDATE feed_packets SET sends = sends + 1, first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now()
-    WHERE queue_id = %(queue)s AND number = (
+    UPDATE feed_packets SET sends = sends + 1, first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now(),
+        form = CASE WHEN sends > 0 THEN feed_packets.form ELSE coalesce(%(form)s, queue.form) END
+    FROM feed_queues AS queue WHERE queue.id = %(queue)s AND queue_id = %(queue)s AND number = (
         SELECT number FROM feed_packets
         WHERE queue_id = %(queue)s AND number > %(acknowledged)s AND acknowledged_at IS NULL
         ORDER BY number LIMIT 1
     )
-    RETURNING number, body, (
-        SELECT body FROM feed_packets AS following WHERE queue_id = %(queue)s AND number = feed_packets.number + 1
-    )
+    RETURNING number, body, feed_packets.form, (
+        SELECT body FROM feed_packets AS following
+        WHERE queue_id = %(queue)s AND number = feed_packets.number + 1 AND sends = 0
+    ), queue.form
 """
+
+_SKIP = """
+    UPDATE feed_packets SET acknowledged_at = now(), skipped = true
+    WHERE queue_id = %s AND number = %s AND acknowledged_at IS NULL RETURNING body
+"""
+_IS_SKIPPED = "SELECT true FROM feed_packets WHERE queue_id = %s AND number = %s AND skipped"
+_SET_FORM = "UPDATE feed_queues SET form = %s WHERE id = %s"
+_DOUBT = "SELECT pg_notify(%s, %s::text)"
 
 _RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE queue_id = %s AND number = %s"
 
@@ -67,8 +77,11 @@ _DELETE_QUEUE = "DELETE FROM feed_queues WHERE id = %s"
 class Packet(NamedTuple):
     number: int
     body: str
+    form: str | None
+    """That of its first send. None if that was as it is stored."""
     following_body: str | None
     """Of the packet after it, if that is queued already."""
+    following_form: str
 
 
 async def create_queue(connection: AsyncConnection[Any]) -> int:
@@ -104,9 +117,32 @@ async def is_claimed_since(connection: AsyncConnection[Any], queue_id: int, gene
     return await (await connection.execute(_LATER_CLAIM, [queue_id, generation])).fetchone() is not None
 
 
-async def advance(connection: AsyncConnection[Any], queue_id: int, acknowledged: int) -> Packet | None:
-    """Record an acknowledgement (0 for none), and take the next unacknowledged packet, logged as sent."""
-    row = await (await connection.execute(_ADVANCE, {"queue": queue_id, "acknowledged": acknowledged})).fetchone()
+async def set_form(connection: AsyncConnection[Any], queue_id: int, form: str) -> None:
+    """For the packets that have not been sent yet."""
+    await connection.execute(_SET_FORM, [form, queue_id])
+    await connection.execute(_DOUBT, [CLAIMS_CHANNEL, queue_id])
+
+
+async def skip(connection: AsyncConnection[Any], queue_id: int, number: int) -> str | None:
+    """Its body, unless it has been acknowledged. It must be the oldest that has not."""
+    row = await (await connection.execute(_SKIP, [queue_id, number])).fetchone()
+    await connection.execute(_DOUBT, [CLAIMS_CHANNEL, queue_id])
+    return row[0] if row else None
+
+
+async def is_skipped(connection: AsyncConnection[Any], queue_id: int, number: int) -> bool:
+    return await (await connection.execute(_IS_SKIPPED, [queue_id, number])).fetchone() is not None
+
+
+async def advance(
+    connection: AsyncConnection[Any], queue_id: int, acknowledged: int, form: str | None = None
+) -> Packet | None:
+    """Record an acknowledgement (0 for none), and take the next unacknowledged packet, logged as sent.
+
+    `form` is for one that has gone already, in that form.
+    """
+    values = {"queue": queue_id, "acknowledged": acknowledged, "form": form}
+    row = await (await connection.execute(_ADVANCE, values)).fetchone()
     return Packet(*row) if row else None
 
 

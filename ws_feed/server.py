@@ -10,7 +10,7 @@ import psycopg
 from psycopg_pool import AsyncConnectionPool
 from twisted.internet import tcp
 
-from ws_feed.admission import Admit, Refusal, Seating
+from ws_feed.admission import Admit, OnMistake, Refusal, Render, Seating
 from ws_feed.connection import CLOSE_TIMEOUT_S, CloseCode, Connection, ConnectionFactory
 from ws_feed.delivery import Delivery
 from ws_feed.notices import Notice
@@ -45,12 +45,14 @@ class FeedServer:
         admit: Admit,
         seating: Seating,
         *,
+        render: Render = lambda body, _form: body,
+        on_mistake: OnMistake = lambda _queue, _what: None,
         ack_timeout_s: float = Timers.ack_timeout_s,
         keepalive_s: float = Timers.keepalive_s,
     ) -> None:
         self._reactor = reactor
         self._pool = pool
-        self._admit = admit
+        self._admit, self._render, self._on_mistake = admit, render, on_mistake
         self._timers = Timers(ack_timeout_s, keepalive_s)
         self._ports: list[Any] = []
         self._tasks: dict[Connection, asyncio.Task[None]] = {}
@@ -174,7 +176,8 @@ class FeedServer:
         self._seating.mark_busy(connection)
         connection.mark_admitted()
         log.info("queue %d: %s connected", queue_id, connection.address)
-        delivery = Delivery(self._pool, queue_id, connection, self._timers)
+        connection.on_mistake = lambda what: self._on_mistake(queue_id, what)
+        delivery = Delivery(self._pool, queue_id, connection, self._timers, self._render)
         older_has_finished = None
         if queue_id in self._deliveries:
             self._deliveries[queue_id].dismiss(Notice.REPLACED)

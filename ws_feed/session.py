@@ -49,6 +49,17 @@ class Session:
         self._become_idle(now)
         return True
 
+    def is_mistake(self, text: str) -> bool:
+        """Neither a keep-alive nor the number of a packet that it can have had."""
+        answer = text.strip()
+        if not (answer.isascii() and answer.isdecimal()):
+            return answer != KEEP_ALIVE
+        return self.in_flight is not None and int(answer) > self.in_flight
+
+    def give_up(self, now: float) -> None:
+        """The packet in flight needs no answer after all."""
+        self._become_idle(now)
+
     def expire(self, now: float) -> str:
         """The frame that is due: the packet in flight, or else a keep-alive."""
         if self._tries == MOST_TRIES:

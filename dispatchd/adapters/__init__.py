@@ -3,7 +3,6 @@
 import contextlib
 import logging
 import socket
-import ssl
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import datetime
@@ -25,7 +24,7 @@ if TYPE_CHECKING:
     from fastapi import APIRouter
     from prometheus_client import CollectorRegistry
 
-    from dispatchd.site.served_certificate import Current, ServedCertificate
+    from dispatchd.site.served_certificate import ServedCertificate
 
 Credentials = dict[str, dict[str, str]]
 """Entries of a sample site's credentials.json."""
@@ -77,10 +76,6 @@ class Node:
         from dispatchd.site.served_certificate import ServedCertificate
 
         return ServedCertificate(self.site)
-
-    @cached_property
-    def api_tls(self) -> "Current[ssl.SSLContext]":
-        return self.certificate.follow(lambda pair: pair.https())
 
     def seating(self, name: str) -> Seating:
         """For the listener of that name. What it sheds raises an alarm."""

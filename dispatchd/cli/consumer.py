@@ -5,9 +5,10 @@ from typing import Any, get_args
 
 import click
 
-from dispatchd.adapters.sinesp import backlog, consumers, removal
+from dispatchd.adapters.sinesp import backlog, consumers, removal, skipping
 from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
 from dispatchd.base.errors import Failure
+from dispatchd.cli.incident import not_blank
 from dispatchd.cli.output import format_option, print_list, print_table
 from dispatchd.cli.site_access import alter, in_room, look, site_option, study, terminal_author, validated
 from dispatchd.room.control import ControlRoom
@@ -111,6 +112,17 @@ def remove(name: str, folder: Path) -> None:
         await removal.purge_queues(room)
 
     in_room(folder, work)
+
+
+@consumer.command()
+@click.argument("name")
+@click.argument("packet", type=click.IntRange(1, 2**53))
+@click.option("--reason", required=True, callback=not_blank)
+@site_option
+def skip(name: str, packet: int, reason: str, folder: Path) -> None:
+    """Pass over the packet that a consumer cannot take. `list` shows its number as the oldest."""
+    alter(folder, lambda change: skipping.skip_packet(change, name, packet, reason))
+    click.echo(f"Skipped packet {packet}. Tell the consumer's owners, since it leaves a gap in idPacote.")
 
 
 @consumer.command("list")

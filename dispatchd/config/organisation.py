@@ -49,19 +49,16 @@ class Organisation(Section):
                 raise ValueError(f"regions.{code} needs an agency from `agencies` and a centre from `centres`")
         return self
 
+    @property
+    def first_agency(self) -> str:
+        return next(iter(self.agencies))
+
     def agency_id(self, code: str) -> UUID:
-        return self.agencies[code].id or uuid5(NAMESPACE_URL, f"dispatchd:agency:{code}")
-
-    def agency_of(self, region: str | None) -> str:
-        """An incident with no region is the first agency's, at the first centre."""
-        return self.regions[region].agency if region in self.regions else next(iter(self.agencies))
-
-    def centre_of(self, region: str | None) -> str:
-        return self.regions[region].centre if region in self.regions else self.centres[0]
+        return self.agencies.get(code, Agency()).id or uuid5(NAMESPACE_URL, f"dispatchd:agency:{code}")
 
     def region_for(self, neighbourhood: str | None, agency: str | None = None) -> str | None:
         """The first region that lists it, or else the first that lists none. By default, of the first agency."""
-        regions = {code: each for code, each in self.regions.items() if each.agency == (agency or self.agency_of(None))}
+        regions = {code: each for code, each in self.regions.items() if each.agency == (agency or self.first_agency)}
         name = folded(neighbourhood or "")
         listing = (code for code, each in regions.items() if name in map(folded, each.neighbourhoods))
         return next(listing, None) or next((code for code, each in regions.items() if not each.neighbourhoods), None)

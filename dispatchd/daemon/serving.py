@@ -27,6 +27,7 @@ from dispatchd.daemon.monitoring.vitals import Vitals
 from dispatchd.daemon.wiring import ADAPTERS, open_room
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
+from dispatchd.web.asking_tls import AskingContext
 
 log = logging.getLogger(__name__)
 
@@ -60,7 +61,9 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
         for service in services:
             await service.start(room)
         listener = node.listen("api", "https", "api.port", site.config.api.host, site.config.api.port)
-        await stack.enter_async_context(serving_api(room, site, listener, node.api_tls, node.seating("api"), metrics))
+        await stack.enter_async_context(
+            serving_api(room, site, listener, node.certificate.follow(AskingContext), node.seating("api"), metrics)
+        )
         add_chores(node, room)
         await stack.enter_async_context(in_background(*node.jobs))
         for service in services:

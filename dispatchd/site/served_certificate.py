@@ -58,23 +58,11 @@ class Current(Generic[T]):
     """A listener's TLS settings. It calls this for each new connection."""
 
     def __init__(self, build: Callable[[Pair], T], pair: Pair) -> None:
-        self._build = build
-        self._adjustments: list[Callable[[T], None]] = []
+        self.build = build
         self.value = build(pair)
 
     def __call__(self) -> T:
         return self.value
-
-    def adjust(self, adjustment: Callable[[T], None]) -> None:
-        """Now, and after each renewal."""
-        adjustment(self.value)
-        self._adjustments.append(adjustment)
-
-    def prepare(self, pair: Pair) -> T:
-        value = self._build(pair)
-        for adjustment in self._adjustments:
-            adjustment(value)
-        return value
 
 
 class ServedCertificate:
@@ -95,6 +83,6 @@ class ServedCertificate:
         if not begins <= datetime.now(UTC) <= ends:
             span = f"from {begins:%Y-%m-%d %H:%MZ} to {ends:%Y-%m-%d %H:%MZ}"
             raise Failure(f"{pair.site.server_certificate}: it is valid only {span}")
-        for follower, value in [(each, each.prepare(pair)) for each in self._followers]:
+        for follower, value in [(each, each.build(pair)) for each in self._followers]:
             follower.value = value
         self.pair = pair

@@ -8,6 +8,10 @@ from asyncio.sslproto import SSLProtocol
 from collections.abc import Callable
 
 from dispatchd.base.seating import HANDSHAKE_S, Seating
+from dispatchd.web.asking_tls import AskingContext
+
+Tls = Callable[[], ssl.SSLContext | AskingContext]
+"""Asked for each connection, so the certificate may change."""
 
 _BACKLOG = 2048
 _AT_ONCE = 8  # In one turn of the loop, which the calls share.
@@ -97,7 +101,7 @@ class Acceptor:
         self,
         listener: socket.socket,
         seating: Seating,
-        tls: Callable[[], ssl.SSLContext],
+        tls: Tls,
         protocol: Callable[[Line], asyncio.Protocol],
     ) -> None:
         self._listener, self._seating, self._tls, self._protocol = listener, seating, tls, protocol

@@ -3,14 +3,13 @@
 import asyncio
 import contextlib
 import socket
-import ssl
-from collections.abc import AsyncIterator, Callable, Generator
+from collections.abc import AsyncIterator, Generator
 
 import uvicorn
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from dispatchd.base.seating import Seating
-from dispatchd.web.accepting import Acceptor, Line
+from dispatchd.web.accepting import Acceptor, Line, Tls
 from dispatchd.web.connections import HttpConnection
 
 _GRACE_S = 5
@@ -23,11 +22,7 @@ class _Server(uvicorn.Server):
 
 
 @contextlib.asynccontextmanager
-async def serving_https(
-    app: ASGIApp, listener: socket.socket, tls: Callable[[], ssl.SSLContext], seating: Seating
-) -> AsyncIterator[None]:
-    """`tls` is asked for each connection."""
-
+async def serving_https(app: ASGIApp, listener: socket.socket, tls: Tls, seating: Seating) -> AsyncIterator[None]:
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         try:
             await app(scope, receive, send)

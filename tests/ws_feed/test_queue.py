@@ -51,10 +51,10 @@ async def test_delivery_does_not_wait_for_a_publisher(pool, database):
     await database.execute("SET lock_timeout = '1ms'")
     async with pool.connection() as publisher, publisher.transaction():
         await queue.enqueue(publisher, [queue_id], "", "")
-        assert await queue.advance(database, queue_id, 0) == (1, "'%s1\\", "'%s2\\")
-        assert await queue.advance(database, queue_id, 1) == (2, "'%s2\\", None)
+        assert await queue.advance(database, queue_id, 0) == (1, "'%s1\\", "", "'%s2\\", "")
+        assert await queue.advance(database, queue_id, 1) == (2, "'%s2\\", "", None, "")
         assert await queue.advance(database, queue_id, 2) is None
-    assert await queue.advance(database, queue_id, 2) == (3, "3", None)
+    assert await queue.advance(database, queue_id, 2) == (3, "3", "", None, "")
 
 
 async def test_the_log_keeps_each_step(database):
@@ -84,3 +84,14 @@ async def test_the_next_packet_is_found_without_reading_the_others(database, ack
         assert (await queue.advance(database, queue_id, 0)).number == acknowledged + 1
         [(after,)] = await rows(database, rows_read)
     assert 0 < after - before < 10
+
+
+async def test_a_packet_keeps_the_form_of_its_first_send(database):
+    queue_id = await queue.create_queue(database)
+    for _ in range(2):
+        await queue.enqueue(database, [queue_id], "", "")
+    forms = []
+    for form, acknowledged in (("one", 0), ("other", 0), ("other", 1)):
+        await queue.set_form(database, queue_id, form)
+        forms.append((await queue.advance(database, queue_id, acknowledged)).form)
+    assert forms == ["one", "one", "other"]

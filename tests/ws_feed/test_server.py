@@ -235,6 +235,17 @@ async def test_abuse_ends_that_connection_alone(feed, pki, misbehave, code):
     assert await feed.log() == [(1, False), (0, False)]
 
 
+async def test_answers_may_come_a_character_at_a_time_after_any_offer_of_an_extension(feed, pki):
+    feed.start()
+    await feed.publish(300)
+    offers = [("Sec-WebSocket-Extensions", each) for each in ("permessage-deflate; server_max_window_bits=8", "x-new")]
+    async with feed.connect(pki.police, additional_headers=offers) as socket:
+        assert "Sec-WebSocket-Extensions" not in socket.response.headers
+        for number in range(1, 301):
+            assert await receive(socket) == packet(number)
+            await socket.send([*f" {number} "])
+
+
 async def test_a_peer_that_acknowledges_without_reading_is_not_sent_the_backlog(feed, pki, caplog):
     for _ in range(30):
         await queue.enqueue(feed.database, [1], "", " " * 1_000_000)

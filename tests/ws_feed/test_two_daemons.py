@@ -7,7 +7,7 @@ import psycopg
 import pytest
 from websockets.exceptions import ConnectionClosed
 
-from tests.support import BUNDLED, Daemon, dispatchd, next_packet
+from tests.support import BUNDLED, Daemon, dispatchd, eventually, next_packet
 
 LOSE_NOTIFICATIONS = """
 SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity
@@ -24,6 +24,7 @@ def assert_replaced(socket):
 def test_the_newest_connection_wins_wherever_it_is(site, tmp_path):
     dispatchd("replay", BUNDLED[0], "--site", site.folder)
     copy = shutil.copytree(site.folder, tmp_path / "copy")
+    listing = ["consumer", "list", "--format", "jsonl", "--site", site.folder]
     with Daemon(copy) as one, Daemon(site.folder) as other, one.consumer() as first:
         in_flight = first.recv(30)
         with other.consumer() as second:
@@ -31,7 +32,8 @@ def test_the_newest_connection_wins_wherever_it_is(site, tmp_path):
             assert second.recv(30) == in_flight
             second.send("1")
             assert [next_packet(second)["idPacote"] for _ in range(3)] == [2, 3, 4]
-            in_flight = second.recv(30)
+            in_flight = second.recv(30)  # It goes while the acknowledgement before it is being stored.
+            eventually(lambda: '"oldest_packet":5' in dispatchd(*listing).stdout.replace(" ", ""))
             with one.consumer() as third, psycopg.connect(site.config.database.url, autocommit=True) as database:
                 assert_replaced(second)
                 assert third.recv(30) == in_flight

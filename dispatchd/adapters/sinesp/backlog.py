@@ -8,15 +8,20 @@ from dispatchd.adapters.sinesp.recipients import QUEUE_FULL
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all
 from dispatchd.base.values import Value
-from dispatchd.room.alarms.sweeping import set_all_alarms
+from dispatchd.room.alarms.sweeping import set_all_alarms, sweep_alarms
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.site.certificates import parse_certificate
 
 _LATE = """
-SELECT name FROM consumers WHERE enabled AND now() - %s * interval '1 s' > (
-    SELECT queued_at FROM feed_packets
+SELECT name, number, sends > 1 FROM consumers, LATERAL (
+    SELECT number, queued_at, sends FROM feed_packets
     WHERE queue_id = consumers.queue_id AND acknowledged_at IS NULL ORDER BY number LIMIT 1
-) ORDER BY id
+) AS oldest WHERE enabled AND queued_at < now() - %s * interval '1 s' ORDER BY id
+"""
+_ORPHANED = """
+SELECT name, concat('its centres are no longer in organisation.centres, so it hears of no new incident there: ',
+    string_agg(centre, ', ' ORDER BY centre)
+) FROM consumers, unnest(centres) AS centre WHERE centre <> ALL(%(centres)s) GROUP BY name
 """
 _FULL = "SELECT name FROM consumers WHERE queue_full"
 _STANDINGS = f"""
@@ -28,7 +33,9 @@ ORDER BY id
 """
 _LOG = """
 SELECT number AS packet, substring(body FROM '"tipoPacote":"([A-Z]+)"') AS type,
-       queued_at, sends, first_sent_at, last_sent_at, acknowledged_at
+       queued_at, sends, first_sent_at, last_sent_at,
+       CASE WHEN NOT skipped THEN acknowledged_at END AS acknowledged_at,
+       CASE WHEN skipped THEN acknowledged_at END AS skipped_at
 FROM (SELECT * FROM feed_packets WHERE queue_id = %s ORDER BY number DESC LIMIT %s OFFSET %s) AS page
 ORDER BY number DESC
 """
@@ -52,6 +59,7 @@ class LoggedPacket(Value):
     first_sent_at: datetime | None
     last_sent_at: datetime | None
     acknowledged_at: datetime | None
+    skipped_at: datetime | None
 
 
 async def list_consumers(connection: Connection) -> list[Standing]:
@@ -71,13 +79,19 @@ async def alarm_on_consumers(room: ControlRoom) -> None:
         await set_all_alarms(view.connection, "consumer_backlog", await _late_consumers(view))
         full = await (await view.connection.execute(_FULL)).fetchall()
         await set_all_alarms(view.connection, "consumer_queue_full", {name: QUEUE_FULL for (name,) in full})
+        centres = {"centres": list(view.config.organisation.centres)}
+        await sweep_alarms(view.connection, "consumer_orphaned", _ORPHANED, centres)
 
 
 async def _late_consumers(view: View) -> dict[str, str]:
     """By the database's clock, which also stamps the packets."""
     seconds = view.config.feed.backlog_alarm_s
     late = await (await view.connection.execute(_LATE, [seconds])).fetchall()
-    return {name: f"consumer {name} has had packets waiting for more than {seconds:g} s" for (name,) in late}
+    return {
+        name: f"consumer {name} has had packets waiting for more than {seconds:g} s"
+        + f"; it does not acknowledge packet {number}, which `consumer skip` can pass over" * was_sent_again
+        for name, number, was_sent_again in late
+    }
 
 
 async def read_log(connection: Connection, name: str, limit: int, offset: int) -> list[LoggedPacket]:

@@ -3,8 +3,8 @@
 import time
 from dataclasses import dataclass
 
-from dispatchd.adapters.sinesp.documents import Document, incident_document
-from dispatchd.adapters.sinesp.publishing import queue_whole
+from dispatchd.adapters.sinesp.documents import Document
+from dispatchd.adapters.sinesp.publishing import document_to_publish, queue_whole
 from dispatchd.adapters.sinesp.recipients import Recipient, queue_packet, read_recipients
 from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.room.alarms.board import clear_alarm
@@ -86,7 +86,7 @@ async def _queue_one(change: Change, recipient: Recipient, owed: _Owed) -> bool:
     """Whether the consumer now has all of it."""
     document = owed.document
     if owed.is_closed:  # Retention may have erased what was published.
-        document = incident_document(await get_incident(change.connection, owed.incident_id), change.config)
+        document = await document_to_publish(change, await get_incident(change.connection, owed.incident_id))
     if recipient.takes(owed.centre):
         await queue_whole(change, [recipient], owed.told, document)
         return True

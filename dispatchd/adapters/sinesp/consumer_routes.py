@@ -5,15 +5,20 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Query, Request
 
-from dispatchd.adapters.sinesp import backlog, consumers, removal
+from dispatchd.adapters.sinesp import backlog, consumers, removal, skipping
 from dispatchd.adapters.sinesp.consumers import ConsumerChanges, Issuer, Name, NewConsumer, Registration, Renewal
 from dispatchd.adapters.sinesp.packets import packet_schema
+from dispatchd.base.values import Id, Line, Value
 from dispatchd.site.certificates import issue_by_site
 from dispatchd.web.access import Administrator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
 from dispatchd.web.paging import Page, Paging
 
 router = APIRouter(prefix=API_PREFIX, tags=["consumers"])
+
+
+class Skip(Value):
+    reason: Line
 
 
 @router.get("/consumers")
@@ -56,6 +61,13 @@ async def read_packet_log(
     """Newest first."""
     async with desk.view() as view:
         return query.page(await backlog.read_log(view.connection, name, query.rows_to_fetch, query.offset))
+
+
+@router.post("/consumers/{name}/packets/{number}/skip", status_code=204)
+async def skip_packet(name: Name, number: Id, skip: Skip, desk: Supervisor) -> None:
+    """Only its oldest unacknowledged packet. That incident's next packet has every field."""
+    async with desk.change() as change:
+        await skipping.skip_packet(change, name, number, skip.reason)
 
 
 @router.get("/packet-schema", tags=["coordination"])

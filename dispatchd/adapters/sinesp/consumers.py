@@ -12,6 +12,7 @@ from cryptography.hazmat.primitives import hashes
 from pydantic import AfterValidator, Field, StringConstraints
 
 from dispatchd.adapters.sinesp.catching_up import reopen_queue
+from dispatchd.adapters.sinesp.publishing import doubt_references
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
@@ -23,7 +24,7 @@ from dispatchd.config.organisation import Code
 from dispatchd.room.control import Change
 from dispatchd.site.certificates import LONGEST_CERTIFICATE, Identity, as_pem, hosts_of, names_host, parse_certificate
 from dispatchd.site.layout import Site
-from ws_feed.queue import create_queue
+from ws_feed.queue import create_queue, set_form
 
 CHANNEL = "feed_consumers"
 """Hears of each change. A removal has the queue's id as its payload."""
@@ -70,6 +71,9 @@ class Consumer(Value):
     header_only: bool
     centres: list[str]
     dialect: Dialect
+
+    def takes(self, centre: str) -> bool:
+        return not self.centres or centre in self.centres
 
 
 class _Particulars(Value):
@@ -140,19 +144,24 @@ async def add_consumer(change: Change, new: NewConsumer, issue: Issuer) -> Regis
     path = _new_path() if new.header_only else None
     row |= {"queue_id": await create_queue(change.connection), "path_hash": path and _hashed(path)}
     await insert(change.connection, "consumers", row)
+    await set_form(change.connection, row["queue_id"], new.dialect)
     consumer = await consumer_named(change.connection, new.name)
     await change.audit("consumer.add", f"consumer {new.name}", after=consumer.model_dump(exclude={"certificate"}))
     return Registration(consumer=consumer, key=key, path=path)
 
 
 async def change_consumer(change: Change, name: str, changes: ConsumerChanges) -> Registration:
-    """Centres and dialect apply to the packets queued from now on."""
+    """Centres apply to the packets queued from now on, and a dialect to those not yet sent."""
     consumer = await consumer_named(change.connection, name)
     given = changes.model_dump(exclude_unset=True)
     row = {field: value for field, value in given.items() if value is not None or field in _MAY_BE_CLEARED}
     change.attempt("consumer.change", f"consumer {consumer.name}")
     path = _new_path() if changes.header_only and not consumer.header_only else None
     changed = await _store(change, "consumer.change", consumer, row, path)
+    if changed.dialect != consumer.dialect:
+        await set_form(change.connection, changed.queue_id, changed.dialect)
+    if changed.centres != consumer.centres:
+        await doubt_references(change, changed.queue_id)
     if changed.enabled:
         await reopen_queue(change, changed.queue_id)
     return Registration(consumer=changed, path=path)

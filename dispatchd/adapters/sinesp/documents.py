@@ -8,6 +8,7 @@ from dispatchd.adapters.sinesp import codes, packets
 from dispatchd.adapters.sinesp.zone_codes import zone_code
 from dispatchd.base.times import local_time, utc_instant
 from dispatchd.config import Config
+from dispatchd.room.incidents.owners import owner_of
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.details import Address, InvolvedVehicle, Person
 from dispatchd.room.model.incident import Author, Closing, Dispatch, Event, HistoryEntry, Incident, Occurrence, Step
@@ -34,7 +35,7 @@ def incident_document(incident: Incident, config: Config) -> Document:
         dataClassificacaoAlertaGeral=local_time(alert, zone) if alert else None,
         dataOcorrencia=day,
         horaOcorrencia=hour,
-        siglaAgencia=organisation.agency_of(incident.region),
+        siglaAgencia=owner_of(organisation, incident).agency,
         siglaRA=incident.region,
         nomeSolicitante=incident.caller.name,
         telefoneSolicitante=incident.caller.number,
@@ -79,6 +80,12 @@ def occurrence_document(occurrence: Occurrence, config: Config) -> Document:
         nomeAtendente=_name(occurrence.author),
         narrativa=occurrence.narrative,
         listaHistoricos=[_history(Event.EDITING_FINISHED, at, occurrence.author, zone, None)],
+        extensoes=packets.ExtensoesOcorrencia(
+            siglaRA=occurrence.region,
+            siglaAgencia=occurrence.owner.agency,
+            siglaCCO=occurrence.owner.centre,
+            dataRegistroUtc=utc_instant(at),
+        ),
     ).document()
 
 
@@ -139,6 +146,18 @@ def _address(address: Address) -> Document:
     }
 
 
+def _rest_of_address(address: Address) -> Document:
+    return {
+        "municipio": address.locality,
+        "uf": address.state,
+        "codigoPostal": address.postal_code,
+        "distrito": address.district,
+        "pais": address.country,
+        "andar": address.floor,
+        "sala": address.room,
+    }
+
+
 def _vehicle(vehicle: InvolvedVehicle) -> packets.Veiculo:
     return packets.Veiculo(
         placa=vehicle.plate,
@@ -155,8 +174,19 @@ def _vehicle(vehicle: InvolvedVehicle) -> packets.Veiculo:
 
 
 def _person(person: Person) -> packets.Envolvido:
+    address = _address(person.address) | _rest_of_address(person.address) if person.address else {}
+    more = packets.ExtensoesEnvolvido(
+        nomeProprio=person.given_name,
+        sobrenome=person.family_name,
+        idade=person.age,
+        telefone=person.phone,
+        email=person.email,
+        nacionalidade=person.nationality,
+        endereco={key: value for key, value in address.items() if value is not None} or None,
+        observacoes=person.notes,
+    )
     return packets.Envolvido(
-        nome=person.name,
+        nome=person.name or " ".join(filter(None, [person.given_name, person.family_name])) or None,
         sexo=person.sex,
         racaCor=person.race,
         dataNascimento=person.birth_date.isoformat() if person.birth_date else None,
@@ -166,11 +196,12 @@ def _person(person: Person) -> packets.Envolvido:
         numeroDocumento=person.document_number,
         numeroMandado=person.warrant_number,
         siglaOrgao=person.warrant_issuer,
+        extensoes=more if more.document() else None,
     )
 
 
 def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncidente:
-    organisation = config.organisation
+    owner = owner_of(config.organisation, incident)
     ranking = [
         packets.Recomendacao(
             prefixo=unit.call_sign,
@@ -185,8 +216,8 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
     return packets.ExtensoesIncidente(
         numeroIncidente=incident.id,
         origem=incident.source,
-        siglaCCO=organisation.centre_of(incident.region),
-        idAgencia=str(organisation.agency_id(organisation.agency_of(incident.region))),
+        siglaCCO=owner.centre,
+        idAgencia=str(owner.agency_id),
         dataRegistroUtc=utc_instant(incident.opened_at),
         dataOcorrenciaUtc=utc_instant(incident.occurred_at),
         dataFinalizacaoUtc=utc_instant(incident.closed_at) if incident.closed_at else None,
@@ -196,9 +227,10 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         **_origin_of_place(incident),
         problemaLocalizacao=incident.location_problem,
         fonteEndereco=incident.address.source,
-        municipio=incident.address.locality,
-        uf=incident.address.state,
-        codigoPostal=incident.address.postal_code,
+        **_rest_of_address(incident.address),
+        solicitanteEnvolvido=codes.YES_NO.get(incident.caller.is_involved),
+        tipoIncidente=incident.type,
+        gravidade=codes.PRIORITIES[incident.severity],
         motivoEspera=incident.waiting_reason.value if incident.waiting_reason else None,
         recomendacoes=ranking or None,
         emEdicao=incident.editing or None,
@@ -270,6 +302,13 @@ def _team(unit: CrewedUnit) -> packets.Equipe:
         km=unit.odometer_km,
     )
     crew = [
-        packets.Pessoa(cpf=one.cpf, nome=one.name, funcao=one.role, matricula=one.registration) for one in unit.crew
+        packets.Pessoa(
+            cpf=one.cpf,
+            nome=one.name,
+            funcao=one.role,
+            matricula=one.registration,
+            extensoes=packets.ExtensoesPessoa(telefone=one.telephone) if one.telephone else None,
+        )
+        for one in unit.crew
     ]
     return packets.Equipe(nome=unit.team, telefone=unit.team_telephone, listaEquipamentos=[vehicle], listaPessoas=crew)

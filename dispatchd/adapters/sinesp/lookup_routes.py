@@ -11,8 +11,10 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from dispatchd.adapters.sinesp import lookups
 from dispatchd.adapters.sinesp.documents import Document
+from dispatchd.adapters.sinesp.lookup_shapes import Consulta, ConsultaExterna
 from dispatchd.adapters.sinesp.lookups import Enquiry, ExternalCredentials, Fault, LookupRefused
 from dispatchd.base.values import Value
+from dispatchd.site.certificates import parse_certificate
 from dispatchd.web.access import Room, client_address
 from dispatchd.web.problems import Problem, database_away
 
@@ -31,16 +33,6 @@ _BEARER = HTTPBearer(auto_error=False, description="The token from POST /api/v1/
 class Erro(Value):
     codigo: Fault
     mensagem: str
-
-
-class Consulta(Value):
-    incidente: Document
-    """With the keys of the feed's packets, and the whole history."""
-
-
-class ConsultaExterna(Consulta):
-    listaComplementares: tuple[Document, ...] = ()
-    listaVinculados: tuple[Document, ...] = ()
 
 
 def _responses(*credential_faults: Fault) -> dict[int | str, dict[str, Any]]:
@@ -91,7 +83,7 @@ async def look_up_external(
 
 def _client_certificate(request: Request) -> x509.Certificate | None:
     der = getattr(request.state, "client_certificate", None)
-    return x509.load_der_x509_certificate(der) if der else None
+    return parse_certificate(der) if der else None
 
 
 async def _answer(lookup: Awaitable[Document]) -> JSONResponse:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from dispatchd.adapters.sinesp.documents import Document
 from dispatchd.adapters.sinesp.lookup_documents import lookup_document
 from dispatchd.room.control import View
+from dispatchd.room.incidents.owners import KnownOwner, owner_of
 from dispatchd.room.incidents.queries import get_incident, history_of
 from dispatchd.room.model.incident import Incident
 
@@ -15,16 +16,16 @@ _WITH_PROTOCOL = "SELECT id FROM incidents WHERE protocol = %s ORDER BY id"
 @dataclass(frozen=True)
 class Search:
     view: View
-    covers: Callable[[str | None], bool]
-    """Whether the caller is registered for a region."""
+    covers: Callable[[KnownOwner], bool]
+    """Whether the caller is registered for it."""
 
     async def principal(self, protocol: str, agency: str) -> Incident | None:
         """That of the incident named, or the incident itself if the caller may not see its principal."""
         organisation = self.view.config.organisation
         for (incident_id,) in await (await self.view.connection.execute(_WITH_PROTOCOL, [protocol])).fetchall():
             if incident := await self._visible(incident_id):
-                code = organisation.agency_of(incident.region)
-                if agency == code or agency.lower() == str(organisation.agency_id(code)):
+                owner = owner_of(organisation, incident)
+                if agency == owner.agency or agency.lower() == str(owner.agency_id):
                     return await self._visible(incident.principal_id) or incident
         return None
 
@@ -46,4 +47,8 @@ class Search:
             return None
         incident = await get_incident(self.view.connection, incident_id)
         was_no_emergency = incident.closing and incident.closing.classification
-        return incident if self.covers(incident.region) and not was_no_emergency else None
+        return (
+            incident
+            if self.covers(owner_of(self.view.config.organisation, incident)) and not was_no_emergency
+            else None
+        )

@@ -85,7 +85,7 @@ async def look_up_integrated(room: ControlRoom, token: str, enquiry: Enquiry) ->
         async with _logged(view, "lookup.integrated", enquiry, facts):
             if user is None:
                 raise LookupRefused(Fault.BAD_LOGIN)
-            search = Search(view, lambda region: user.may_look_up(view.config.organisation.agency_of(region)))
+            search = Search(view, lambda owner: user.may_look_up(owner.agency))
             incident = await _principal(search, enquiry)
             answer = {"incidente": await search.document(incident)}
     async with room.change(user.author) as change:  # Only now, so that calls never wait for the reading.
@@ -102,8 +102,7 @@ async def look_up_external(room: ControlRoom, credentials: ExternalCredentials, 
     }
     async with room.view() as view, _logged(view, "lookup.external", enquiry, facts):
         consumer = await _admit(view, credentials, enquiry.address)
-        centres = consumer.centres or view.config.organisation.centres
-        search = Search(view, lambda region: view.config.organisation.centre_of(region) in centres)
+        search = Search(view, lambda owner: consumer.takes(owner.centre))
         incident = await _principal(search, enquiry)
         answer: Document = {"incidente": await search.document(incident)}
         for each in await search.dependants(incident):

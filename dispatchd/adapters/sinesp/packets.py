@@ -52,6 +52,18 @@ class Veiculo(Part):
     rouboFurto: YesNo | None = None
 
 
+class ExtensoesEnvolvido(Part):
+    nomeProprio: str | None = None
+    sobrenome: str | None = None
+    idade: int | None = None
+    telefone: str | None = None
+    email: str | None = None
+    nacionalidade: str | None = None
+    endereco: dict[str, str | float] | None = None
+    """With the keys of an incident's address, those of its `extensoes` among them."""
+    observacoes: str | None = None
+
+
 class Envolvido(Part):
     """§3.1.3.2.3"""
 
@@ -65,6 +77,7 @@ class Envolvido(Part):
     numeroDocumento: str | None = None
     numeroMandado: str | None = None
     siglaOrgao: str | None = None
+    extensoes: ExtensoesEnvolvido | None = None
 
 
 class Droga(Part):
@@ -101,6 +114,10 @@ class Equipamento(Part):
     km: int | None = None
 
 
+class ExtensoesPessoa(Part):
+    telefone: str
+
+
 class Pessoa(Part):
     """§3.1.3.2.11"""
 
@@ -108,6 +125,7 @@ class Pessoa(Part):
     nome: str
     funcao: str
     matricula: str | None = None
+    extensoes: ExtensoesPessoa | None = None
 
 
 class Equipe(Part):
@@ -201,6 +219,16 @@ class ExtensoesIncidente(Part):
     municipio: str | None = None
     uf: str | None = None
     codigoPostal: str | None = None
+    distrito: str | None = None
+    """A part of the town as the address names it, which need not be the `bairro`."""
+    pais: str | None = None
+    andar: str | None = None
+    sala: str | None = None
+    solicitanteEnvolvido: YesNo | None = None
+    tipoIncidente: str | None = None
+    """The key of the type, whose label is the first of `listaNaturezas`."""
+    gravidade: Literal["AL", "BA", "ME"] | None = None
+    """As `prioridade`, which a general alert hides."""
     motivoEspera: str | None = None
     recomendacoes: list[Recomendacao] | None = None
     emEdicao: bool | None = None
@@ -264,6 +292,13 @@ class Incidente(Part):
     extensoes: ExtensoesIncidente | None = None
 
 
+class ExtensoesOcorrencia(Part):
+    siglaRA: str | None = None
+    siglaAgencia: str | None = None
+    siglaCCO: str
+    dataRegistroUtc: UtcInstant
+
+
 class Ocorrencia(Part):
     """§3.1.3.1.1"""
 
@@ -278,11 +313,12 @@ class Ocorrencia(Part):
     nomeAtendente: str | None = None
     narrativa: str | None = None
     listaHistoricos: list[Historico]
+    extensoes: ExtensoesOcorrencia | None = None
 
 
 class ExtensoesAlteracao(Part):
     camposRemovidos: list[str]
-    """The keys of `incidente` that the consumer must now drop."""
+    """The keys of `incidente` that have been cleared. A list among them is also sent empty, and a flag false."""
 
 
 class _Pacote(Part):

@@ -4,17 +4,17 @@ An ALTERACAO is the difference between the incident and what was last published 
 field.
 """
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
+from dispatchd.adapters.sinesp.differences import RELATIVES, as_seen_by, difference, whole
 from dispatchd.adapters.sinesp.documents import Document, history_document, incident_document, occurrence_document
-from dispatchd.adapters.sinesp.packets import Incidente
 from dispatchd.adapters.sinesp.recipients import Recipient, queue_packet, read_recipients
 from dispatchd.base.store.database import fetch_all, fetch_one
 from dispatchd.base.store.rows import as_json
 from dispatchd.room.control import Change
+from dispatchd.room.incidents.owners import owner_of
 from dispatchd.room.incidents.queries import get_incident
-from dispatchd.room.model.incident import Absence, Event, Occurrence
+from dispatchd.room.model.incident import Absence, Event, Incident, Occurrence
 
 _OWE = "INSERT INTO owed_incidents SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING"
 _SWAP_PUBLISHED = """
@@ -30,7 +30,14 @@ SELECT document, centre, up_to_date, told FROM published_incidents WHERE inciden
 _PUBLISHED = """
 SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = ANY(%s) ORDER BY incident_id
 """
-_STATE_FIELDS = Incidente.model_fields.keys() - {"listaHistoricos"}
+_RELATIVES = """
+SELECT uuid::text, coalesce(owner->>'centre', '') FROM incidents
+WHERE id = ANY(%s) AND closing->>'classification' IS NULL
+"""
+_OUT_OF_STEP = f"""
+UPDATE published_incidents SET up_to_date = array_remove(up_to_date, %(queue)s::bigint)
+WHERE document ? '{RELATIVES}' AND incident_id IN (SELECT id FROM incidents WHERE closed_at IS NULL)
+"""
 
 
 @dataclass(frozen=True)
@@ -43,54 +50,85 @@ class _Published:
 
 async def publish(change: Change) -> None:
     recipients = await read_recipients(change)
-    for incident_id in dict.fromkeys(entry.incident_id for entry in change.entries if entry.event != Event.CONSULTED):
+    relatives: list[int] = []
+    changed = dict.fromkeys(entry.incident_id for entry in change.entries if entry.event != Event.CONSULTED)
+    for incident_id in changed:
+        relatives += await _publish_incident(change, recipients, incident_id)
+    for incident_id in dict.fromkeys(each for each in relatives if each not in changed):
         await _publish_incident(change, recipients, incident_id)
     for news in change.announcements:
         if isinstance(news, Occurrence):
-            centre = change.config.organisation.centre_of(news.region)
+            centre = news.owner.centre
             packet = {"tipoPacote": "OCORRENCIA", "ocorrencia": occurrence_document(news, change.config)}
             await queue_packet(change, [each for each in recipients if each.takes(centre)], packet)
         else:
             await _publish_absence(change, recipients, news)
 
 
-async def _publish_incident(change: Change, recipients: list[Recipient], incident_id: int) -> None:
-    incident = await get_incident(change.connection, incident_id)
-    if incident.custody == "offered":
-        return
-    document, centre = incident_document(incident, change.config), change.config.organisation.centre_of(incident.region)
-    entitled = [each for each in recipients if each.takes(centre) and not each.queue_full]
-    row = {"id": incident_id, "document": as_json(document), "centre": centre, "queues": [e.queue_id for e in entitled]}
-    last = await fetch_one(change.connection, _Published, _SWAP_PUBLISHED, row) or _Published({}, centre, [], [])
-    entries = (entry for entry in change.entries if entry.incident_id == incident_id)
-    history = {"listaHistoricos": [history_document(entry, change.config.time_zone) for entry in entries]}
-
-    # The centre that an incident leaves hears of the transfer, and no more.
-    following = [each for each in recipients if each.queue_id in last.up_to_date]
-    following = [each for each in following if each.takes(centre) or each.takes(last.centre)]
-    if missing_it := [each.queue_id for each in following if each.queue_full]:
-        await change.connection.execute(_OWE, [missing_it, incident_id])
-    changed = {name: value for name, value in document.items() if name == "uuid" or last.document.get(name) != value}
-    await queue_packet(change, following, _alteration(changed | history, last.document.keys() - document.keys()))
-
-    # To one that has never had it, it is new. One that it comes back to has missed changes, and gets all of it.
-    behind = [each for each in entitled if each.queue_id not in last.up_to_date]
-    await queue_whole(change, behind, last.told, document | history)
+async def document_to_publish(change: Change, incident: Incident) -> Document:
+    document = incident_document(incident, change.config)
+    if relatives := _relatives_of(incident):
+        document[RELATIVES] = dict(await (await change.connection.execute(_RELATIVES, [relatives])).fetchall())
+    return document
 
 
 async def queue_whole(change: Change, recipients: list[Recipient], told: list[int], document: Document) -> None:
-    new = {"tipoPacote": "INCIDENTE", "incidente": document}
-    await queue_packet(change, [each for each in recipients if each.queue_id not in told], new)
-    whole = _alteration(document, _STATE_FIELDS - document.keys())
-    await queue_packet(change, [each for each in recipients if each.queue_id in told], whole)
+    for is_known in (False, True):
+        for alike in _alike([each for each in recipients if (each.queue_id in told) == is_known], document):
+            await queue_packet(change, alike, whole(as_seen_by(alike[0].takes, document), is_known=is_known))
 
 
-def _alteration(fields: Document, cleared: Iterable[str]) -> Document:
-    """§3.1.3.3. Nulls are never sent, so fields that were cleared are listed by name."""
-    packet: Document = {"tipoPacote": "ALTERACAO", "incidente": fields}
-    if names := sorted(cleared):
-        packet["extensoes"] = {"camposRemovidos": names}
-    return packet
+async def doubt_references(change: Change, queue_id: int) -> None:
+    """Its centres have changed, and with them the relatives that it sees: those incidents are next sent whole."""
+    await change.connection.execute(_OUT_OF_STEP, {"queue": queue_id})
+
+
+def _relatives_of(incident: Incident) -> list[int]:
+    return [*filter(None, [incident.principal_id]), *(each.id for each in incident.dependants)]
+
+
+async def _publish_incident(change: Change, recipients: list[Recipient], incident_id: int) -> list[int]:
+    """The answer is its relatives, if who may see it has changed."""
+    incident = await get_incident(change.connection, incident_id)
+    if incident.custody == "offered":
+        return []
+    document, centre = (
+        await document_to_publish(change, incident),
+        owner_of(change.config.organisation, incident).centre,
+    )
+    entitled = [each for each in recipients if each.takes(centre) and not each.queue_full]
+    row = {"id": incident_id, "document": as_json(document), "centre": centre, "queues": [e.queue_id for e in entitled]}
+    last = await fetch_one(change.connection, _Published, _SWAP_PUBLISHED, row) or _Published({}, centre, [], [])
+    entries = [
+        history_document(each, change.config.time_zone) for each in change.entries if each.incident_id == incident_id
+    ]
+    history = {"listaHistoricos": entries} if entries else {}
+
+    # The centre that an incident leaves hears of the transfer, and no more.
+    concerned = [
+        each for each in recipients if each.takes(centre) or (each.takes(last.centre) and each.queue_id in last.told)
+    ]
+    following = [each for each in concerned if each.queue_id in last.up_to_date]
+    if missing_it := [each.queue_id for each in following if each.queue_full]:
+        await change.connection.execute(_OWE, [missing_it, incident_id])
+    for alike in _alike(following, document, last.document):
+        before, after = (as_seen_by(alike[0].takes, each) for each in (last.document, document))
+        if packet := difference(before, after, history):
+            await queue_packet(change, alike, packet)
+
+    # To one that has never had it, it is new. One that has missed changes gets all of it.
+    await queue_whole(change, [each for each in concerned if each not in following], last.told, document | history)
+    was_no_emergency = incident.closing and incident.closing.classification
+    return _relatives_of(incident) if centre != last.centre or was_no_emergency else []
+
+
+def _alike(recipients: list[Recipient], *documents: Document) -> list[list[Recipient]]:
+    """In groups that get the same packet."""
+    has_relatives = any(RELATIVES in each for each in documents)
+    groups: dict[tuple[str, ...], list[Recipient]] = {}
+    for each in recipients:
+        groups.setdefault(tuple(each.centres) if has_relatives else (), []).append(each)
+    return list(groups.values())
 
 
 async def _publish_absence(change: Change, recipients: list[Recipient], absence: Absence) -> None:

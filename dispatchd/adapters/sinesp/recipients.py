@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from pydantic_core import to_json
 
-from dispatchd.adapters.sinesp.dialects import in_dialect
 from dispatchd.adapters.sinesp.documents import Document
 from dispatchd.base.store.database import fetch_all
 from dispatchd.room.alarms.board import raise_alarm
@@ -15,7 +14,7 @@ QUEUE_FULL = "its queue is at the bound for a disabled consumer, and takes no mo
 
 # Packets are acknowledged in order, so the backlog is known without counting it.
 _RECIPIENTS = """
-SELECT name, queue_id, centres, dialect, queue_full, CASE WHEN NOT enabled AND NOT queue_full THEN %s - coalesce(
+SELECT name, queue_id, centres, queue_full, CASE WHEN NOT enabled AND NOT queue_full THEN %s - coalesce(
     (SELECT last_number FROM feed_queues WHERE id = queue_id) + 1 - (
         SELECT number FROM feed_packets
         WHERE queue_id = consumers.queue_id AND acknowledged_at IS NULL ORDER BY number LIMIT 1
@@ -31,7 +30,6 @@ class Recipient:
     name: str
     queue_id: int
     centres: list[str]
-    dialect: str
     queue_full: bool
     places_left: int | None
     """None for no bound."""
@@ -50,10 +48,9 @@ async def read_recipients(change: Change) -> list[Recipient]:
 async def queue_packet(change: Change, recipients: list[Recipient], packet: Document) -> None:
     """A full queue is passed over, and so uses up no number."""
     recipients = [each for each in recipients if not each.queue_full]
-    for dialect in {each.dialect for each in recipients}:
-        queues = [each.queue_id for each in recipients if each.dialect == dialect]
-        text = to_json(in_dialect(packet, dialect)).decode()
-        await enqueue(change.connection, queues, '{"idPacote":', "," + text.removeprefix("{"))
+    if recipients:
+        tail = "," + to_json(packet).decode().removeprefix("{")
+        await enqueue(change.connection, [each.queue_id for each in recipients], '{"idPacote":', tail)
     for each in recipients:
         await _use_places(change, each, 1)
 

@@ -12,7 +12,7 @@ from dispatchd.room.model.incident import Author
 from dispatchd.site.layout import Site
 from ws_feed.queue import abandon_queue, purge_some
 
-_ALARMS = ("consumer_backlog", "consumer_queue_full", "consumer_restored")
+_ALARMS = ("consumer_backlog", "consumer_queue_full", "consumer_restored", "consumer_orphaned", "consumer_mistake")
 _REMOVE = """
 WITH owed AS (DELETE FROM owed_incidents WHERE queue_id = %(queue)s), gone AS (
     DELETE FROM consumers WHERE queue_id = %(queue)s

@@ -9,27 +9,33 @@ from dispatchd.adapters.sinesp import consumers
 from dispatchd.adapters.sinesp.admission import admit
 from dispatchd.adapters.sinesp.backlog import alarm_on_consumers
 from dispatchd.adapters.sinesp.catching_up import catch_up
-from dispatchd.adapters.sinesp.lookup_trust import Trust
+from dispatchd.adapters.sinesp.dialects import render
+from dispatchd.adapters.sinesp.mistakes import Mistakes
 from dispatchd.adapters.sinesp.removal import purge_queues
 from dispatchd.base.background import Job
 from dispatchd.base.errors import Failure
 from dispatchd.base.listening import origin
-from dispatchd.base.retrying import patiently
 from dispatchd.room.control import ControlRoom
-from dispatchd.site.served_certificate import Pair
+from dispatchd.web.asking_tls import server_side
 from ws_feed import queue
 from ws_feed.notices import Notice
 from ws_feed.server import FeedServer
-from ws_feed.tls import ServerTls, UnusablePem
-
-_REFRESH_S = 1
 
 
 class FeedService(Service):
     async def start(self, room: ControlRoom) -> None:
         node, settings = self.node, self.node.site.config.feed
         timers = {"ack_timeout_s": settings.ack_timeout_s, "keepalive_s": settings.keepalive_s}
-        feed = FeedServer(node.reactor, room.pool, partial(admit, room), node.seating("feed"), **timers)
+        mistakes = Mistakes(room)
+        feed = FeedServer(
+            node.reactor,
+            room.pool,
+            partial(admit, room),
+            node.seating("feed"),
+            render=partial(render, room.config.time_zone),
+            on_mistake=mistakes.note,
+            **timers,
+        )
         node.stack.push_async_callback(feed.stop)
         port = _listen(feed, node, 0 if node.any_port else settings.port)
         node.endpoints["feed"] = origin("wss", settings.host, port) + consumers.FEED_PATH
@@ -38,9 +44,7 @@ class FeedService(Service):
             queue.CLAIMS_CHANNEL: lambda queue_id: feed.check_claims(int(queue_id) if queue_id else None),
             consumers.CHANNEL: partial(_review, feed),
         }
-        trust = Trust(room, node.site, node.api_tls)
-        await patiently(trust.refresh)
-        node.jobs += [Job("feed_admissions", feed.keep_reviewing), Job("lookup_trust", trust.refresh, _REFRESH_S)]
+        node.jobs += [Job("feed_admissions", feed.keep_reviewing), Job("consumer_mistakes", mistakes.tell, 1)]
         node.leader_jobs += [
             Job("consumer_alarms", partial(alarm_on_consumers, room), 1),
             Job("consumer_catch_up", partial(catch_up, room), 0.5),
@@ -57,13 +61,6 @@ def _review(feed: FeedServer, removed_queue: str | None) -> None:
 def _listen(feed: FeedServer, node: Node, port: int) -> int:
     host = node.site.config.feed.host
     try:
-        return feed.listen(host, port, node.certificate.follow(_tls))
+        return feed.listen(host, port, node.certificate.follow(server_side))
     except CannotListenError as error:
         raise Failure(f"feed.port: cannot listen on {host}:{port}: {error.socketError.strerror}") from None
-
-
-def _tls(pair: Pair) -> ServerTls:
-    try:
-        return ServerTls(pair.certificate_pem, pair.key_pem)
-    except UnusablePem as error:
-        raise Failure(f"{pair.site.server_certificate.parent}: {error}") from None

@@ -10,9 +10,13 @@ _STANDARD_CODES = {-5: "ACT", -4: "AMT", -3: "BRT", -2: "FNT"}
 _SUMMER_CODES = {-4: "AMT", -3: "AMST", -2: "BRST"}
 
 
-def zone_code(moment: datetime, zone: ZoneInfo) -> str:
+def is_brazilian(zone: ZoneInfo) -> bool:
     area, _, city = zone.key.partition("/")
-    if area != "Brazil" and not (area == "America" and city in _BRAZIL):
+    return area == "Brazil" or (area == "America" and city in _BRAZIL)
+
+
+def zone_code(moment: datetime, zone: ZoneInfo) -> str:
+    if not is_brazilian(zone):
         return zone.key
     local = moment.astimezone(zone)
     hours = (local.utcoffset() or timedelta()) // timedelta(hours=1)

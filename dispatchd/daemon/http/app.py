@@ -2,8 +2,7 @@
 
 import contextlib
 import socket
-import ssl
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 from importlib.metadata import version
 
 from fastapi import FastAPI
@@ -15,6 +14,7 @@ from dispatchd.daemon.monitoring.metrics import Metrics
 from dispatchd.daemon.wiring import ADAPTERS
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
+from dispatchd.web.accepting import Tls
 from dispatchd.web.gate import BodyLimit, SessionGate
 from dispatchd.web.problems import RESPONSES, answer_errors
 from dispatchd.web.server import serving_https
@@ -47,7 +47,7 @@ async def serving_api(
     room: ControlRoom,
     site: Site,
     listener: socket.socket,
-    tls: Callable[[], ssl.SSLContext],
+    tls: Tls,
     seating: Seating,
     figures: Metrics | None = None,
 ) -> AsyncIterator[None]:

@@ -57,6 +57,8 @@ KINDS = {
     "crew_short": Kind("critical"),
     "consumer_backlog": Kind("critical"),
     "consumer_queue_full": Kind("warning"),
+    "consumer_orphaned": Kind("critical"),
+    "consumer_mistake": Kind("warning", is_event=True),
     "consumer_restored": Kind("warning", is_event=True),
     "bd112l_load_failed": Kind("warning"),
     "carrier_silent": Kind("notice"),

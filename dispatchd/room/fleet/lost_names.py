@@ -20,11 +20,15 @@ _SETTINGS = {
     "role": "the crews of fleet.unit_types",
     "incident type": "dispatch.incident_types",
     "region": "organisation.regions",
+    "centre": "organisation.centres",
+    "agency": "organisation.agencies",
 }
 _OF_INCIDENTS = """
 SELECT what, name, 'incidents' AS kind, array_agg(id::text ORDER BY id) AS bearers FROM incidents, LATERAL (VALUES
     ('shift', shift, shift <> ALL(%(shifts)s)), ('unit type', unit_type, unit_type <> ALL(%(unit_types)s)),
-    ('incident type', type, type <> ALL(%(types)s)), ('region', region, region <> ALL(%(regions)s))
+    ('incident type', type, type <> ALL(%(types)s)), ('region', region, region <> ALL(%(regions)s)),
+    ('centre', owner->>'centre', owner->>'centre' <> ALL(%(centres)s)),
+    ('agency', owner->>'agency', owner->>'agency' <> ALL(%(agencies)s))
 ) AS borne (what, name, is_lost)
 WHERE closed_at IS NULL AND is_lost GROUP BY what, name
 """
@@ -80,6 +84,8 @@ async def _of_incidents(view: View) -> list[_Lost]:
         "unit_types": list(view.config.fleet.unit_types),
         "types": list(view.config.dispatch.incident_types),
         "regions": list(view.config.organisation.regions),
+        "centres": list(view.config.organisation.centres),
+        "agencies": list(view.config.organisation.agencies),
     }
     return await fetch_all(view.connection, _Lost, _OF_INCIDENTS, known)
 

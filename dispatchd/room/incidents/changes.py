@@ -10,6 +10,7 @@ from dispatchd.base.store.rows import insert, update
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.needs import needed_type
+from dispatchd.room.incidents.owners import owner_for
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.decision import Cause, Reassessment
 from dispatchd.room.model.incident import Event, HistoryEntry, Incident, Report, WaitingReason
@@ -36,6 +37,7 @@ async def open_incident(change: Change, report: Report) -> int:
     row = values | {
         "assessed": report.place is None and report.custody == "ours" and report.severity != "high",
         "protocol_time": protocol_time(change),
+        "owner": owner_for(change.config.organisation, values["region"]),
     }
     incident_id: int = await insert(change.connection, "incidents", row)
     await record(change, incident_id, Event.OPENED, after=values)
@@ -54,6 +56,8 @@ async def amend(
         region_for = change.config.organisation.region_for
         if incident.region in (None, region_for(incident.neighbourhood)):  # Otherwise someone has chosen it.
             values["region"] = region_for(values["neighbourhood"])
+    if values.get("region", incident.region) != incident.region:
+        values["owner"] = owner_for(change.config.organisation, values["region"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
     cause = _cause_to_reassess(change, incident, amended)
     doubt = {"reassessment": _reassessment(change, incident, cause)} if cause else {}

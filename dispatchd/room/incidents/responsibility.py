@@ -5,6 +5,7 @@ from dispatchd.base.values import Line, Value
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, open_incident, record
 from dispatchd.room.incidents.operator_edits import check_type
+from dispatchd.room.incidents.owners import owner_for
 from dispatchd.room.incidents.queries import incident_in_hand, incidents_of_operator
 from dispatchd.room.incidents.relations import is_covered, relate
 from dispatchd.room.model.incident import Absence, Author, Event, Incident, Report
@@ -29,9 +30,10 @@ async def transfer(change: Change, incident_id: int, region: str) -> None:
     """Its units stay on it, and the new region chooses an operator."""
     change.attempt("incident.transfer", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    if _known_region(change, region) == incident.region:
+    owner = owner_for(change.config.organisation, known_region(change, region))
+    if region == incident.region and incident.owner in (None, owner):
         raise Refused(f"incident {incident_id} is in the region {region} already")
-    await amend(change, incident, Event.TRANSFERRED, region=region, operator=None, abandoned=None)
+    await amend(change, incident, Event.TRANSFERRED, region=region, owner=owner, operator=None, abandoned=None)
 
 
 async def request_support(change: Change, incident_id: int, request: SupportRequest) -> int:
@@ -81,7 +83,7 @@ async def set_abandoned(change: Change, user_id: int, *, abandoned: bool) -> Non
 def _region_asked(change: Change, incident: Incident, request: SupportRequest) -> str:
     organisation = change.config.organisation
     if request.region and not request.agency:
-        return _known_region(change, request.region)
+        return known_region(change, request.region)
     if request.region or request.agency not in organisation.agencies:
         raise Invalid("agency", f"give a region, or else one of the agencies {', '.join(organisation.agencies)}")
     if region := organisation.region_for(incident.neighbourhood, request.agency):
@@ -89,7 +91,7 @@ def _region_asked(change: Change, incident: Incident, request: SupportRequest) -
     raise Refused(f"{request.agency} has no region for the place of incident {incident.id}; name a region")
 
 
-def _known_region(change: Change, region: str) -> str:
+def known_region(change: Change, region: str) -> str:
     if region not in (regions := change.config.organisation.regions):
         raise Invalid("region", f"{region!r} is not one of {', '.join(regions)}")
     return region

@@ -219,6 +219,15 @@ class Report(Value):
         return self.location.point if self.location else self.neighbourhood
 
 
+class Owner(Value):
+    """Whose an incident is. It is stored, so that no change to the configuration gives it to another."""
+
+    centre: str
+    agency: str | None
+    agency_id: UUID | None
+    """Both are null where an earlier release had erased them."""
+
+
 class Dependant(Value):
     id: int
     uuid: UUID
@@ -231,6 +240,7 @@ class Incident(Report):
     opened_at: datetime
     protocol: str
     shift: str
+    owner: Owner | None = None
     status: Status
     arrived_at: datetime | None
     """When the first unit reached the scene."""
@@ -268,6 +278,7 @@ class Occurrence(Value):
     narrative: str | None
     author: Author | None
     region: str | None
+    owner: Owner
 
 
 class Absence(Value):

@@ -12,8 +12,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from dispatchd.adapters.sinesp.consumers import ConsumerChanges, NewConsumer, add_consumer, change_consumer
-from dispatchd.adapters.sinesp.lookup_trust import Trust
-from dispatchd.base.background import Job, in_background
+from dispatchd.adapters.sinesp.lookup_shapes import Consulta
 from dispatchd.base.seating import Budget, Seating
 from dispatchd.config.organisation import Organisation
 from dispatchd.daemon.http.app import serving_api
@@ -22,10 +21,11 @@ from dispatchd.room.incidents.relations import relate
 from dispatchd.room.model.details import Address, Details, Person
 from dispatchd.room.model.incident import Caller, Closing, Event
 from dispatchd.site import certificates
-from dispatchd.site.certificates import Identity, as_pem, issue_for_client, new_authority
-from dispatchd.site.served_certificate import Pair, ServedCertificate
+from dispatchd.site.certificates import Identity, as_pem, issue_for_client, issue_for_server, new_authority
+from dispatchd.site.served_certificate import ServedCertificate
 from dispatchd.web import connections
-from tests.support import body, dispatchd, log_in_as, ring, rows
+from dispatchd.web.asking_tls import AskingContext
+from tests.support import MORNING, body, dispatchd, log_in_as, ring, rows
 
 pytestmark = pytest.mark.anyio
 
@@ -72,11 +72,11 @@ async def test_a_user_gets_every_field_and_the_use_shows_in_the_history(api, roo
     particulars = {"registration": "77", "cpf": "529.982.247-25", "system_code": "PPE", "police_unit": "1a DP"}
     body(await api.patch("/users/1", json=particulars))
     agency = str(room.config.organisation.agency_id("MAIN"))
-    body(await api.get(INTEGRATED, params=asking(incident, agency)))
+    Consulta.model_validate(body(await api.get(INTEGRATED, params=asking(incident, agency))))
     found = body(await api.get(INTEGRATED, params=asking(incident)))["incidente"]
 
     assert (found["solicitanteEnvolvido"], found["municipio"], found["uf"]) == ("NAO", "Brasília", "DF")
-    assert found["listaEnvolvidos"] == [{"nome": "Rui", "idade": 0}]
+    assert found["listaEnvolvidos"] == [{"nome": "Rui", "idade": 0, "extensoes": {"idade": 0}}]
     [team] = found["listaDespachos"][0]["equipe"]
     assert {"telefone", "siglaAgencia"} <= set(team["listaPessoas"][0])
     assert "null" not in json.dumps(found)
@@ -162,34 +162,15 @@ class Listener:
         new = NewConsumer(name=name, uf="DF", host=HOST, certificate=as_pem(identity.certificate), **fields)
         async with self.room.change() as change:
             await add_consumer(change, new, None)
-        async with asyncio.timeout(30):
-            while True:
-                try:
-                    return await self.get(identity, path="/none")
-                except httpx.TransportError:
-                    await asyncio.sleep(0.1)
 
 
 @pytest.fixture
 async def listener(room, site):
     room.clock.now = datetime.now(UTC)
-    trust = Trust(room, site, tls := ServedCertificate(site).follow(Pair.https))
-    seating = Seating(Budget(100, 100))
-    await trust.refresh()
     with socket.create_server(("127.0.0.1", 0)) as bound:
-        async with in_background(Job("trust", trust.refresh, 0.05)), serving_api(room, site, bound, tls, seating):
+        tls = ServedCertificate(site).follow(AskingContext)
+        async with serving_api(room, site, bound, tls, Seating(Budget(100, 100))):
             yield Listener(room, site, bound.getsockname()[1])
-
-
-async def test_consumers_are_still_trusted_after_a_renewal(room, site):
-    served = ServedCertificate(site)
-    await Trust(room, site, tls := served.follow(Pair.https)).refresh()
-    before = tls()
-    certificates.renew_server_certificate(site)
-    served.change_to(Pair.read(site))
-    assert tls() is not before
-    assert (tls().verify_mode, tls().verify_flags) == (before.verify_mode, before.verify_flags)
-    assert tls().cert_store_stats()["x509"] == 2  # The authority and the sample consumer
 
 
 def self_signed():
@@ -201,15 +182,18 @@ def self_signed():
 async def test_a_certificate_of_any_issuer_works_once_it_is_registered(listener, room):
     incident = await ring(room)
     identities = {"FOREIGN": issue_for_client(new_authority(), HOST), "SELF": self_signed(), "NAMESAKE": self_signed()}
+    identities |= {
+        "OURS": issue_for_server(listener.authority, [HOST]),
+        "THEIRS": issue_for_server(new_authority(), [HOST]),
+    }
     for name, identity in identities.items():
-        with pytest.raises(httpx.TransportError):
-            await listener.get(identity)
+        assert fault(await listener.get(identity)) == (403, "MSG-ER005")
         await listener.register(identity, name)
     for name, identity in identities.items():
         found = body(await listener.get(identity, asking(incident), CLAIMS | {"Sigla-Sistema": name}))
         assert found["incidente"]["uuid"] == str(incident.uuid)
     body(await listener.get(None, path="/openapi.json"))
-    _, logged = (await usage(room, "lookup.external"))[0]
+    _, logged = (await usage(room, "lookup.external"))[len(identities)]
     assert logged.pop("chavePublica").startswith("MFkw")
     claims = {"idMaquina": HOST, "siglaUF": "df", "siglaSistema": "FOREIGN", "endereco": "127.0.0.1"}
     assert logged == asking(incident) | claims
@@ -261,3 +245,16 @@ async def test_a_connection_that_does_not_finish_its_headers_is_closed(listener,
         writer.write(b"GET / HTTP/1.1\r\n")
         assert await asyncio.wait_for(reader.read(), 20) == b""
         writer.close()
+
+
+async def test_large_bodies_cross_the_asking_listener_both_ways_over_either_version(listener, sample):
+    people = [{"notes": "ç" * 19_000}] * 80
+    new = {"neighbourhood": "Belém", "address": {"street": "A"}, "type": "other", "severity": "low"}
+    listener.room.clock.now = MORNING
+    for version in (ssl.TLSVersion.TLSv1_2, ssl.TLSVersion.TLSv1_3):
+        (tls := listener.tls()).maximum_version = version
+        headers = {"Authorization": f"Bearer {sample[1].token}"}
+        async with httpx.AsyncClient(verify=tls, trust_env=False, headers=headers, timeout=60) as client:
+            url = f"https://127.0.0.1:{listener.port}/api/v1/incidents"
+            answer = body(await client.post(url, json=new | {"details": {"people": people}}))
+        assert [{"notes": each["notes"]} for each in answer["details"]["people"]] == people

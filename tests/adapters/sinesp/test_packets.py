@@ -318,3 +318,14 @@ def test_a_consumer_that_applies_each_packet_ends_with_the_stored_incident(site,
     with (site.folder / CONFIG_NAME).open("a") as config:
         config.write(f"organisation: {ORGANISATION}\n")
     explore(ConsumerMachine, site, new_database, application, sample)
+
+
+async def test_the_manuals_sample_packet_has_the_keys_of_a_real_one(room):
+    shown = json.loads((ROOT / "docs" / "feed.md").read_text().partition("```json")[2].partition("```")[0])
+    await ring(room)
+    real = (await queued(room))[0]["incidente"]
+    SCHEMA.validate(shown)
+    assert (shown["incidente"].keys(), shown["incidente"]["extensoes"].keys()) == (
+        real.keys(),
+        real["extensoes"].keys(),
+    )
