@@ -1,6 +1,7 @@
 """pcap and pcapng (draft-ietf-opsawg-pcap, draft-ietf-opsawg-pcapng): bytes in, in pieces of any size; frames out."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Container
 from struct import Struct, unpack_from
 from struct import error as StructError
 from typing import NamedTuple
@@ -9,6 +10,11 @@ from decoders.errors import CaptureError
 
 Frame = tuple[int, int, int, bytes]
 """Nanoseconds since 1970, interface (numbered through the whole capture), link type, captured bytes."""
+
+NO_PACKET = -1
+"""The link type of a record that is no packet, but that Wireshark numbers as a frame."""
+CUT = -2
+"""In place of the link type of a frame whose end is missing, so that whole frames need no test. It is a CutFrame."""
 
 SECOND_NS = 1_000_000_000
 MAX_BLOCK_BYTES = 16 << 20
@@ -26,9 +32,13 @@ _HAS_FCS_LENGTH = 1 << 26  # Above the link type. The top four bits then count t
 _MAX_PCAP_FRAME_BYTES = 1 << 20  # Four times libpcap's largest snap length.
 
 _SECTION_MAGIC = b"\x0a\x0d\x0d\x0a"
+_SECTION_BLOCK = int.from_bytes(_SECTION_MAGIC)
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
 _INTERFACE_BLOCK, _OLD_PACKET_BLOCK, _SIMPLE_PACKET_BLOCK, _ENHANCED_PACKET_BLOCK = 1, 2, 3, 6
-_IF_TSRESOL, _IF_TSOFFSET = 9, 14
+# A journal entry, three forms of system call event, and two custom blocks. Wireshark numbers no others.
+_NUMBERED_BLOCKS = frozenset({9, 0x204, 0x216, 0x221, 0xBAD, 0x40000BAD})
+_IF_TSRESOL, _IF_FCSLEN, _IF_TSOFFSET = 9, 13, 14
+_TWO_OCTETS = (b"\x10", b"\x02")  # The draft counts an FCS in bits, and its example in octets.
 
 _CONVERT = "convert it with `editcap -F pcapng`"
 # What else people hand over: the offset and bytes of its magic number, and what to say.
@@ -52,11 +62,26 @@ _OTHER_KINDS = (
 _ERF_TYPES = range(1, 30)
 
 
+class CutFrame(bytes):
+    """The bytes of a frame that reached the snap length."""
+
+    link_type: int
+    missing: int
+    """Zero if the capture does not say: some writers give the captured length for the original one."""
+
+
+def cut_frame(time_ns: int, interface: int, link_type: int, data: bytes, original_length: int) -> Frame:
+    frame = CutFrame(data)
+    frame.link_type, frame.missing = link_type, max(0, original_length - len(data))
+    return time_ns, interface, CUT if frame.missing else link_type, frame
+
+
 class _Format(ABC):
     """Takes whole records off the front of a buffer."""
 
     def __init__(self) -> None:
         self.link_types: set[int] = set()
+        self.with_check_bytes: set[int] = set()
         self.damage: str | None = None
 
     @abstractmethod
@@ -65,10 +90,10 @@ class _Format(ABC):
 
 
 class _Pcap(_Format):
-    def __init__(self, order: str, tick_ns: int, strips_fcs: bool) -> None:
+    def __init__(self, order: str, tick_ns: int, keeps_fcs: Container[int]) -> None:
         super().__init__()
-        self._strips_fcs = strips_fcs
-        self._fcs_bytes = 0
+        self._keeps_fcs = keeps_fcs
+        self._fcs_bytes = self._snap_length = 0
         self._order = order
         self._tick_ns = tick_ns
         self._record = Struct(order + "IIII")
@@ -78,27 +103,43 @@ class _Pcap(_Format):
         if not self.link_types:
             if size < _PCAP_HEADER_BYTES:
                 return 0
-            (link,) = unpack_from(self._order + "I", data, 20)
-            self.link_types.add(link & 0xFFFF)
-            if link & _HAS_FCS_LENGTH and self._strips_fcs:
-                self._fcs_bytes = (link >> 28) * 2
+            self._read_header(data)
             at = _PCAP_HEADER_BYTES
         (link_type,) = self.link_types
-        record, tick_ns, fcs_bytes, last = self._record.unpack_from, self._tick_ns, self._fcs_bytes, size - 16
+        record, tick_ns, last = self._record.unpack_from, self._tick_ns, size - 16
+        common_below = 0 if self._fcs_bytes else min(self._snap_length or _MAX_PCAP_FRAME_BYTES, _MAX_PCAP_FRAME_BYTES)
         while at <= last:
             seconds, ticks, length, original_length = record(data, at)
             start = at + 16
             end = start + length
-            if length > _MAX_PCAP_FRAME_BYTES:
+            if original_length <= length < common_below and end <= size:
+                frames.append((seconds * SECOND_NS + ticks * tick_ns, 0, link_type, data[start:end]))
+            elif length > _MAX_PCAP_FRAME_BYTES:
                 self.damage = f"a frame claims {length} bytes"
                 break
-            if end > size:
+            elif end > size:
                 break
+            else:
+                time_ns = seconds * SECOND_NS + ticks * tick_ns
+                frames.append(self._uncommon(time_ns, link_type, data[start:end], max(length, original_length)))
             at = end
-            if fcs_bytes:  # The snap length may have cut off some or all of it.
-                end = min(end, start + max(length, original_length, fcs_bytes) - fcs_bytes)
-            frames.append((seconds * SECOND_NS + ticks * tick_ns, 0, link_type, data[start:end]))
         return at
+
+    def _read_header(self, data: bytes) -> None:
+        self._snap_length, link = unpack_from(self._order + "II", data, 16)
+        self.link_types.add(link & 0xFFFF)
+        fcs_bytes = (link >> 28) * 2 if link & _HAS_FCS_LENGTH else 0
+        if link & 0xFFFF not in self._keeps_fcs or fcs_bytes != 2:
+            self._fcs_bytes = fcs_bytes
+        else:
+            self.with_check_bytes.add(0)
+
+    def _uncommon(self, time_ns: int, link_type: int, frame: bytes, original_length: int) -> Frame:
+        """The snap length may have cut off some or all of the frame check sequence, and nothing else."""
+        wanted = max(0, original_length - self._fcs_bytes)
+        if len(frame) < wanted or len(frame) == wanted == self._snap_length:
+            return cut_frame(time_ns, 0, link_type, frame, wanted)
+        return time_ns, 0, link_type, frame[:wanted]
 
 
 class _Interface(NamedTuple):
@@ -121,17 +162,18 @@ class _Pcapng(_Format):
         self._order = order
         self._block = Struct(order + "II")
         self._packet_headers = {
-            _ENHANCED_PACKET_BLOCK: Struct(order + "8xIIII4x"),
-            _OLD_PACKET_BLOCK: Struct(order + "8xH2xIII4x"),
+            _ENHANCED_PACKET_BLOCK: Struct(order + "8xIIIII"),
+            _OLD_PACKET_BLOCK: Struct(order + "8xH2xIIII"),
         }
 
     def parse(self, data: bytes, frames: list[Frame]) -> int:
         at, size = 0, len(data)
         try:
             while at + 12 <= size:
-                if data.startswith(_SECTION_MAGIC, at):
-                    self._begin_section(data[at + 8 : at + 12])
                 kind, length = self._block.unpack_from(data, at)
+                if kind == _SECTION_BLOCK:  # The same in either byte order.
+                    self._begin_section(data[at + 8 : at + 12])
+                    kind, length = self._block.unpack_from(data, at)
                 if not 12 <= length <= MAX_BLOCK_BYTES or length & 3:
                     raise CaptureError(f"a block claims {length} bytes")
                 end = at + length
@@ -145,6 +187,8 @@ class _Pcapng(_Format):
                     frames.append(self._simple_packet(data[at + 8 : end - 4]))
                 elif kind == _INTERFACE_BLOCK:
                     self._add_interface(data[at + 8 : end - 4])
+                elif kind in _NUMBERED_BLOCKS:
+                    frames.append((self._time_ns, 0, NO_PACKET, b""))
                 at = end
         except CaptureError as error:
             self.damage = str(error)
@@ -160,11 +204,14 @@ class _Pcapng(_Format):
         self._use_order(_BYTE_ORDERS[magic])
         self._earlier_interfaces += len(self._interfaces)
         self._interfaces = []
+        if len(self.with_check_bytes) > MAX_INTERFACES:  # Those of past sections must not add up without end.
+            self.with_check_bytes.clear()
 
     def _add_interface(self, body: bytes) -> None:
         if len(self._interfaces) == MAX_INTERFACES:
             raise CaptureError(f"a section has more than {MAX_INTERFACES} interfaces")
         link_type, snap_length = unpack_from(self._order + "H2xI", body)
+        number = self._earlier_interfaces + len(self._interfaces)
         ticks_per_second, offset_s, at = 1_000_000, 0, 8
         while at + 4 <= len(body):
             code, length = unpack_from(self._order + "HH", body, at)
@@ -173,42 +220,52 @@ class _Pcapng(_Format):
                 ticks_per_second = 2 ** (exponent & 0x7F) if exponent & 0x80 else 10**exponent
             elif code == _IF_TSOFFSET:
                 (offset_s,) = unpack_from(self._order + "q", body, at + 4)
+            elif code == _IF_FCSLEN and body[at + 4 : at + 5] in _TWO_OCTETS:
+                self.with_check_bytes.add(number)
             at += 4 + (length + 3 & ~3)
-        number = self._earlier_interfaces + len(self._interfaces)
         self._interfaces.append(_Interface(number, link_type, snap_length, ticks_per_second, offset_s * SECOND_NS))
         self.link_types.add(link_type)
 
     def _packet(self, header: Struct, data: bytes, at: int, end: int) -> Frame:
-        index, high, low, length = header.unpack_from(data, at)
+        index, high, low, length, original_length = header.unpack_from(data, at)
         start = at + header.size
         if start + length > end:
             raise CaptureError("a frame is longer than its block")
-        number, link_type, _, ticks_per_second, offset_ns = self._interfaces[index]
+        number, link_type, snap_length, ticks_per_second, offset_ns = self._interfaces[index]
         self._time_ns = (high << 32 | low) * SECOND_NS // ticks_per_second + offset_ns
+        if length < original_length or length == snap_length > 0:
+            return cut_frame(self._time_ns, number, link_type, data[start : start + length], original_length)
         return self._time_ns, number, link_type, data[start : start + length]
 
     def _simple_packet(self, body: bytes) -> Frame:
         """It has no time of its own, and takes that of the frame before it."""
         interface = self._interfaces[0]
         (length,) = unpack_from(self._order + "I", body)
-        length = min(length, interface.snap_length or length)
-        return self._time_ns, interface.number, interface.link_type, body[4 : 4 + length]
+        frame = body[4 : 4 + min(length, interface.snap_length or length)]
+        if len(frame) < length:
+            return cut_frame(self._time_ns, interface.number, interface.link_type, frame, length)
+        return self._time_ns, interface.number, interface.link_type, frame
 
 
 class CaptureParser:
     """Tells the format from the first bytes. Call `check` after using each batch of frames, and `close` at the end."""
 
-    def __init__(self, *, strips_fcs: bool = True) -> None:
-        """`strips_fcs`: take off the frame check sequence that a pcap header declares."""
-        self._strips_fcs = strips_fcs
+    def __init__(self, *, keeps_fcs: Container[int] = ()) -> None:
+        """The FCS that a pcap header declares is taken off, but for two check bytes on a link type in `keeps_fcs`."""
+        self._keeps_fcs = keeps_fcs
         self._format: _Format | None = None
         self._pending = b""
-        self._used = 0
+        self._used = self._frames = 0
 
     @property
     def link_types(self) -> set[int]:
         """Those declared so far."""
         return self._format.link_types if self._format else set()
+
+    @property
+    def with_check_bytes(self) -> Container[int]:
+        """The interfaces whose frames are declared to end in two check bytes, and still do."""
+        return self._format.with_check_bytes if self._format else ()
 
     @property
     def may_add_interfaces(self) -> bool:
@@ -221,16 +278,18 @@ class CaptureParser:
         if self._format is None:
             if len(self._pending) < 4:
                 return frames
-            self._format = _format_of(self._pending, self._strips_fcs)
+            self._format = _format_of(self._pending, self._keeps_fcs)
         used = self._format.parse(self._pending, frames)
         self._pending = self._pending[used:]
         self._used += used
+        self._frames += len(frames)
         return frames
 
     def check(self) -> None:
         """Raise if the capture is damaged. `feed` does not, so that the frames before the damage are not lost."""
         if self._format and self._format.damage:
-            raise CaptureError(f"damaged at byte {self._used}: {self._format.damage}")
+            after = f" (after frame {self._frames})" if self._frames else ""
+            raise CaptureError(f"damaged at byte {self._used}: {self._format.damage}{after}")
 
     def close(self) -> bool:
         """Whether the capture ended at the end of a record."""
@@ -239,10 +298,10 @@ class CaptureParser:
         return not self._pending
 
 
-def _format_of(head: bytes, strips_fcs: bool) -> _Format:
+def _format_of(head: bytes, keeps_fcs: Container[int]) -> _Format:
     magic = head[:4]
     if magic in _PCAP_MAGICS:
-        return _Pcap(*_PCAP_MAGICS[magic], strips_fcs)
+        return _Pcap(*_PCAP_MAGICS[magic], keeps_fcs)
     if magic == _SECTION_MAGIC:
         return _Pcapng()
     kind = next((kind for at, mark, kind in _OTHER_KINDS if head.startswith(mark, at)), None)

@@ -1,34 +1,102 @@
 """The two check bytes of MTP2 (Q.703 §4.2) and LAPD (Q.921 §2.7), which some probes keep and some do not."""
 
 from binascii import crc_hqx
-from collections.abc import Hashable
+from collections.abc import Callable, Container, Hashable
+from dataclasses import dataclass, field
 
 from decoders.bounded import Bounded
+from decoders.capture import CutFrame
 from decoders.context import Context
+from decoders.errors import CarriageError, DecodeError
 
 # The links send the low bit first, and `crc_hqx` takes the high bit first.
 _REVERSE_BITS = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
 _GOOD_REMAINDER = 0x1D0F
-_CERTAIN = 4
+_LEAST_CREDIT, _MOST_CREDIT = -4, 16
+_FILLERS = (b"\0\0", b"\xff\xff")
+# Each frame that plainly has no CRC adds to the doubt, and each good one takes 1 off: three close together are enough.
+_DOUBT_STEP, _ENOUGH_DOUBT, _MOST_DOUBT = 16, 33, 64
+_SHORTEST_MESSAGE = 9  # With its link header and check bytes.
+
+Side = bool | None
+"""Which end of a link sent a frame, as far as its content tells."""
+IsBare = Callable[[bytes, int, int], bool]
+"""Whether a frame's own lengths show that it ends with no check bytes."""
+
+
+@dataclass(slots=True)
+class _Link:
+    """One frame in 65,536 ends in a good CRC by chance, and a damaged one does not: a link's history settles both."""
+
+    is_proven: bool = False
+    """Two different frames have passed. One is no proof, however often it comes: fill-in units repeat."""
+    last_good: bytes | None = None
+    credit: int = 0
+    """Until it is proven, so many failures are taken for damage. At its least, a pass is taken for chance."""
+    passed: set[Side] = field(default_factory=set)
+    doubt: int = 0
+    """That both directions have a CRC: a card that also sends does not capture the check bytes that it adds."""
+
+    def weigh_pass(self, frame: bytes) -> None:
+        self.is_proven, self.last_good = self.last_good not in (None, frame), frame
+        if self.credit > _LEAST_CREDIT:
+            self.credit = min(max(self.credit, 0) + 1, _MOST_CREDIT)
+
+    def weigh_failure(self) -> None:
+        self.credit = max(self.credit - 1, _LEAST_CREDIT)
+        if self.credit == _LEAST_CREDIT:
+            self.last_good = None
+
+    def excuses(self, side: Side, is_bare: bool, ending: bytes) -> bool:
+        """Whether a frame that fails is from a direction that has no CRC."""
+        if side is not None and side in self.passed:
+            return False
+        if is_bare or ending in _FILLERS:
+            self.doubt = min(self.doubt + _DOUBT_STEP, _MOST_DOUBT)
+        return is_bare or self.doubt >= _ENOUGH_DOUBT
 
 
 class CheckBytes:
-    """One frame in 65,536 ends in a good CRC by chance, and a damaged one does not: a link's history settles both."""
-
     def __init__(self, context: Context) -> None:
-        self._tally = context.tally
+        self._context = context
         self._assumed = context.assumptions.check_bytes
-        self._evidence: Bounded[Hashable, int] = Bounded()  # From -_CERTAIN, absent, to _CERTAIN, present.
+        self._links: Bounded[Hashable, _Link] = Bounded()
+        self.declared: Container[int] = ()
+        """The interfaces that the capture says have check bytes, be they a CRC or not."""
 
-    def end_without(self, link: Hashable, data: bytes, start: int, end: int) -> int:
-        """Where the frame ends, without any check bytes."""
+    def forget(self) -> None:
+        """The next capture may come from a probe that is set up otherwise."""
+        self._links.clear()
+
+    def end_without(self, key: Hashable, side: Side, is_bare: IsBare, data: bytes, start: int, end: int) -> int:
+        """Where a frame of the link `key` ends, without any check bytes. Raises DecodeError if it is damaged."""
+        if (link := self._links.get(key)) is None:
+            link = self._links[key] = _Link()
+        if self._context.is_cut and isinstance(data, CutFrame):  # It cannot be checked, and tells nothing of its link.
+            return end - max(0, 2 - data.missing) if link.is_proven or link.credit > 0 or self._are_declared() else end
         if self._assumed is not None:
             return end - 2 if self._assumed else end
-        is_good = crc_hqx(data[start:end].translate(_REVERSE_BITS), 0xFFFF) == _GOOD_REMAINDER
-        evidence = self._evidence.get(link, 0)
-        if evidence != (_CERTAIN if is_good else -_CERTAIN):
-            self._evidence[link] = evidence + (1 if is_good else -1)
-        if evidence == _CERTAIN and not is_good:
-            self._tally.malformed["wrong check bytes"] += 1  # It is read all the same: the fault may be the probe's.
+        frame = data[start:end]
+        if frame == link.last_good and link.credit == _MOST_CREDIT and not link.doubt:  # One more fill-in unit.
             return end - 2
-        return end - 2 if is_good and evidence > -_CERTAIN else end
+        if crc_hqx(frame.translate(_REVERSE_BITS), 0xFFFF) == _GOOD_REMAINDER:
+            link.passed.add(side)
+            if link.doubt:
+                link.doubt -= 1
+            if link.is_proven:
+                link.last_good, link.credit = frame, _MOST_CREDIT
+                return end - 2
+            link.weigh_pass(frame)
+            if link.is_proven or link.credit > 0:
+                return end - 2
+        elif link.credit > _LEAST_CREDIT or link.is_proven or link.last_good:
+            has_crc = link.is_proven or link.credit > 0
+            link.weigh_failure()
+            if has_crc and not link.excuses(side, is_bare(data, start, end), frame[-2:]):
+                if end - start < _SHORTEST_MESSAGE:
+                    raise CarriageError("wrong check bytes on a frame with no message")
+                raise DecodeError("wrong check bytes")
+        return end - 2 if self._context.interface in self.declared else end
+
+    def _are_declared(self) -> bool:
+        return self._context.interface in self.declared if self._assumed is None else self._assumed

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from decoders.assumptions import Assumptions
+from decoders.directions import Directions
+from decoders.faults import Faults
 
 Layer = Callable[[bytes, int, int], None]
 """Reads `data[start:end]` without copying it, and calls the next layer. `end` is never past the data."""
@@ -16,9 +18,15 @@ class Tally:
 
     skipped: Counter[str] = field(default_factory=Counter)
     """Traffic that holds no new call."""
-    unread: Counter[str] = field(default_factory=Counter)
+    unread: Faults = field(default_factory=Faults)
     """Traffic that may hold calls, in a form that is not read."""
-    malformed: Counter[str] = field(default_factory=Counter)
+    malformed: Faults = field(default_factory=Faults)
+    cut: Faults = field(default_factory=Faults)
+    """Frames whose ends are missing."""
+    doubtful: set[str] = field(default_factory=set)
+    """The reasons in `unread` and `malformed` for frames that may as well have held no call signalling."""
+    directions: Directions | None = None
+    """Who was heard. Only a live tap asks."""
 
 
 @dataclass(slots=True)
@@ -30,6 +38,8 @@ class Context:
     frame: int = 0
     time_ns: int = 0
     interface: int = 0
+    is_cut: bool = False
+    """The capture says that the frame's end is missing, and no layer has found that only a trailer is."""
     addresses: bytes = b""
     """Source then destination address of the innermost IP packet, 8 or 32 bytes."""
     association: int = 0

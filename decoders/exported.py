@@ -4,10 +4,12 @@ from collections.abc import Mapping
 from struct import Struct
 
 from decoders.context import Context, Layer
-from decoders.errors import DecodeError
+from decoders.errors import CarriageError
+from decoders.wrappers import count_wrapper
 
 _TAG_AND_LENGTH = Struct(">HH").unpack_from
 _END_OF_TAGS, _DISSECTOR_NAME = 0, 12
+_CALL_CONTROL = frozenset({b"isup", b"bicc", b"q931", b"iua", b"dua", b"sctp"})
 
 
 def exported_layer(context: Context, protocols: Mapping[bytes, Layer]) -> Layer:
@@ -21,9 +23,11 @@ def exported_layer(context: Context, protocols: Mapping[bytes, Layer]) -> Layer:
             elif tag == _END_OF_TAGS:
                 if name in protocols:
                     protocols[name](data, start, end)
+                elif name in _CALL_CONTROL:
+                    context.tally.unread[f"exported PDU of {name.decode()}"] += 1
                 else:
-                    context.tally.unread["exported PDU of another protocol"] += 1
+                    count_wrapper(context.tally, "exported PDU of another protocol", data, start, end)
                 return
-        raise DecodeError("exported PDU cut short")
+        raise CarriageError("exported PDU cut short")
 
     return read

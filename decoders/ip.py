@@ -3,12 +3,14 @@
 from collections.abc import Mapping
 from struct import Struct
 
+from decoders import wrappers
 from decoders.context import Context, Layer
-from decoders.errors import DecodeError
+from decoders.cuts import end_of_packet
+from decoders.errors import CarriageError
 from decoders.ip_fragments import Fragments
 
 IPV4, TCP, UDP, IPV6, GRE, SCTP = 4, 6, 17, 41, 47, 132
-_UNREAD = {50: "IPsec ESP", 115: "L2TP"}
+_ICMP, _ICMP_V6 = 1, 58
 
 # Version and header length, total length, flags and fragment offset, protocol, addresses.
 _IPV4 = Struct(">BxH2xHxB2x8s").unpack_from
@@ -35,13 +37,12 @@ class Ip:
 
     def read_v4(self, data: bytes, start: int, end: int) -> None:
         if end - start < 20:
-            raise DecodeError("IPv4 header cut short")
+            raise CarriageError("IPv4 header cut short")
         first, length, fragment, protocol, self._context.addresses = _IPV4(data, start)
         if not 0x45 <= first <= 0x4F:
-            raise DecodeError("bad IPv4 version or header length")
-        # What follows the packet is the link's padding. Segmentation offload leaves the length zero.
-        if length and start + length < end:
-            end = start + length
+            raise CarriageError("bad IPv4 version or header length")
+        if (start + length != end or self._context.is_cut) and length:  # Segmentation offload leaves the length zero.
+            end = end_of_packet(self._context, data, start + length, end)
         at = start + (first & 15) * 4
         if fragment & _MORE_FRAGMENTS_AND_OFFSET:
             identification, offset = int.from_bytes(data[start + 4 : start + 6]), (fragment & _OFFSET) * 8
@@ -53,26 +54,26 @@ class Ip:
 
     def read_v6(self, data: bytes, start: int, end: int) -> None:
         if end - start < 40:
-            raise DecodeError("IPv6 header cut short")
+            raise CarriageError("IPv6 header cut short")
         first, length, protocol, self._context.addresses = _IPV6(data, start)
         if first >> 4 != 6:
-            raise DecodeError("bad IPv6 version")
+            raise CarriageError("bad IPv6 version")
         start += 40
-        if length and start + length < end:
-            end = start + length
+        if (start + length != end or self._context.is_cut) and length:
+            end = end_of_packet(self._context, data, start + length, end)
         self._read_payload(protocol, data, start, end)
 
     def _read_payload(self, protocol: int, data: bytes, start: int, end: int, *, is_reassembled: bool = False) -> None:
         """Pass over extension headers, of which IPv4 has one: the authentication header (RFC 4302)."""
         while protocol in _EXTENSIONS:
             if end - start < 8:
-                raise DecodeError("IP extension header cut short")
+                raise CarriageError("IP extension header cut short")
             extension, protocol, size = protocol, data[start], data[start + 1]
             if extension != _FRAGMENT:
                 start += (size + 2) * 4 if extension == _AUTHENTICATION else (size + 1) * 8
                 continue
             if is_reassembled:
-                raise DecodeError("IP fragment inside a fragment")
+                raise CarriageError("IP fragment inside a fragment")
             place, identification = _FRAGMENT_HEADER(data, start)
             start += 8
             if place & 0xFFF9:  # Otherwise it is the only fragment (RFC 6946).
@@ -81,16 +82,19 @@ class Ip:
         if protocol in self._payloads:
             self._payloads[protocol](data, start, end)
         else:
-            self._pass_over(protocol)
+            self._pass_over(protocol, data, start, end)
 
     def _read_fragment(self, protocol: int, identification: int, offset: int, is_last: bool, piece: bytes) -> None:
         if protocol not in self._payloads and protocol not in _EXTENSIONS:
-            self._pass_over(protocol)
+            self._pass_over(protocol, piece, 0, len(piece))
         elif whole := self._fragments.add((self._context.addresses, protocol, identification), offset, is_last, piece):
             self._read_payload(protocol, whole, 0, len(whole), is_reassembled=True)
 
-    def _pass_over(self, protocol: int) -> None:
-        if protocol in _UNREAD:
-            self._context.tally.unread[_UNREAD[protocol]] += 1
+    def _pass_over(self, protocol: int, data: bytes, start: int, end: int) -> None:
+        tally = self._context.tally
+        if protocol in wrappers.IP_PROTOCOLS:
+            wrappers.count_wrapper(tally, wrappers.IP_PROTOCOLS[protocol], data, start, end)
+        elif protocol in (_ICMP, _ICMP_V6):  # An error quotes a packet that was sent in the open.
+            tally.skipped[f"IP protocol {protocol}"] += 1
         else:
-            self._context.tally.skipped[f"IP protocol {protocol}"] += 1
+            wrappers.count_unknown(tally, f"IP protocol {protocol}", data, start, end)

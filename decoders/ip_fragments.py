@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 
 from decoders.capture import SECOND_NS
 from decoders.context import Context
-from decoders.errors import DecodeError
+from decoders.errors import CarriageError
+from decoders.wrappers import may_start_signalling
 
 MAX_DATAGRAMS = 512
 MAX_FRAGMENTS_IN_DATAGRAM = 256
@@ -18,6 +19,7 @@ _ECHO_NS = SECOND_NS  # How long after its datagram is complete a fragment is ta
 @dataclass(slots=True)
 class _Datagram:
     touched_ns: int
+    frame: int
     pieces: dict[int, bytes] = field(default_factory=dict)
     held: int = 0
     size: int | None = None
@@ -31,7 +33,7 @@ class _Datagram:
             if offset > len(whole):
                 return None
             if not piece.startswith(whole[offset : offset + len(piece)]):
-                raise DecodeError("IP fragments that contradict each other")
+                raise CarriageError("IP fragments that contradict each other")
             whole[offset : offset + len(piece)] = piece
         return bytes(whole[: self.size])
 
@@ -44,7 +46,7 @@ class Fragments:
     def add(self, key: Hashable, offset: int, is_last: bool, piece: bytes) -> bytes | None:
         """The payload of the datagram, if this fragment completes it."""
         if offset + len(piece) > _MAX_DATAGRAM_BYTES:
-            raise DecodeError("IP fragment past the greatest length")
+            raise CarriageError("IP fragment past the greatest length")
         now_ns = self._context.steady_ns
         if datagram := self._datagrams.get(key):
             is_stale = now_ns - datagram.touched_ns > (_ECHO_NS if datagram.is_complete else _WAIT_NS)
@@ -55,7 +57,7 @@ class Fragments:
                 self._forget(key)
         if key not in self._datagrams:
             self._make_room()
-            self._datagrams[key] = _Datagram(now_ns)
+            self._datagrams[key] = _Datagram(now_ns, self._context.frame)
         datagram = self._datagrams[key]
         if len(datagram.pieces) == MAX_FRAGMENTS_IN_DATAGRAM or datagram.held > _MAX_DATAGRAM_BYTES:
             self._forget(key)
@@ -83,5 +85,12 @@ class Fragments:
             self._forget(next(complete, next(iter(self._datagrams))))
 
     def _forget(self, key: Hashable) -> None:
-        if not self._datagrams.pop(key).is_complete:
-            self._context.tally.malformed["IP datagram never completed"] += 1
+        datagram, tally = self._datagrams.pop(key), self._context.tally
+        if datagram.is_complete:
+            return
+        # A capture filter on ports passes only first fragments, and so costs every long INVITE.
+        if may_start_signalling(datagram.pieces.get(0, b"")):
+            reason = "IP datagram of signalling never completed"
+        else:
+            tally.doubtful.add(reason := "IP datagram never completed")
+        tally.malformed.add(reason, datagram.frame)

@@ -42,6 +42,8 @@ class Iua:
             return
         is_request = data[start + 3] in (DATA_REQUEST, UNIT_DATA_REQUEST)
         link = f"{self._gateway(is_sender=not is_request)}/{_interface(parameters)}"
+        if directions := self._context.tally.directions:
+            directions.q931(link, f"DSS1 on {link}", is_request, message)
         self._sink.q931(link, is_request, dlci[1] >> 1, message)  # §1.3: the controller is the network's side.
 
     def learn_path(self) -> None:

@@ -15,17 +15,18 @@ _ANNEX_A_USED = {0: False, 1: True}
 # Annex A: backward and forward sequence numbers of 12 bits, 3 spare and an indicator; a length indicator of 9 bits.
 _EXTENDED_HEADER = Struct("<HHH")
 _EXTENDED_SPARE_BITS = 0x7000
-_BASIC_HEADER_BYTES = 3
+_BASIC_HEADER_BYTES, _EXTENDED_HEADER_BYTES = 3, _EXTENDED_HEADER.size
+_LABEL = Struct("<xI").unpack_from  # Q.704 §2.2: 14 bits of DPC, then 14 of OPC.
 _LONG = 63  # §2.3.3: the basic length indicator stops here.
 _SHORTEST_MESSAGE = 3  # Below it are fill-in and link status units.
 _RETRANSMISSION_NS = 2 * SECOND_NS  # §12.3, T7: a link fails if an acknowledgement takes longer.
 
 
 class Mtp2:
-    def __init__(self, context: Context, mtp3: Layer) -> None:
+    def __init__(self, context: Context, mtp3: Layer, check_bytes: CheckBytes) -> None:
         self._context = context
         self._mtp3 = mtp3
-        self._check_bytes = CheckBytes(context)
+        self._check_bytes = check_bytes
         self._is_extended: Bounded[Hashable, bool] = Bounded()
         self._sent: Bounded[Hashable, tuple[int, int]] = Bounded()  # The hash and time of each number's last unit.
 
@@ -41,8 +42,8 @@ class Mtp2:
 
     def _read_unit(self, link: Hashable, is_extended: bool | None, data: bytes, start: int, end: int) -> None:
         if is_extended is None:
-            is_extended = self._looks_extended(link, data, start, end)
-        at = start + (_EXTENDED_HEADER.size if is_extended else _BASIC_HEADER_BYTES)
+            is_extended = end - start >= _EXTENDED_HEADER_BYTES and self._looks_extended(link, data, start, end)
+        at = start + (_EXTENDED_HEADER_BYTES if is_extended else _BASIC_HEADER_BYTES)
         if at > end:
             raise DecodeError("MTP2 header cut short")
         if is_extended:
@@ -50,7 +51,12 @@ class Mtp2:
             number, length = forward & 0xFFF, length & 0x1FF
         else:
             number, length = data[start + 1] & 0x7F, data[start + 2] & _LONG
-        stop = self._check_bytes.end_without(link, data, start, end)
+        side = None
+        if end - at >= 5:
+            (label,) = _LABEL(data, at)
+            side = label & 0x3FFF < label >> 14 & 0x3FFF
+        is_bare = _is_bare_extended if is_extended else _is_bare_basic
+        stop = self._check_bytes.end_without(link, side, is_bare, data, start, end)
         # Where the length indicator fits it has the last word: some probes save check bytes that are no CRC.
         if end - at - length in (0, 2) and (is_extended or length < _LONG):
             stop = at + length
@@ -64,14 +70,14 @@ class Mtp2:
     def _looks_extended(self, link: Hashable, data: bytes, start: int, end: int) -> bool:
         """By which length indicator fits. If both do or neither, the link is as it was last found to be."""
         size = end - start
-        if size < _EXTENDED_HEADER.size:
-            return False
         length, rest = data[start + 2] & _LONG, size - _BASIC_HEADER_BYTES
         fits_basic = rest - length in (0, 2) or length == _LONG <= rest
-        backward, forward, length = _EXTENDED_HEADER.unpack_from(data, start)
-        fits_extended = size - _EXTENDED_HEADER.size - length in (0, 2)
-        fits_extended &= not (backward | forward) & _EXTENDED_SPARE_BITS
         was_extended = self._is_extended.get(link, False)
+        if fits_basic and not was_extended:
+            return False
+        backward, forward, length = _EXTENDED_HEADER.unpack_from(data, start)
+        fits_extended = size - _EXTENDED_HEADER_BYTES - length in (0, 2)
+        fits_extended &= not (backward | forward) & _EXTENDED_SPARE_BITS
         if fits_basic == fits_extended:
             return was_extended
         if fits_extended != was_extended:
@@ -86,3 +92,12 @@ class Mtp2:
             return True
         self._sent[key] = (mark, now_ns)
         return False
+
+
+def _is_bare_basic(data: bytes, start: int, end: int) -> bool:
+    return end - start - _BASIC_HEADER_BYTES == data[start + 2] & _LONG < _LONG
+
+
+def _is_bare_extended(data: bytes, start: int, end: int) -> bool:
+    length: int = _EXTENDED_HEADER.unpack_from(data, start)[2]
+    return end - start - _EXTENDED_HEADER_BYTES == length & 0x1FF

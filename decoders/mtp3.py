@@ -46,6 +46,8 @@ class Mtp3:
             if message[0] == IAM and message[6:7] != b"\2" and self._detects_ansi and ansi.is_ansi_iam(message):
                 self._tally.unread[ansi.ANSI_ISUP] += 1
                 return
+            if self._tally.directions:
+                self._tally.directions.isup(origin, destination, message[0])
             code = data[start] | (data[start + 1] & 15) << 8  # Q.763 §1.2: the top four bits are spare.
             if origin < destination:
                 self._isup((origin, destination, code), True, message)

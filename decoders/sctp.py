@@ -1,6 +1,6 @@
-"""SCTP (RFC 9260): each user message once, from bundled, fragmented and retransmitted DATA chunks."""
+"""SCTP (RFC 9260): each user message once, from bundled, fragmented and retransmitted DATA and I-DATA chunks."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from struct import Struct
 from typing import NamedTuple
 
@@ -18,9 +18,15 @@ _GENERATION_NS = 120 * SECOND_NS  # Twice RTO.Max (§16).
 _ASSOCIATION = Struct(">Q").unpack_from
 # §3.3.1: type, flags, length, TSN, payload protocol identifier.
 _DATA_HEADER = Struct(">BBHI4xI").unpack_from
+# RFC 8260 §2.1: flags, stream, message identifier; the payload protocol identifier, or a later fragment's number.
+_I_DATA_HEADER = Struct(">xB6xH2xII").unpack_from
+_I_DATA_HEADER_BYTES = 20
 _DATA, _I_DATA = 0, 64
-_BEGINNING, _ENDING, _WHOLE = 2, 1, 3
+_BEGINNING, _ENDING, _WHOLE, _UNORDERED = 2, 1, 3, 4
 _TSN_MASK = 0xFFFFFFFF
+
+_Key = tuple[Hashable, int]
+"""A series of fragments, and a number in it: an association and a TSN, or a message of I-DATA and an FSN."""
 
 
 class _Fragment(NamedTuple):
@@ -28,6 +34,7 @@ class _Fragment(NamedTuple):
     identifier: int
     content: bytes
     came_ns: int
+    frame: int
 
 
 def looks_like_sctp(data: bytes, start: int, end: int) -> bool:
@@ -52,7 +59,7 @@ class Sctp:
         self._seen: set[int] = set()
         self._seen_before: set[int] = set()
         self._generation_began_ns = 0
-        self._fragments: dict[tuple[int, int], _Fragment] = {}  # By association and TSN.
+        self._fragments: dict[_Key, _Fragment] = {}
 
     def read(self, data: bytes, start: int, end: int) -> None:
         if end - start < 12:
@@ -72,8 +79,7 @@ class Sctp:
             if not self.is_retransmitted(association, data[at + 4 : stop]):
                 try:
                     if flags & _WHOLE != _WHOLE:
-                        if message := self._reassemble(association, tsn, flags, identifier, data[at + 16 : stop]):
-                            self._user.read(identifier, message, 0, len(message))
+                        self._reassemble(association, tsn, flags, identifier, data[at + 16 : stop])
                     elif layer := self._shortcuts.get(data[at + 12 : at + 20]):
                         layer(data, at + 16, stop)
                     else:
@@ -94,7 +100,7 @@ class Sctp:
         return is_known
 
     def _pass_over(self, data: bytes, at: int, end: int) -> int:
-        """Count a chunk that gives no data, and return where the next one starts."""
+        """Deal with a chunk that is no sound DATA, and return where the next one starts."""
         length = data[at + 2] << 8 | data[at + 3] if end - at >= 4 else 0
         if length < 4:
             if any(data[at:end]):  # Zeros may follow the last chunk.
@@ -103,28 +109,53 @@ class Sctp:
         if data[at] == _DATA:
             self._tally.malformed["SCTP DATA chunk with no data"] += 1
         elif data[at] == _I_DATA:
-            self._tally.unread["SCTP I-DATA"] += 1
+            try:
+                self._read_interleaved(data, at, at + length, end)
+            except DecodeError as error:
+                self._tally.malformed[str(error)] += 1
         else:
             self._tally.skipped["SCTP control chunk"] += 1
             self._on_control()
         return at + (length + 3 & ~3)
 
-    def _reassemble(self, association: int, tsn: int, flags: int, identifier: int, content: bytes) -> bytes | None:
-        """§6.9: the fragments of a message have consecutive TSNs, and may arrive in any order."""
+    def _read_interleaved(self, data: bytes, at: int, stop: int, end: int) -> None:
+        """RFC 8260 §2.1: fragments of other messages may come between, so each message numbers its own."""
+        association, start = self._context.association, at + _I_DATA_HEADER_BYTES
+        if stop <= start:
+            raise DecodeError("SCTP I-DATA chunk with no data")
+        if end < start:
+            raise DecodeError("SCTP chunk cut short")
+        flags, stream, message, last_field = _I_DATA_HEADER(data, at)
+        identifier, number = (last_field, 0) if flags & _BEGINNING else (0, last_field)
+        if stop > end:
+            if flags & _BEGINNING:
+                self._user.read(identifier, data, start, end)
+            raise DecodeError("SCTP chunk cut short")
+        if self.is_retransmitted(association, data[at + 4 : stop]):
+            return
+        if flags & _WHOLE == _WHOLE:
+            self._user.read(identifier, data, start, stop)
+        else:
+            series = (association, stream, flags & _UNORDERED, message)
+            self._reassemble(series, number, flags, identifier, data[start:stop])
+
+    def _reassemble(self, series: Hashable, number: int, flags: int, identifier: int, content: bytes) -> None:
+        """§6.9: the fragments of a message have consecutive numbers, and may arrive in any order."""
         if len(self._fragments) >= MAX_WAITING_FRAGMENTS:
             self._abandon([next(iter(self._fragments))])
-        self._fragments[association, tsn] = _Fragment(flags, identifier, content, self._context.steady_ns)
-        before = self._run(association, tsn, -1, _BEGINNING)
-        after = before and self._run(association, tsn, 1, _ENDING)
-        if not after:
-            return None
-        return b"".join(self._fragments.pop(key).content for key in before[::-1] + after[1:])
+        context = self._context
+        self._fragments[series, number] = _Fragment(flags, identifier, content, context.steady_ns, context.frame)
+        before = self._run(series, number, -1, _BEGINNING)
+        if after := before and self._run(series, number, 1, _ENDING):
+            identifier = self._fragments[before[-1]].identifier
+            message = b"".join(self._fragments.pop(key).content for key in before[::-1] + after[1:])
+            self._user.read(identifier, message, 0, len(message))
 
-    def _run(self, association: int, tsn: int, step: int, last_flag: int) -> list[tuple[int, int]]:
-        """The fragments from `tsn` to one end of its message, or none if there is a gap."""
+    def _run(self, series: Hashable, number: int, step: int, last_flag: int) -> list[_Key]:
+        """The fragments from `number` to one end of its message, or none if there is a gap."""
         keys = []
         for distance in range(MAX_FRAGMENTS_IN_MESSAGE):
-            key = (association, tsn + step * distance & _TSN_MASK)
+            key = (series, number + step * distance & _TSN_MASK)
             if key not in self._fragments:
                 break
             flags = self._fragments[key].flags
@@ -135,11 +166,11 @@ class Sctp:
                 return keys
         return []
 
-    def _abandon(self, keys: list[tuple[int, int]]) -> None:
+    def _abandon(self, keys: list[_Key]) -> None:
         for key in keys:
             fragment = self._fragments.pop(key)
             if self._user.may_hold_call(fragment.identifier, fragment.content):
-                self._tally.malformed["SCTP fragment of a message never completed"] += 1
+                self._tally.malformed.add("SCTP fragment of a message never completed", fragment.frame)
             else:
                 self._tally.skipped["SCTP fragment of an unknown payload"] += 1
 
@@ -147,7 +178,7 @@ class Sctp:
         now_ns = self._context.steady_ns
         if len(self._seen) >= _GENERATION_CHUNKS or now_ns - self._generation_began_ns >= _GENERATION_NS:
             self._seen_before, self._seen, self._generation_began_ns = self._seen, set(), now_ns
-            self._abandon([key for key, (*_, came_ns) in self._fragments.items() if now_ns - came_ns > _GENERATION_NS])
+            self._abandon([key for key, each in self._fragments.items() if now_ns - each.came_ns > _GENERATION_NS])
 
     def close(self) -> None:
         self._abandon(list(self._fragments))

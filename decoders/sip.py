@@ -48,6 +48,9 @@ class Sip:
         headers, body = _split(data[start:end])
         if not (call_id := headers.get(b"call-id")):
             raise DecodeError("SIP message with no Call-ID")
+        if directions := self._context.tally.directions:
+            answers_invite = bool(status) and headers.get(b"cseq", b"").endswith(b"INVITE")
+            directions.sip(self._context.addresses, call_id, method, answers_invite)
         if method == b"INVITE":
             self._invite(call_id, headers, body)
         elif method in (b"BYE", b"CANCEL"):

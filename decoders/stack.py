@@ -4,9 +4,11 @@ from collections.abc import Iterable
 from functools import partial
 
 from decoders import ethernet, ip
-from decoders.capture import SECOND_NS, Frame
+from decoders.capture import CUT, NO_PACKET, SECOND_NS, CutFrame, Frame
+from decoders.check_bytes import CheckBytes
 from decoders.context import Context, Layer
-from decoders.errors import DecodeError
+from decoders.cuts import read_cut_frame
+from decoders.errors import CarriageError, DecodeError
 from decoders.exported import exported_layer
 from decoders.express import express_layer
 from decoders.ip_fragments import Fragments
@@ -22,6 +24,11 @@ from decoders.tcp import Tcp
 from decoders.tunnels import Nesting, Tunnels
 from decoders.udp import Udp
 
+NOT_A_PACKET = "record that is no packet"
+CHECKED_LINK_TYPES = frozenset({139, 140, 177, 203})
+"""MTP2 and LAPD, whose check bytes are tested."""
+
+_SIGNALLING_LINK_TYPES = CHECKED_LINK_TYPES | {141, 252}
 _SWEEP_NS = 10 * SECOND_NS
 _SWEEP_FRAMES = 4096
 
@@ -30,8 +37,9 @@ class Stack:
     def __init__(self, context: Context, sink: Sink) -> None:
         self._context = context
         self._sink = sink
-        mtp3, lapd, iua = Mtp3(context, sink), Lapd(context, sink), Iua(context, sink)
-        mtp2, sip = Mtp2(context, mtp3.read), Sip(context, sink).read_datagram
+        self.check_bytes = check_bytes = CheckBytes(context)
+        mtp3, lapd, iua = Mtp3(context, sink), Lapd(context, sink, check_bytes), Iua(context, sink)
+        mtp2, sip = Mtp2(context, mtp3.read, check_bytes), Sip(context, sink).read_datagram
         sigtran = Sigtran(context, mtp3, iua.read, sip)
         sctp, tcp, fragments = Sctp(context, sigtran, iua.learn_path), Tcp(context, sink), Fragments(context)
         self._waiting = (fragments, sctp, tcp)
@@ -39,18 +47,18 @@ class Stack:
         # Tunnels lead back to Ethernet and IP, so their two tables are filled in afterwards.
         ethertypes: dict[int, Layer] = {}
         protocols: dict[int, Layer] = {}
-        wire = ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes)
+        self._ethernet = wire = ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes)
         internet = ip.Ip(context, protocols, fragments)
         tunnels, nested = Tunnels(context, wire, internet.read, ethertypes), Nesting().limit
         ethertypes |= {
             ethernet.IPV4: internet.read_v4,
             ethernet.IPV6: internet.read_v6,
-            ethernet.MPLS: nested(tunnels.read_mpls),
+            **dict.fromkeys((ethernet.MPLS, ethernet.MULTICAST_MPLS), nested(tunnels.read_mpls)),
         }
         protocols |= {
             ip.SCTP: sctp.read,
             ip.TCP: tcp.read,
-            ip.UDP: Udp(context, sip, sctp.read, nested(wire)).read,
+            ip.UDP: Udp(context, sip, sctp.read, nested(wire), nested(tunnels.read_geneve)).read,
             ip.GRE: nested(tunnels.read_gre),
             ip.IPV4: nested(internet.read_v4),
             ip.IPV6: nested(internet.read_v6),
@@ -60,7 +68,7 @@ class Stack:
         exported: dict[bytes, Layer] = {
             **dict.fromkeys((b"eth_withoutfcs", b"eth_withfcs", b"eth_maybefcs"), wire),
             **dict.fromkeys((b"ip", b"ipv6"), internet.read),
-            b"mtp2": mtp2.read,
+            **dict.fromkeys((b"mtp2", b"mtp2_with_crc"), mtp2.read),
             b"mtp3": mtp3.read,
             b"lapd": lapd.read,
             b"sip": sip,
@@ -83,28 +91,44 @@ class Stack:
 
     def push(self, frames: Iterable[Frame]) -> None:
         """Read frames. One that is malformed is counted, and costs nothing else."""
-        context, links = self._context, self.links
+        context, links, tally = self._context, self.links, self._context.tally
+        tally.unread.place = tally.malformed.place = tally.cut.place = context  # Several stacks may share a tally.
         if (assumed := context.assumptions.link_type) is not None:
-            frames = ((time_ns, interface, assumed, data) for time_ns, interface, _, data in frames)
+            frames = ((at, on, kind if kind in (CUT, NO_PACKET) else assumed, data) for at, on, kind, data in frames)
         number, due_ns = context.frame, context.swept_ns + _SWEEP_NS
+        due_number = number - number % _SWEEP_FRAMES + _SWEEP_FRAMES
         for time_ns, context.interface, link_type, data in frames:
             context.frame = number = number + 1
             context.time_ns = time_ns
-            if time_ns >= due_ns or not number % _SWEEP_FRAMES:
+            if (time_ns >= due_ns or number >= due_number) and link_type != NO_PACKET:  # Which has no true time.
                 self._sweep()
-                due_ns = time_ns + _SWEEP_NS
-            if link_type not in links:
-                context.tally.unread[f"link type {link_type}"] += 1
-                continue
+                due_ns, due_number = time_ns + _SWEEP_NS, number - number % _SWEEP_FRAMES + _SWEEP_FRAMES
             try:
-                links[link_type](data, 0, len(data))
+                if link_type in links:
+                    links[link_type](data, 0, len(data))
+                else:
+                    self._read_uncommon(link_type, data)
             except DecodeError as error:
-                context.tally.malformed[str(error)] += 1
+                if isinstance(error, CarriageError):
+                    tally.doubtful.add(str(error))
+                tally.malformed[str(error)] += 1
 
     def close(self) -> None:
         """Count what was still waiting for more frames."""
         for layer in self._waiting:
             layer.close()
+
+    def _read_uncommon(self, link_type: int, data: bytes) -> None:
+        context = self._context
+        if isinstance(data, CutFrame):
+            link_type = data.link_type if context.assumptions.link_type is None else context.assumptions.link_type
+        if isinstance(data, CutFrame) and link_type in self.links:
+            layer = self._ethernet if link_type == 1 else self.links[link_type]  # The express path would pass IP by.
+            read_cut_frame(context, layer, data, may_be_other_traffic=link_type not in _SIGNALLING_LINK_TYPES)
+        elif link_type == NO_PACKET:
+            context.tally.skipped[NOT_A_PACKET] += 1
+        else:
+            context.tally.unread[f"link type {link_type}"] += 1
 
     def _sweep(self) -> None:
         context = self._context

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from ipaddress import ip_address
 from struct import Struct
 
-from decoders import sip
+from decoders import sip, wrappers
 from decoders.capture import SECOND_NS
 from decoders.context import Context
-from decoders.errors import DecodeError
+from decoders.errors import CarriageError, DecodeError
 from decoders.sink import Sink
 from decoders.tcp_stream import Piece, TcpStream
 
@@ -27,6 +27,7 @@ _TPKT = rb"\x03\x00(?:[\x01-\xff].|\x00[\x07-\xff])\x08[\x00-\x02]"
 _MESSAGE_START = re.compile(_TPKT + b"|" + sip.START_LINE.pattern, re.DOTALL)
 _TLS_RECORD = re.compile(rb"[\x14-\x17]\x03[\x00-\x04]")
 _SIGTRAN_DATA = re.compile(rb"\x01\x00[\x01\x05\x06\x0b]\x01\x00\x00")
+_UNREAD_START = re.compile(b"|".join((b"HEP3", _TLS_RECORD.pattern, _SIGTRAN_DATA.pattern)))
 _SECURE_SIGNALLING_PORTS = frozenset(port.to_bytes(2) for port in (5061, 1300))  # SIP and H.323
 
 _Ends = tuple[bytes, bytes]
@@ -53,10 +54,10 @@ class Tcp:
 
     def read(self, data: bytes, start: int, end: int) -> None:
         if end - start < 20:
-            raise DecodeError("TCP header cut short")
+            raise CarriageError("TCP header cut short")
         sequence, acknowledged, offset, flags = _HEADER(data, start)
         if offset < 0x50:
-            raise DecodeError("bad TCP data offset")
+            raise CarriageError("bad TCP data offset")
         addresses = self._context.addresses
         half = len(addresses) // 2
         ends = (addresses[:half] + data[start : start + 2], addresses[half:] + data[start + 2 : start + 4])
@@ -116,6 +117,8 @@ class Tcp:
         elif flow.noise_bytes > _MOST_NOISE_BYTES:
             self._count_noise(ends, payload)
             return
+        elif _UNREAD_START.match(payload):  # Its name must not wait for a message that will never start.
+            flow.stream.start_at(sequence, is_first_byte=False)
         self._take(ends, flow, flow.stream.add(sequence, payload, self._context.steady_ns))
 
     def _take(self, ends: _Ends, flow: _Flow, pieces: list[Piece]) -> None:
@@ -159,6 +162,8 @@ class Tcp:
             if message[0] != 3:
                 self._sip.read_datagram(message, 0, len(message))
                 return
+            if directions := self._tally.directions:
+                directions.q931_on_tcp(ends[0][:-2], ends[1][:-2], message[4:])
             # Neither end of a connection is the network, but the tracker needs only to tell them apart.
             link = "-".join(f"{ip_address(end[:-2])}:{int.from_bytes(end[-2:])}" for end in sorted(ends))
             self._sink.q931(link, ends[0] < ends[1], 0, message[4:])
@@ -168,6 +173,8 @@ class Tcp:
     def _count_noise(self, ends: _Ends, data: bytes) -> None:
         if _SIGTRAN_DATA.match(data):
             self._tally.unread["SIGTRAN over TCP"] += 1
+        elif data.startswith(b"HEP3"):
+            self._tally.unread[wrappers.HEP] += 1
         elif not _TLS_RECORD.match(data):
             self._tally.skipped["TCP that is not call signalling"] += 1
         elif _SECURE_SIGNALLING_PORTS.isdisjoint(end[-2:] for end in ends):

@@ -1,18 +1,21 @@
-"""What mirrors wrap traffic in: GRE (RFC 2784, RFC 2890), ERSPAN (draft-foschiano-erspan) and MPLS (RFC 3032)."""
+"""What mirrors wrap traffic in: GRE (RFC 2784, RFC 2890), ERSPAN (draft-foschiano-erspan), Geneve and MPLS."""
 
 from collections.abc import Mapping
 from struct import Struct
 
 from decoders.context import Context, Layer
-from decoders.errors import DecodeError
+from decoders.errors import CarriageError
+from decoders.ethernet import BRIDGED
+from decoders.wrappers import count_wrapper
 
 MAX_DEPTH = 8
 
 _GRE_HEADER = Struct(">HH").unpack_from
 _CHECKSUM, _KEY, _SEQUENCE = 0x8000, 0x2000, 0x1000
 _ROUTING_AND_VERSION = 0x4007
-_BRIDGED_ETHERNET, _ERSPAN_1_OR_2, _ERSPAN_3 = 0x6558, 0x88BE, 0x22EB
+_ERSPAN_1_OR_2, _ERSPAN_3 = 0x88BE, 0x22EB
 _ERSPAN_ETHERNET, _ERSPAN_IP = 0, 2
+_GENEVE_CONTROL = 0x80
 
 
 class Nesting:
@@ -24,7 +27,7 @@ class Nesting:
     def limit(self, layer: Layer) -> Layer:
         def read(data: bytes, start: int, end: int) -> None:
             if self._depth == MAX_DEPTH:
-                raise DecodeError("tunnels nested too deeply")
+                raise CarriageError("tunnels nested too deeply")
             self._depth += 1
             try:
                 layer(data, start, end)
@@ -43,12 +46,12 @@ class Tunnels:
 
     def read_gre(self, data: bytes, start: int, end: int) -> None:
         if end - start < 4:
-            raise DecodeError("GRE header cut short")
+            raise CarriageError("GRE header cut short")
         flags, protocol = _GRE_HEADER(data, start)
         start += 4 + 4 * (flags & (_CHECKSUM | _KEY | _SEQUENCE)).bit_count()
         if flags & _ROUTING_AND_VERSION:
-            self._tally.unread["GRE with routing or PPP"] += 1
-        elif protocol == _BRIDGED_ETHERNET:
+            count_wrapper(self._tally, "GRE with routing or PPP", data, start, end)
+        elif protocol == BRIDGED:
             self._ethernet(data, start, end)
         elif protocol == _ERSPAN_1_OR_2:  # Type I has neither a sequence number nor a header.
             self._ethernet(data, start + 8 if flags & _SEQUENCE else start, end)
@@ -57,13 +60,13 @@ class Tunnels:
         elif protocol in self._ethertypes:
             self._ethertypes[protocol](data, start, end)
         elif protocol:
-            self._tally.unread["GRE with an unknown payload"] += 1
+            count_wrapper(self._tally, "GRE with an unknown payload", data, start, end)
         else:
             self._tally.skipped["GRE keepalive"] += 1
 
     def _read_erspan_3(self, data: bytes, start: int, end: int) -> None:
         if end - start < 12:
-            raise DecodeError("ERSPAN header cut short")
+            raise CarriageError("ERSPAN header cut short")
         frame_type, has_subheader = data[start + 10] >> 2 & 0x1F, data[start + 11] & 1
         start += 20 if has_subheader else 12
         if frame_type == _ERSPAN_ETHERNET:
@@ -71,10 +74,26 @@ class Tunnels:
         elif frame_type == _ERSPAN_IP:
             self._ip(data, start, end)
         else:
-            self._tally.unread["ERSPAN with an unknown payload"] += 1
+            count_wrapper(self._tally, "ERSPAN with an unknown payload", data, start, end)
+
+    def read_geneve(self, data: bytes, start: int, end: int) -> None:
+        """RFC 8926 §3.4. Options are passed over, critical ones too: we are not the tunnel's end."""
+        if end - start < 8 or (at := start + 8 + (data[start] & 0x3F) * 4) > end:
+            raise CarriageError("Geneve header cut short")
+        protocol = data[start + 2] << 8 | data[start + 3]
+        if data[start] >> 6:
+            count_wrapper(self._tally, "Geneve of an unknown version", data, start, end)
+        elif data[start + 1] & _GENEVE_CONTROL:
+            self._tally.skipped["Geneve control message"] += 1
+        elif protocol == BRIDGED:
+            self._ethernet(data, at, end)
+        elif protocol in self._ethertypes:
+            self._ethertypes[protocol](data, at, end)
+        else:
+            count_wrapper(self._tally, "Geneve with an unknown payload", data, at, end)
 
     def read_mpls(self, data: bytes, start: int, end: int) -> None:
-        """No field names the payload: its first four bits do (RFC 4385 §2)."""
+        """RFC 3032. No field names the payload: its first four bits do (RFC 4385 §2)."""
         for at in range(start + 4, end, 4):
             if data[at - 2] & 1:  # The bottom of the label stack.
                 if data[at] >> 4 in (4, 6):
@@ -82,4 +101,4 @@ class Tunnels:
                 else:  # An Ethernet pseudowire (RFC 4448), with a control word or without.
                     self._ethernet(data, at if data[at] or data[at + 1 : at + 2] != b"\0" else at + 4, end)
                 return
-        raise DecodeError("MPLS label stack cut short")
+        raise CarriageError("MPLS label stack cut short")

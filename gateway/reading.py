@@ -8,7 +8,7 @@ from decoders.capture import SECOND_NS, CaptureParser, Frame
 from decoders.compression import Decompressor
 from decoders.context import Context
 from decoders.errors import CaptureError
-from decoders.stack import Stack
+from decoders.stack import CHECKED_LINK_TYPES, Stack
 from gateway.interpreting import emergency_prefixes
 from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
@@ -44,6 +44,7 @@ class CallReader:
             frames = self._parser.feed(piece)
             if not self._parser.may_add_interfaces:
                 self._check_link_types(self._parser)
+            self._stack.check_bytes.declared = self._parser.with_check_bytes
             yield from self.push(frames)
             self._parser.check()
 
@@ -61,13 +62,16 @@ class CallReader:
 
     def _begin_capture(self) -> None:
         self._decompressor = Decompressor()
-        self._parser = CaptureParser(strips_fcs=self.context.assumptions.check_bytes is None)
+        is_assumed = self.context.assumptions.link_type in CHECKED_LINK_TYPES
+        self._parser = CaptureParser(keeps_fcs=range(1 << 16) if is_assumed else CHECKED_LINK_TYPES)
+        self._stack.check_bytes.forget()
 
     def _check_link_types(self, parser: CaptureParser) -> None:
         assumed = self.context.assumptions.link_type
         link_types = parser.link_types if assumed is None else {assumed}
         if link_types and link_types.isdisjoint(self._stack.links):
             listed = ", ".join(map(str, sorted(link_types)[:8]))
+            self._summary.unread[f"link type {min(link_types)}"] += 1  # For a tap's alarm.
             raise CaptureError(f"unknown link type {listed}")
 
 

@@ -3,6 +3,7 @@
 from collections import Counter
 from dataclasses import dataclass
 
+from decoders import cuts
 from decoders.context import Tally
 from gateway.records import Call
 
@@ -35,10 +36,12 @@ class Summary(Tally):
         lines = []
         if self.cut_short:
             lines.append(f"the capture is cut short after frame {self.frames}")
+        if self.cut:
+            lines.append(f"frames that were not captured whole: {self.cut.describe(_REASONS_SHOWN)}")
         if self.malformed:
-            lines.append(f"malformed frames or chunks: {_by_reason(self.malformed)}")
+            lines.append(f"malformed frames or chunks: {self.malformed.describe(_REASONS_SHOWN)}")
         if self.unread:
-            lines.append(f"signalling in a form that is not read: {_by_reason(self.unread)}")
+            lines.append(f"signalling in a form that is not read: {self.unread.describe(_REASONS_SHOWN)}")
         return lines
 
     def account(self) -> list[str]:
@@ -58,6 +61,8 @@ class Summary(Tally):
     def _why_empty(self) -> str:
         if not self.frames:
             return "the capture has no frames"
+        if cuts.matters(self.cut):
+            return "its frames are cut short. Capture them whole, with no snap length (tcpdump -s 0)"
         if self.other_calls:
             return "none was to an emergency number. --all shows them; --access-number adds a number"
         if self.unread:

@@ -10,7 +10,7 @@ from fnmatch import fnmatchcase
 from hashlib import blake2b
 from pathlib import Path
 
-from decoders.capture import CaptureParser
+from decoders.capture import NO_PACKET, CaptureParser
 from decoders.errors import CaptureError
 from gateway.taps.events import BadFile
 from gateway.taps.tap import cause_of
@@ -46,7 +46,7 @@ class OpenFile:
         parser = CaptureParser()
         with contextlib.suppress(EOFError):
             while data := self.read(_HEAD_STEP_BYTES):
-                if frames := parser.feed(data):
+                if frames := [frame for frame in parser.feed(data) if frame[2] != NO_PACKET]:
                     time_ns, _, _, frame = frames[0]
                     self._head = os.pread(self._raw.fileno(), self._raw.tell(), 0)
                     self._content.seek(0)

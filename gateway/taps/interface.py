@@ -5,7 +5,7 @@ import select
 import socket
 from struct import Struct
 
-from decoders.capture import SECOND_NS, Frame
+from decoders.capture import SECOND_NS, Frame, cut_frame
 from gateway.rules import CallRules
 from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown
 
@@ -71,11 +71,13 @@ class InterfaceTap(Tap):
         buffer, stamp_bytes = self._buffer, socket.CMSG_SPACE(_TIMESPEC.size)
         with contextlib.suppress(BlockingIOError):
             for _ in range(_BATCH_FRAMES):
-                size, ((_, _, stamp),), _, (_, _, direction, hardware, _) = packets.recvmsg_into([buffer], stamp_bytes)
+                received = packets.recvmsg_into([buffer], stamp_bytes, socket.MSG_TRUNC)  # It gives the true size.
+                size, ((_, _, stamp),), _, (_, _, direction, hardware, _) = received
                 if hardware == _ARPHRD_LOOPBACK and direction == socket.PACKET_OUTGOING:
                     continue  # It is about to come in.
                 seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-                frames.append((seconds * SECOND_NS + nanoseconds, 0, link_type, bytes(buffer[:size])))
+                frame = (seconds * SECOND_NS + nanoseconds, 0, link_type, bytes(buffer[:size]))
+                frames.append(frame if size <= len(buffer) else cut_frame(*frame, size))
 
 
 def _packet_socket() -> socket.socket:

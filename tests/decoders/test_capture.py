@@ -65,14 +65,15 @@ GOOD_PCAPNG = section() + interface(1) + packet(0, 0, b"good")
 def test_damage_is_named_after_the_frames_before_it(good, bad, cause):
     parser = CaptureParser()
     assert [frame[3] for frame in parser.feed(good + bad)] == [b"good"]
-    with pytest.raises(CaptureError, match=f"^damaged at byte {len(good)}: {cause}$"):
+    with pytest.raises(CaptureError, match=f"^damaged at byte {len(good)}: {cause} \\(after frame 1\\)$"):
         parser.check()
 
 
 def test_a_declared_frame_check_sequence_is_taken_off():
     capture = pcap(2 << 28 | 1 << 26 | 1, [b"frameFCS!", b"ab"])
     assert [frame[2:] for frame in CaptureParser().feed(capture)] == [(1, b"frame"), (1, b"")]
-    assert CaptureParser(strips_fcs=False).feed(capture)[0][3] == b"frameFCS!"
+    two_octets = pcap(1 << 28 | 1 << 26 | 140, [b"unit??"])
+    assert [CaptureParser(keeps_fcs=kept).feed(two_octets)[0][3] for kept in ({1}, {140})] == [b"unit", b"unit??"]
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scapy.contrib.erspan import ERSPAN_II, ERSPAN_III, ERSPAN_PlatformSpecific
+from scapy.contrib.geneve import GENEVE, GeneveOptions
 from scapy.contrib.mpls import MPLS, EoMCW
 from scapy.layers.inet import IP, UDP, fragment
 from scapy.layers.inet6 import IPv6, IPv6ExtHdrFragment, fragment6
@@ -15,7 +16,7 @@ from scapy.layers.vxlan import VXLAN
 
 from decoders import ip_fragments, tunnels
 from tests.decoders.recorder import Recorder, over_sctp
-from tests.decoders.wire import ANM, ETHERNET, chunk, iam, interface, m3ua, mangled, mtp3, packet, sctp, section
+from tests.decoders.wire import ANM, ETHERNET, chunk, i_data, iam, interface, m3ua, mangled, mtp3, packet, sctp, section
 
 IAM = iam()
 SCTP = sctp(chunk(m3ua(IAM)))
@@ -37,6 +38,8 @@ def v6(**fields):
 V4, V6 = v4(proto=132) / SCTP, v6(nh=132) / SCTP
 INNER = bytes(ether() / Dot1Q(vlan=7) / V4)
 ERSPAN_3 = v4() / GRE(proto=0x22EB, seqnum_present=1)
+GENEVE_PORT = v4() / UDP(sport=50000, dport=6081)
+OPTION = GeneveOptions(classid=0x0108, type=0x81, data=bytes(8))
 WRAPPINGS = {
     "raw IPv4": (RAW_IP, V4),
     "raw IPv6": (RAW_IP, V6),
@@ -55,11 +58,19 @@ WRAPPINGS = {
     "ERSPAN III": (RAW_IP, ERSPAN_3 / ERSPAN_III() / INNER),
     "ERSPAN III with a subheader": (RAW_IP, ERSPAN_3 / ERSPAN_III(o=1) / ERSPAN_PlatformSpecific(platf_id=3) / INNER),
     "VXLAN": (RAW_IP, v4() / UDP(sport=50000, dport=4789) / VXLAN(flags=8, vni=5) / INNER),
+    "Geneve": (RAW_IP, GENEVE_PORT / GENEVE(proto=0x6558, vni=5) / INNER),
+    "Geneve with options and IP": (RAW_IP, GENEVE_PORT / GENEVE(proto=0x86DD, critical=1, options=[OPTION] * 2) / V6),
+    "VN-Tag": (ETHERNET, ether(type=0x8926) / (bytes.fromhex("80010002") + INNER[12:])),
+    "VN-Tag behind a VLAN, cooked": (113, bytes(14) + bytes.fromhex("8100 0007 8926 80010002 0800") + bytes(V4)),
+    "E-Tag": (ETHERNET, ether(type=0x893F) / (bytes.fromhex("000100020000") + INNER[12:])),
+    "multicast MPLS": (ETHERNET, ether(type=0x8848) / MPLS(s=1) / V4),
+    "SCTP I-DATA": (RAW_IP, v4(proto=132) / sctp(i_data(m3ua(IAM)))),
     "SCTP over UDP": (RAW_IP, v6() / UDP(sport=9899, dport=9899) / SCTP),
     "exported PDU": (252, b"\0\x0c\0\4mtp3" + bytes(4) + mtp3(IAM)),
 }
 ON_ODD_PORTS = {
     "VXLAN on any port": (RAW_IP, v4() / UDP(sport=1, dport=2) / (b"\x08\0\0\0\0\0\5\0" + INNER)),
+    "Geneve on any port": (RAW_IP, v4() / UDP(sport=1, dport=2) / GENEVE(proto=0x6558, options=[OPTION]) / INNER),
     "SCTP over UDP on any port": (RAW_IP, v4() / UDP(sport=1, dport=2) / SCTP),
 }
 FRAMES = {name: (link_type, bytes(frame)) for name, (link_type, frame) in (WRAPPINGS | ON_ODD_PORTS).items()}

@@ -69,7 +69,7 @@ def test_a_links_history_outweighs_one_crc():
     by_chance = checked(SETUP_FRAME)
     assert Recorder(LAPD, *[SETUP_FRAME] * 4, by_chance).contents[-1] == by_chance[4:]
     seen = Recorder(LAPD, *[checked(SETUP_FRAME)] * 4, SETUP_FRAME + b"??")
-    assert (seen.contents[-1], seen.tally.malformed) == (SETUP_FRAME[4:], {"wrong check bytes": 1})
+    assert (seen.contents, seen.tally.malformed) == ([SETUP_FRAME[4:]] * 4, {"wrong check bytes": 1})
 
 
 def test_check_bytes_can_be_assumed():

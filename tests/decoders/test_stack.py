@@ -105,6 +105,8 @@ def test_the_express_path_reads_what_the_layers_read(data):
     frames = [data.draw(mangled(plain, with_context)).ljust(14, b"\0") for _ in range(2)] + [plain, with_context]
     express = Recorder(ETHERNET, *frames)
     layered = Recorder(113, *(bytes(2) + frame for frame in frames))  # Linux cooked has no express path.
+    assert express.tally.cut.total() == layered.tally.cut.total()  # The reasons give the frames' sizes, which differ.
+    layered.tally.cut = express.tally.cut
     assert (express.messages, express.tally) == (layered.messages, layered.tally)
 
 

@@ -61,6 +61,12 @@ def chunk(content, tsn=1, flags=3, protocol=3):
     )
 
 
+def i_data(content, tsn=1, flags=3, stream=1, message=0, last_field=3):
+    """RFC 8260 §2.1. The last field is the payload protocol identifier in a first fragment, and otherwise the FSN."""
+    header = struct.pack(">BBHIH2xII", 64, flags, len(content) + 20, tsn, stream, message, last_field)
+    return header + content + bytes(-len(content) % 4)
+
+
 def sctp(*chunks, tag=7):
     return struct.pack(">HHII", 2905, 2905, tag, 0) + b"".join(chunks)
 

@@ -190,7 +190,7 @@ def test_a_cut_capture_gives_the_calls_before_the_cut_and_warnings():
     assert len(records(pcap(LAPD, [b"\x02", setup(), setup(reference=2)])[:-1], summary)) == 1
     assert summary.warnings() == [
         "the capture is cut short after frame 2",
-        "malformed frames or chunks: LAPD header cut short (1)",
+        "malformed frames or chunks: LAPD header cut short (1) in frame 1",
     ]
 
 
@@ -206,7 +206,7 @@ def test_an_unknown_link_type_is_an_error_only_if_there_is_no_other():
     with pytest.raises(CaptureError, match="unknown link type 147"):
         records(unknown)
     assert len(records(unknown + wire.interface(MTP3) + wire.packet(1, 2**64 - 1, mtp3(iam())), summary)) == 1
-    assert summary.warnings() == ["signalling in a form that is not read: link type 147 (1)"]
+    assert summary.warnings() == ["signalling in a form that is not read: link type 147 (1) in frame 1"]
 
 
 @settings(max_examples=500)
