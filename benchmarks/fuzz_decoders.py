@@ -1,7 +1,7 @@
 """fuzz_decoders.py [SECONDS [FOLDER...]]: a coverage-guided run (atheris) of everything that reads a capture.
 
 It fails if any error but CaptureError escapes, or if an input takes five seconds. The seeds are the starts of the
-captures in captures/ and in each FOLDER, and the frames of the carriage tests. Run it from the repository's root.
+captures in captures/ and in each FOLDER, and the frames of the decoders' tests. Run it from the repository's root.
 """
 
 import gzip
@@ -17,9 +17,18 @@ with atheris.instrument_imports(include=["decoders", "gateway"]):
     from decoders.errors import CaptureError
     from gateway.reading import read_records
     from gateway.rules import CallRules
-    from gateway.summary import Summary
+    from gateway.taps.tap import TapStatus
 
-from tests.decoders import test_carriage, test_links, test_sigtran, wire
+from tests.decoders import (
+    test_carriage,
+    test_check_bytes,
+    test_cuts,
+    test_frame_numbers,
+    test_links,
+    test_sigtran,
+    test_wrappers,
+    wire,
+)
 from tests.decoders.recorder import over_sctp
 
 SEED_BYTES = 1500
@@ -33,13 +42,29 @@ def seeds(folders: list[Path]) -> list[bytes]:
         *((wire.ETHERNET, [over_sctp(wire.chunk(message))]) for message in test_sigtran.MESSAGES.values()),
         (test_links.MTP2_WITH_PSEUDO_HEADER, [b"\0\1\0\0" + test_links.extended(wire.mtp3(wire.iam()))]),
         (test_links.LINUX_LAPD, [bytes(16) + test_links.checked(test_links.SETUP_FRAME)]),
+        *(
+            (wire.ETHERNET, [frame])
+            for frame in (test_wrappers.KNOWN | test_wrappers.UNKNOWN | test_wrappers.HEP).values()
+        ),
+        (wire.ETHERNET, [over_sctp(piece) for piece in test_wrappers.pieces(wire.m3ua(wire.iam()), 1)]),
     ]
-    return [*files, gzip.compress(files[0]), *(wire.pcap(*framing) for framing in framings)]
+    for link_type, prefix, idle, first in test_check_bytes.LINKS.values():
+        frames = test_links.checked(idle), test_links.checked(first()), test_check_bytes.misplaced(first, 2), first(3)
+        framings.append((link_type, [prefix + frame for frame in frames]))
+    cut = [
+        write(link_type, [frame], len(frame) - 9)
+        for link_type, frame in map(test_cuts.CALLS.__getitem__, ("express", "SIP over TCP", "MTP2", "LAPD"))
+        for write in test_cuts.WRITERS
+    ]
+    captures = [*files, *cut, test_frame_numbers.EVERY_BLOCK, gzip.compress(files[0])]
+    return [*captures, *(wire.pcap(*framing) for framing in framings)]
 
 
 def read(data: bytes) -> None:
+    status = TapStatus()  # With it, the directions are followed too.
     with suppress(CaptureError):
-        list(read_records(io.BytesIO(data), CallRules(), Summary(), all_calls=bool(len(data) % 2)))
+        list(read_records(io.BytesIO(data), CallRules(), status, all_calls=bool(len(data) % 2)))
+    status.warnings()
 
 
 def main(seconds: str = "90", *folders: str) -> None:

@@ -10,7 +10,7 @@ MAX_STREAMS = 1024
 _CALLS_RECALLED = 64
 
 # A test may send first messages alone. Any later message of a call answers one, or must be answered.
-_FIRST_WEIGHT, _LATER_WEIGHT = 1, 4
+_FIRST_WEIGHT, _LATER_WEIGHT = 1, 12
 _ISUP_WEIGHTS = {isup.IAM: _FIRST_WEIGHT} | dict.fromkeys(
     (isup.ACM, isup.CON, isup.ANM, isup.REL, isup.RLC), _LATER_WEIGHT
 )

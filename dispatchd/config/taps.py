@@ -60,6 +60,7 @@ class Tap(Section):
     pattern: Text = "*"
     max_age_s: Positive = 900
     silence_s: Positive = 300
+    ignore_unread: tuple[Text, ...] = ()
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:

@@ -9,7 +9,9 @@ from collections.abc import Callable, Generator
 from dataclasses import dataclass, field
 from threading import Event as Flag
 
+from decoders.directions import Directions
 from decoders.errors import CaptureError
+from decoders.stack import NOT_A_PACKET
 from gateway.reading import CallReader
 from gateway.rules import CallRules
 from gateway.summary import Summary
@@ -35,6 +37,7 @@ class TapDown(Exception):
 class TapStatus(Summary):
     """Counts since the start. The tap's thread writes them; other threads copy a counter before going through it."""
 
+    directions: Directions = field(default_factory=Directions)
     drops: Counter[str] = field(default_factory=Counter)
     """Input that was lost before it could be decoded, by reason."""
     problem: str | None = None
@@ -46,6 +49,11 @@ class TapStatus(Summary):
     silent_senders: tuple[str, ...] = ()
     shed: int = 0
     """Connections closed for want of room."""
+
+    @property
+    def packets(self) -> int:
+        """The frames that came from a link. A probe's own notes do not show that it hears anything."""
+        return self.frames - self.skipped[NOT_A_PACKET]
 
 
 class Tap(ABC):

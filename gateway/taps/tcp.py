@@ -82,10 +82,11 @@ class ConnectingTap(Tap):
     def _read_until_silent(self, connection: socket.socket) -> Steps:
         heard_at = now = time.monotonic()
         while now - heard_at < self._silence_s:
-            now, frames = time.monotonic(), self.status.frames  # Before the look, so that a wait of ours is no silence.
+            now = time.monotonic()  # Before the look, so that a wait of ours is no silence.
+            frames = self.status.packets
             if _readable([connection]):
                 yield from _receive(connection, self._stream)
-            if self.status.frames != frames:
+            if self.status.packets != frames:
                 heard_at = time.monotonic()
             yield None
         log.info("no frame from %s port %d for %g s: dialling again", *self._address, self._silence_s)
@@ -175,13 +176,13 @@ class ListeningTap(Tap):
         return True
 
     def _read(self, connection: socket.socket) -> Iterator[Call]:
-        (sender, stream), frames = self._senders[connection], self.status.frames
+        (sender, stream), frames = self._senders[connection], self.status.packets
         try:
             try:
                 yield from _receive(connection, stream)
                 sender.has_sent_bytes = True
             finally:
-                if self.status.frames != frames:
+                if self.status.packets != frames:
                     sender.heard_at, sender.has_sent_frames = time.monotonic(), True
         except (TapDown, CaptureError, OSError) as error:
             self._part_with(connection, cause_of(error), was_dead=isinstance(error, OSError))

@@ -11,6 +11,7 @@ from dispatchd.adapters.taps.aside import Aside
 from dispatchd.adapters.taps.aside_watch import AsideWatch
 from dispatchd.adapters.taps.committing import Committer
 from dispatchd.adapters.taps.lateness import Lateness
+from dispatchd.adapters.taps.one_way import OneWayWatch
 from dispatchd.adapters.taps.sources import Source, open_folder, open_stream
 from dispatchd.adapters.taps.spool import Entry, Spool
 from dispatchd.adapters.taps.tap_alarms import Watch
@@ -36,6 +37,7 @@ class TapService(Service):
         self._aside = Aside(node.site.spool)
         self._aside_watch = AsideWatch(node, self._aside)
         self._watches: dict[str, Watch] = {}
+        self._one_way = OneWayWatch()
         self._lateness = Lateness(node.site.config, node.alarms)
         self._metrics = TapMetrics(node.metrics, self._sources, self._spool, self._aside)
         self._committer: Committer | None = None
@@ -80,8 +82,9 @@ class TapService(Service):
             log.warning("stopping with %d changes of calls in the spool; the next run commits them", left)
 
     def _start(self, name: str, source: Source) -> None:
-        self._sources[name], silence_s = source, self.node.site.config.taps[name].silence_s
-        self._watches[name] = Watch(source.label, source.tap.status, silence_s, time.monotonic())
+        self._sources[name], settings, status = source, self.node.site.config.taps[name], source.tap.status
+        self._watches[name] = Watch(source.label, status, settings.silence_s, time.monotonic(), settings.ignore_unread)
+        self._one_way.add(name, status, settings.silence_s, comes_in_bursts=bool(settings.folder))
         reading = partial(source.tap.run, partial(self._spool.put, name), self._stopping)
         self._threads.append(threading.Thread(target=reading, name=f"tap {name}", daemon=True))
         self._threads[-1].start()
@@ -105,8 +108,9 @@ class TapService(Service):
 
     async def _keep_alarms(self) -> None:
         alarms, config, spool = self.node.alarms, self.node.site.config, self._spool
+        one_way = self._one_way.look(time.monotonic())
         for name, watch in {} if self._stopping.is_set() else self._watches.items():
-            for kind, text in watch.conditions(time.monotonic()).items():
+            for kind, text in watch.conditions(time.monotonic(), one_way[name]).items():
                 alarms.set(kind, config.on_node(name), text, stops_calls=kind == "tap_down")
         problem = "it is full, and the taps have stopped reading" if spool.is_full else spool.disk_problem
         alarms.set("spool", config.on_node("spool"), problem, stops_calls=spool.is_full)

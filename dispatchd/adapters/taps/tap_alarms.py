@@ -1,7 +1,9 @@
 """The alarms that follow a tap's state, and clear by themselves."""
 
 import math
+from collections.abc import Collection
 
+from dispatchd.adapters.taps.blindness import Blindness
 from gateway.taps.tap import TapStatus
 
 _DROPS_MATTER_S = 60
@@ -13,7 +15,10 @@ Conditions = dict[str, str | None]
 
 
 class Watch:
-    def __init__(self, source: str, status: TapStatus, silence_s: float, now: float) -> None:
+    def __init__(
+        self, source: str, status: TapStatus, silence_s: float, now: float, ignored: Collection[str] = ()
+    ) -> None:
+        self._blindness = Blindness(status, silence_s, ignored)
         self._source, self._status, self._silence_s = source, status, silence_s
         self._frames, self._heard_at = 0, now
         self._drops: dict[str, int] = {}
@@ -21,9 +26,10 @@ class Watch:
         self._steps = self._shed = 0
         self._moved_at = self._looked_at = now
 
-    def conditions(self, now: float) -> Conditions:
+    def conditions(self, now: float, one_way: str | None = None) -> Conditions:
+        """`one_way` names the directions that it hears alone, which only all taps together can tell."""
         status = self._status
-        frames, drops, problem = status.frames, dict(status.drops), self._hang(now) or status.problem
+        frames, drops, problem = status.packets, dict(status.drops), self._hang(now) or status.problem
         if frames != self._frames or status.is_handing_over:  # It reads nothing while the spool is full.
             self._frames, self._heard_at = frames, now
         if drops != self._drops:
@@ -31,10 +37,14 @@ class Watch:
         if status.shed != self._shed:
             self._shed, self._shed_at = status.shed, now
         is_dropping, is_shedding = now - self._dropped_at < _DROPS_MATTER_S, now - self._shed_at < _DROPS_MATTER_S
+        unreadable, cut = self._blindness.look(now)
         return {
             "tap_down": problem and f"{self._source}: {problem}",
             "tap_silent": None if problem else self._silence(now),
             "tap_dropping": f"{self._source}: input lost: {', '.join(drops)}" if is_dropping else None,
+            "tap_unreadable": unreadable and f"{self._source}: calls may be missed, as it cannot read: {unreadable}",
+            "tap_frames_cut": cut and f"{self._source}: frames are cut, so calls or positions may be missed: {cut}",
+            "tap_one_way": one_way and f"{self._source}: it sees one direction, and no tap the other: {one_way}",
             "listener_full": f"{self._source}: it is shedding connections: too many senders" if is_shedding else None,
         }
 

@@ -3,10 +3,13 @@ import shutil
 import signal
 import socket
 import subprocess
+import threading
 from pathlib import Path
 
 import pytest
 
+from gateway.rules import CallRules
+from gateway.taps import interface as interface_taps
 from tests.adapters.taps.support import alarm, await_alarm, expect, iam, query
 from tests.decoders import wire
 from tests.support import Daemon, eventually
@@ -78,3 +81,21 @@ def test_loopback_gives_each_call_once_with_the_kernels_time_and_drops(site, own
 def test_the_missing_capability_is_named(site, own_network):
     with Daemon(site.folder, "taps.a.interface=lo", before=["setpriv", "--bounding-set=-net_raw"]):
         await_alarm(site, "tap_down", "CAP_NET_RAW")
+
+
+def test_frames_that_a_mirror_has_sliced_are_an_alarm(site, own_network):
+    with Daemon(site.folder, "taps.a.interface=lo", before=()):
+        eventually(lambda: send("lo", frame(1)[:70]) or alarm(site, "tap_frames_cut"), 20)
+        await_alarm(site, "tap_frames_cut", "sliced before the capture to 70 bytes")
+
+
+def test_a_frame_too_long_for_the_buffer_is_counted_as_cut(own_network, monkeypatch):
+    monkeypatch.setattr(interface_taps, "_MAX_FRAME_BYTES", 96)
+    tap, stopping = interface_taps.InterfaceTap(CallRules(), "lo", promiscuous=False), threading.Event()
+    (thread := threading.Thread(target=tap.run, args=(print, stopping))).start()
+    try:
+        eventually(lambda: send("lo", frame(1)) or tap.status.cut)
+    finally:
+        stopping.set()
+        thread.join()
+    assert list(tap.status.cut) == ["snap length of 96 bytes"]
