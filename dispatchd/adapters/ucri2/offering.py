@@ -112,6 +112,9 @@ async def take_answer(change: Change, handover: Handover, answer: Answer) -> Non
     if not answer.is_accepted:
         if incident.closed_at:
             return
+        if holder := await _other_holder(change, handover):
+            await alarm(change, handover, "rejected", f"the peer rejected it, and it stays with {holder}")
+            return
         await alarm(change, handover, "rejected", "the peer rejected it, and it is still ours")
         if handover.state == "accepted":
             await amend(change, incident, Event.CUSTODY_CHANGED, custody="ours")
@@ -130,6 +133,9 @@ async def take_completion(change: Change, handover: Handover, completion: Comple
     incident = await get_incident(change.connection, handover.incident_id)
     if incident.closed_at:
         return
+    if holder := await _other_holder(change, handover):  # Closing would call that peer's crew off.
+        await alarm(change, handover, "completed", f"the peer has closed it, but it stays with {holder}")
+        return
     if handover.state != "accepted":
         await alarm(
             change, handover, "completed", "the peer has closed it without having accepted it; it is still ours"
@@ -143,6 +149,12 @@ async def take_completion(change: Change, handover: Handover, completion: Comple
         await alarm(change, handover, "aborted", "the peer has aborted it, which closes it here too")
     closing = Closing(reason=f"{'aborted' if completion.is_aborted else 'completed'} by {handover.peer}")
     await close(change, incident, "cancelled" if completion.is_aborted else "finished", closing)
+
+
+async def _other_holder(change: Change, handover: Handover) -> str | None:
+    """A late acceptance can leave two peers with one incident."""
+    others = [each for each in await handovers_of(change.connection, handover.incident_id) if each.id != handover.id]
+    return next((each.peer for each in others if (each.direction, each.state) == ("out", "accepted")), None)
 
 
 async def take_failure(change: Change, message: outbox.Outgoing, cause: str) -> None:

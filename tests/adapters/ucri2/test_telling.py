@@ -225,3 +225,20 @@ async def test_a_peers_cancellation_is_critical_and_closes_nothing(exchange):
     await exchange.hear(EAST, "notification", {"sharedIncidentId": SHARED, "notifications": said})
     assert "the cancellation" in (await exchange.alarms())["handover_changed"]
     assert (await exchange.get(1))["status"] == "open"
+
+
+@pytest.mark.parametrize(("withdrawal", "kind"), [("aborted", "completed"), ("rejected", "rejected")])
+async def test_when_one_of_two_peers_that_accepted_stands_down_the_other_goes_on(exchange, withdrawal, kind):
+    await exchange.hand_over()
+    exchange.room.clock.advance(hours=1)
+    await notice_silence(exchange.room)
+    await exchange.post("1/handovers", peer=NORTH)
+    await exchange.read_by(NORTH)
+    for peer in NORTH, EAST:
+        await exchange.answer("accepted", peer)
+    await exchange.answer(withdrawal, EAST)
+    incident = await exchange.get(1)
+    assert (incident["closed_at"], incident["custody"], await exchange.read_by(NORTH)) == (None, "handed_over", [])
+    assert f"stays with {NORTH}" in (await exchange.alarms())[f"handover_{kind}"]
+    await exchange.answer("completed_sucessfully", NORTH)
+    assert (await exchange.get(1))["status"] == "finished"
