@@ -60,6 +60,8 @@ def _merge_place(result: Merge, incident: Incident, corrected: Collection[str], 
     result.values |= values
     if has_other_address and incident.location and not new.location:
         result.conflicts.append("it gives a new address with no position, so the old position may be wrong")
+    if has_other_position and incident.location and new.address.is_empty and not incident.address.is_empty:
+        result.conflicts.append("it gives a new position with no address, so the old address may be wrong")
 
 
 def _merge_triage(

@@ -178,3 +178,11 @@ async def test_news_is_passed_on_to_the_peer_that_it_was_handed_on_to(exchange):
     await exchange.answer("aborted", NORTH)
     assert [data["status"] for _, data in await exchange.read_by(EAST)] == ["aborted"]
     assert await exchange.read_by(NORTH) == []
+
+
+@pytest.mark.parametrize(("metres", "is_in_doubt"), [(2000, True), (10, False)])
+async def test_a_new_position_with_no_address_puts_the_old_one_in_doubt(exchange, metres, is_in_doubt):
+    await exchange.take_over(address={"street": "Rua Um"})
+    await exchange.hear(EAST, "incident", an_offer(metres))
+    assert await latitude(exchange) == north_by(metres)["latitude"]
+    assert ("old address may be wrong" in (await exchange.alarms()).get("handover_conflict", "")) == is_in_doubt
