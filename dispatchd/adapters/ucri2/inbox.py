@@ -7,6 +7,7 @@ from dispatchd.adapters.ucri2 import offering, outbox, repeats, taking
 from dispatchd.adapters.ucri2.handovers import Direction, Handover, find_handover
 from dispatchd.adapters.ucri2.incoming import read_message
 from dispatchd.adapters.ucri2.messages import Answer, Completion, Offer, Payload, Receipt, Remarks, Unprocessable
+from dispatchd.adapters.ucri2.telling import LISTENING
 from dispatchd.adapters.ucri2.transport import Broker, Received
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
@@ -132,7 +133,8 @@ async def _shared(
     change: Change, peer: str, message: Answer | Completion | Remarks, *directions: Direction
 ) -> Handover:
     """Only the peer that an incident is shared with may speak of it."""
-    for direction in directions:
-        if handover := await find_handover(change.connection, direction, peer, message.shared_id):
-            return handover
-    raise Unprocessable(f"no incident {message.shared_id} is shared with {peer}")
+    found = [await find_handover(change.connection, each, peer, message.shared_id) for each in directions]
+    if not (handovers := [each for each in found if each]):
+        raise Unprocessable(f"no incident {message.shared_id} is shared with {peer}")
+    # An incident that is offered back keeps its id, so it may be shared both ways.
+    return min(handovers, key=lambda each: each.state not in LISTENING)

@@ -242,3 +242,12 @@ async def test_when_one_of_two_peers_that_accepted_stands_down_the_other_goes_on
     assert f"stays with {NORTH}" in (await exchange.alarms())[f"handover_{kind}"]
     await exchange.answer("completed_sucessfully", NORTH)
     assert (await exchange.get(1))["status"] == "finished"
+
+
+async def test_a_remark_reaches_the_incident_in_hand_and_not_its_rejected_return(exchange):
+    shared = (await exchange.hand_over("accepted"))["sharedIncidentId"]
+    await exchange.hear(EAST, "incident", an_offer(sharedIncidentId=shared))
+    await exchange.post("2/reject", cause="It is yours")
+    remark = {"timestamp": THEN, "message": "CANCELLED", "category": "cancelled"}
+    await exchange.hear(EAST, "notification", {"sharedIncidentId": shared, "notifications": [remark]})
+    assert (await exchange.alarms())["handover_changed"].startswith("incident 1,")
