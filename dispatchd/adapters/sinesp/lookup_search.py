@@ -47,8 +47,6 @@ class Search:
             return None
         incident = await get_incident(self.view.connection, incident_id)
         was_no_emergency = incident.closing and incident.closing.classification
-        return (
-            incident
-            if self.covers(owner_of(self.view.config.organisation, incident)) and not was_no_emergency
-            else None
-        )
+        if was_no_emergency or incident.custody == "offered":
+            return None
+        return incident if self.covers(owner_of(self.view.config.organisation, incident)) else None

@@ -32,7 +32,7 @@ SELECT document, centre, up_to_date, told FROM published_incidents WHERE inciden
 """
 _RELATIVES = """
 SELECT uuid::text, coalesce(owner->>'centre', '') FROM incidents
-WHERE id = ANY(%s) AND closing->>'classification' IS NULL
+WHERE id = ANY(%s) AND closing->>'classification' IS NULL AND custody <> 'offered'
 """
 _OUT_OF_STEP = f"""
 UPDATE published_incidents SET up_to_date = array_remove(up_to_date, %(queue)s::bigint)
@@ -119,7 +119,7 @@ async def _publish_incident(change: Change, recipients: list[Recipient], inciden
     # To one that has never had it, it is new. One that has missed changes gets all of it.
     await queue_whole(change, [each for each in concerned if each not in following], last.told, document | history)
     was_no_emergency = incident.closing and incident.closing.classification
-    return _relatives_of(incident) if centre != last.centre or was_no_emergency else []
+    return _relatives_of(incident) if centre != last.centre or was_no_emergency or not last.document else []
 
 
 def _alike(recipients: list[Recipient], *documents: Document) -> list[list[Recipient]]:

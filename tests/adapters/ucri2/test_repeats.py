@@ -2,8 +2,9 @@
 
 import pytest
 
+from dispatchd.adapters.sinesp.lookup_search import Search
 from tests.adapters.ucri2.exchange import EARLIER, EAST, LATER, NORTH, SHARED, THEN, an_offer, north_by, schemas, told
-from tests.support import queued
+from tests.support import body, queued
 
 pytestmark = pytest.mark.anyio
 
@@ -186,3 +187,20 @@ async def test_a_new_position_with_no_address_puts_the_old_one_in_doubt(exchange
     await exchange.hear(EAST, "incident", an_offer(metres))
     assert await latitude(exchange) == north_by(metres)["latitude"]
     assert ("old address may be wrong" in (await exchange.alarms()).get("handover_conflict", "")) == is_in_doubt
+
+
+async def test_until_it_is_accepted_no_look_up_finds_it_and_no_packet_refers_to_it(exchange):
+    await exchange.open()
+    await exchange.hear(EAST, "incident", an_offer(5000))
+    body(await exchange.api.put("/incidents/2/principal", json={"incident_id": 1, "relation": "linked"}))
+    offered = await exchange.get(2)
+
+    async def shown():
+        async with exchange.room.view() as view:
+            found = await Search(view, lambda owner: True).principal(offered["protocol"], "MAIN")
+        links = [each["incidente"].get("listaVinculados") for each in await queued(exchange.room)]
+        return bool(found), any(links)
+
+    assert await shown() == (False, False)
+    await exchange.post("2/accept")
+    assert await shown() == (True, True)
