@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic_core import to_json
 
+from dispatchd.adapters.sinesp.differences import alteration
 from dispatchd.adapters.sinesp.documents import Document
 from dispatchd.adapters.sinesp.zone_codes import is_brazilian
 
@@ -37,7 +38,7 @@ _HOLDING_TIMES = ("incidente", "ocorrencia", "listaDespachos", "status", "listaH
 
 def render(zone: ZoneInfo, body: str, dialect: str) -> str:
     """`zone` is the site's."""
-    if dialect != "flat" and not _STORED_FLAT.search(body):
+    if dialect != "flat" and not _STORED_FLAT.search(body) and '"camposRemovidos":' not in body:
         return body
     packet = as_specified(body)
     if dialect == "flat":
@@ -55,6 +56,8 @@ def as_specified(body: str) -> Document:
             incident[name] = [{_LISTS_OF_STRINGS[name]: item} for item in incident[name]]
         for dispatch in incident.get("listaDespachos", ()):
             dispatch |= {"status": [dispatch["status"]], "equipe": [dispatch["equipe"]]}
+    if cleared := packet.get("extensoes", {}).get("camposRemovidos"):  # Release 0.1.0 only named an emptied list.
+        packet |= alteration(packet["incidente"], cleared)
     return packet
 
 

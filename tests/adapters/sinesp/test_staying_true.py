@@ -208,3 +208,12 @@ def test_a_live_consumer_is_moved_on_by_a_skip_and_a_new_dialect_and_its_mistake
         assert alarm["text"] == "consumer sample sent 'ACK #', which answers nothing"
     log = json_lines(dispatchd("consumer", "log", "sample", "--format", "jsonl", *at).stdout)
     assert [each["packet"] for each in log if each["skipped_at"] and not each["acknowledged_at"]] == [1]
+
+
+@pytest.mark.parametrize("dialect", ["specification", "flat"])
+def test_a_list_that_the_last_release_queued_only_by_name_is_sent_empty(dialect):
+    cleared = {"camposRemovidos": ["abandonado", "listaArmasObjetos", "narrativa"]}
+    stored = {"idPacote": 7, "tipoPacote": "ALTERACAO", "incidente": {"uuid": "u"}, "extensoes": cleared}
+    sent = render(zone := ZoneInfo("America/Recife"), json.dumps(stored), dialect)
+    assert json.loads(sent) == stored | {"incidente": {"uuid": "u", "listaArmasObjetos": [], "abandonado": False}}
+    assert render(zone, sent, dialect) == sent
