@@ -9,6 +9,7 @@ from dispatchd.adapters.sinesp.documents import Document
 from dispatchd.adapters.sinesp.publishing import document_to_publish
 from dispatchd.base.errors import Refused
 from dispatchd.base.store.database import fetch_value
+from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.owners import owner_of
 from dispatchd.room.incidents.queries import get_incident
@@ -48,11 +49,16 @@ async def _make_up_for(change: Change, consumer: Consumer, incident_id: int, ski
     connection, uuid, is_known = change.connection, skipped["incidente"]["uuid"], skipped["tipoPacote"] == "ALTERACAO"
     rows = await (await connection.execute(_MENTIONING, [consumer.queue_id, uuid])).fetchall()
     packets = (as_specified(body) for _, body in rows)
+    incident = await get_incident(connection, incident_id)
+    is_theirs = consumer.takes(owner_of(change.config.organisation, incident).centre)
     if not (later := [each for each in packets if each.get("incidente", {}).get("uuid") == uuid]):
         await connection.execute(_OUT_OF_STEP, {"queue": consumer.queue_id, "id": incident_id, "is_known": is_known})
+        if incident.closed_at or not is_theirs:
+            end = f"is {incident.status}" if is_theirs else "has left its centres"
+            text = f"incident {incident_id} {end}, and its last packet was skipped; tell the owners of {consumer.name}"
+            await raise_alarm(connection, "consumer_uninformed", f"{consumer.name} {incident_id}", text)
         return
-    incident = await get_incident(connection, incident_id)
-    if consumer.takes(owner_of(change.config.organisation, incident).centre):
+    if is_theirs:
         mended = _as_of_now(later, as_seen_by(consumer.takes, await document_to_publish(change, incident)), is_known)
     else:  # It has left the consumer's centres, which may learn no more of it than was queued.
         mended = [_merged(skipped, later[0])]

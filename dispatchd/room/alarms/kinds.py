@@ -62,6 +62,7 @@ KINDS = {
     "consumer_queue_full": Kind("warning"),
     "consumer_orphaned": Kind("critical"),
     "consumer_mistake": Kind("warning", is_event=True),
+    "consumer_uninformed": Kind("warning", is_event=True),
     "consumer_restored": Kind("warning", is_event=True),
     "bd112l_load_failed": Kind("warning"),
     "carrier_silent": Kind("notice"),

@@ -217,3 +217,13 @@ def test_a_list_that_the_last_release_queued_only_by_name_is_sent_empty(dialect)
     sent = render(zone := ZoneInfo("America/Recife"), json.dumps(stored), dialect)
     assert json.loads(sent) == stored | {"incidente": {"uuid": "u", "listaArmasObjetos": [], "abandonado": False}}
     assert render(zone, sent, dialect) == sent
+
+
+async def test_skipping_the_last_word_on_an_incident_is_alarmed(api, room):
+    body(await api.post("/incidents", json=BRIEF))
+    body(await api.post("/incidents/1/cancel", json={"reason": "The caller rang back"}))
+    for packet in await queued(room):
+        assert not await rows(room, "SELECT text FROM alarms WHERE kind = 'consumer_uninformed'")
+        body(await api.post(f"/consumers/sample/packets/{packet['idPacote']}/skip", json={"reason": "It chokes"}))
+    [(text,)] = await rows(room, "SELECT text FROM alarms WHERE kind = 'consumer_uninformed'")
+    assert text.startswith("incident 1 is cancelled")
