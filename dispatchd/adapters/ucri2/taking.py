@@ -22,6 +22,7 @@ from dispatchd.room.alarms.board import clear_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch.progress import close
 from dispatchd.room.incidents.changes import amend, open_incident, record
+from dispatchd.room.incidents.owners import owner_for
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Closing, Event, Incident
 
@@ -69,7 +70,11 @@ async def accept(change: Change, incident_id: int) -> None:
     handover = await _awaiting_answer(change, incident_id)
     await answer(change, handover, Answer(handover.shared_id, True, None))
     incident = await get_incident(change.connection, incident_id)
-    await amend(change, incident, Event.CUSTODY_CHANGED, custody="ours", waiting_reason=None, operator=change.operator)
+    values: dict[str, object] = {"custody": "ours", "waiting_reason": None, "operator": change.operator}
+    organisation = change.config.organisation
+    if not incident.owner and incident.region in (None, *organisation.regions):  # Release 0.1.0 took the offer.
+        values["owner"] = owner_for(organisation, incident.region)
+    await amend(change, incident, Event.CUSTODY_CHANGED, **values)
 
 
 async def reject(change: Change, incident_id: int, cause: str) -> None:

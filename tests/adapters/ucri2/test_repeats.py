@@ -4,7 +4,7 @@ import pytest
 
 from dispatchd.adapters.sinesp.lookup_search import Search
 from tests.adapters.ucri2.exchange import EARLIER, EAST, LATER, NORTH, SHARED, THEN, an_offer, north_by, schemas, told
-from tests.support import body, queued
+from tests.support import body, queued, rows
 
 pytestmark = pytest.mark.anyio
 
@@ -204,3 +204,10 @@ async def test_until_it_is_accepted_no_look_up_finds_it_and_no_packet_refers_to_
     assert await shown() == (False, False)
     await exchange.post("2/accept")
     assert await shown() == (True, True)
+
+
+async def test_an_offer_that_the_last_release_took_gets_its_owner_when_it_is_accepted(exchange):
+    await exchange.hear(EAST, "incident", an_offer())
+    await rows(exchange.room, "UPDATE incidents SET owner = NULL")
+    await exchange.post("1/accept")
+    assert (await exchange.get(1))["owner"]["centre"] == "MAIN"
