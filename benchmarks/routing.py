@@ -1,6 +1,6 @@
-"""Travel times to an incident, beside scipy's Dijkstra on the uncontracted graph.
+"""Travel times to an incident, beside scipy's Dijkstra on a graph of every segment, and on a real map of every turn.
 
-python benchmarks/routing.py FILE.osm.pbf     all of 50 units on that map
+python benchmarks/routing.py FILE.osm.pbf     all of 200 units on that map
 python benchmarks/routing.py --generated      the best five of 500 on a million junctions
 """
 
@@ -22,17 +22,19 @@ import psycopg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from benchmarks.turn_graph import TurnGraph
 from dispatchd.base.store.embedded import embedded_server
 from dispatchd.base.store.migrate import migrate
 from dispatchd.base.store.pool import Pool
 from dispatchd.config.roads import Roads
-from dispatchd.room.routing.map_building import Ways, build_map
+from dispatchd.room.routing.map_building import build_map
 from dispatchd.room.routing.map_network import MapNetwork
 from dispatchd.room.routing.osm import read_ways
 from dispatchd.room.routing.places import Point
-from dispatchd.room.routing.road_map import Array, RoadMap
+from dispatchd.room.routing.road_map import Array, Kind, RoadMap
 from dispatchd.room.routing.router import Router, store_map
 from dispatchd.room.routing.surveys import Want
+from dispatchd.room.routing.ways import Ways
 
 SIDE = 1010
 TOLERANCE_MS = 50  # Each road's time is rounded to a millisecond; scipy's segments are not.
@@ -73,6 +75,28 @@ def uncontracted(ways: Ways, road_map: RoadMap) -> tuple[csr_array, Array]:
     return csr_array((times[kept], (heads[kept], tails[kept])), shape=(nodes.max() + 1,) * 2), nodes
 
 
+def turn_expanded(ways: Ways, road_map: RoadMap) -> tuple[csr_array, Array, Array]:
+    """The reversed graph of every turn, and the nodes in it for leaving and for reaching each point."""
+    is_minor = (road_map.kinds & Kind.LAST_STRETCH)[road_of_points(road_map)]
+    turns, nodes = TurnGraph(ways, set(np.flatnonzero(is_minor).tolist())), np.unique(ways.node_ids)
+    numbers: dict[Any, int] = {(role, node): 2 * at + role for at, node in enumerate(nodes.tolist()) for role in (0, 1)}
+    edges: dict[tuple[int, int], float] = {}
+    waiting = [((0, node), state, state.segment.ms) for node in nodes.tolist() for state in turns.starts(node)]
+    while waiting:
+        before, state, time = waiting.pop()
+        if state not in numbers:
+            numbers[state] = len(numbers)
+            edges[numbers[1, state.segment.end], numbers[state]] = 1e-9
+            waiting += [(state, *turn) for turn in turns.turns(state)]
+        edges[numbers[state], numbers[before]] = time + 1e-9
+    leaving = 2 * nodes.searchsorted(ways.node_ids)
+    return csr_array(([*edges.values()], np.array([*edges]).T), shape=(len(numbers),) * 2), leaving, leaving + 1
+
+
+def road_of_points(road_map: RoadMap) -> Array:
+    return road_map.first_points.searchsorted(np.arange(len(road_map.latitudes)), "right") - 1
+
+
 def timed(costs: list[float], function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
     start = time.process_time()
     result = function(*arguments, **options)
@@ -85,20 +109,26 @@ def peak_mb() -> int:
 
 
 def compare(file: Path | None, conninfo: str) -> list[Query]:
-    units, best, incidents = (50, None, 200) if file else (500, 5, 30)
+    units, best, incidents = (200, None, 200) if file else (500, 5, 30)
     ways = read_ways(file)[0] if file else generated_ways()
     road_map = build_map(ways, {})
     print(f"{road_map.junctions:,} junctions, {road_map.roads:,} roads; peak memory of the import {peak_mb()} MB")
     asyncio.run(store(conninfo, road_map))
-    graph, nodes = uncontracted(ways, road_map)
+    # The generated map has no restrictions and no tracks, so turns make no difference there.
+    graph, leaving, reaching = (
+        turn_expanded(ways, road_map) if file else (*(plain := uncontracted(ways, road_map)), plain[1])
+    )
     network = MapNetwork(road_map, Roads())
-    chosen = np.random.default_rng(2).choice(np.unique(road_map.cell_segments), units + incidents, replace=False)
+    joinable = np.unique(road_map.cell_segments)
+    joinable = joinable[road_map.kinds[road_of_points(road_map)[joinable]] == 0]  # Others may give way to a street.
+    joinable = joinable[np.unique(np.asarray(ways.node_ids)[joinable], return_index=True)[1]]
+    chosen = np.random.default_rng(2).choice(joinable, units + incidents, replace=False)
     points = [Point(ways.latitudes[point], ways.longitudes[point]) for point in chosen]
     origins, ends = points[:units], points[units:]
     network.routes_to(origins[0], origins, best=best)  # The units are snapped once, as in the daemon.
     theirs, ours, whole = list[float](), list[float](), list[float]()
-    for node, end in zip(nodes[chosen[units:]], ends, strict=True):
-        expected = timed(theirs, dijkstra, graph, indices=node)[nodes[chosen[:units]]]
+    for node, end in zip(reaching[chosen[units:]], ends, strict=True):
+        expected = timed(theirs, dijkstra, graph, indices=node)[leaving[chosen[:units]]]
         found = timed(ours, network.search, end, origins, [Want(range(units), best)] if best else None).times
         timed(whole, network.routes_to, end, origins, best=best)
         wanted = np.sort(expected[np.isfinite(expected)])[:best]

@@ -53,7 +53,7 @@ async def find_route(origin: Annotated[Line, Query(alias="from")], to: Annotated
         start, end = await _covered_place(view, "from", origin), await _covered_place(view, "to", to)
         [route] = await view.router.routes_to(view.connection, end, [start])
     if route is None:
-        raise NotFound(f"there is no way from {origin} to {to}")
+        raise NotFound(f"there is no way from {origin} to {to}: they are on separate networks, or a road is closed")
     return route
 
 

@@ -9,6 +9,7 @@ from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
 from dispatchd.cli.site_access import alter, in_room, look, site_option, terminal_author
+from dispatchd.config.roads import Roads
 from dispatchd.room.control import View
 from dispatchd.room.roads import closure_orders
 from dispatchd.room.roads.importing import ImportedRoads, import_network
@@ -19,6 +20,21 @@ from dispatchd.site.layout import Site
 
 _MOST_PLACES = 1000
 _COLUMNS = ("from", "to", "km", "minutes")
+_RULES = {
+    "turn restrictions": "turn restrictions applied",
+    "restrictions for others": "restrictions that are conditional, or not for us",
+    "restrictions off our roads": "restrictions on turns that cannot be driven anyway",
+    "broken restrictions": "restrictions that are broken or leave the extract, skipped",
+    "height": "ways and nodes too low for the vehicle",
+    "width": "ways and nodes too narrow",
+    "weight": "ways and nodes with too low a weight limit",
+    "barriers": "barriers that cut a road",
+    "impassable": "impassable ways",
+    "no access": "ways that forbid us",
+    "bus roads": "bus roads, driven",
+    "tracks": "tracks, driven only as a first or last stretch",
+    "cut-off networks": "small networks that no road or path leads to",
+}
 
 
 @click.group()
@@ -33,12 +49,14 @@ def import_(files: tuple[Path, ...], folder: Path) -> None:
     """Replace the network: from one OpenStreetMap file, or from a neighbourhoods file and a streets file."""
     if len(files) > 2 or (len(files) == 1 and files[0].suffix.lower() == ".csv"):
         raise Failure("give one OpenStreetMap file, or two CSV files: the neighbourhoods and the streets")
-    Site.load(folder)  # A wrong folder is found before a long read.
-    imported = _import_map(files[0], folder) if len(files) == 1 else _import_city(files, folder)
+    settings = Site.load(folder).config.roads  # A wrong folder is found before a long read.
+    imported = _import_map(files[0], folder, settings) if len(files) == 1 else _import_city(files, folder)
     for warning in imported.warnings:
         _warn(warning)
     nodes = "junctions" if len(files) == 1 else "neighbourhoods"
     click.echo(f"Imported {imported.junctions:,} {nodes} and {imported.roads:,} roads.")
+    for rule, words in _RULES.items() if len(files) == 1 else ():
+        click.echo(f"{imported.rules.get(rule, 0):>9,}  {words}")
     if imported.uncovered_units:
         click.echo("The new network does not cover the bases of these units:")
         print_table(["unit", "base"], imported.uncovered_units.items())
@@ -50,11 +68,11 @@ def _import_city(files: tuple[Path, ...], folder: Path) -> ImportedRoads:
     return in_room(folder, lambda room: import_network(room, terminal_author(), city, source, warnings))
 
 
-def _import_map(file: Path, folder: Path) -> ImportedRoads:
+def _import_map(file: Path, folder: Path, settings: Roads) -> ImportedRoads:
     from dispatchd.room.routing.osm import read_map  # Only a map needs numpy and osmium.
 
     with Console(stderr=True, quiet=not sys.stderr.isatty()).status("Reading the map") as status:
-        road_map = read_map(file, lambda ways: status.update(f"Reading the map: {ways:,} ways"))
+        road_map = read_map(file, lambda ways: status.update(f"Reading the map: {ways:,} ways"), settings)
         status.update("Storing the map")
         return in_room(folder, lambda room: import_network(room, terminal_author(), road_map, printable(file.name)))
 
@@ -87,6 +105,9 @@ async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[
     for end, destination in places.items():
         routes = await view.router.routes_to(view.connection, destination, list(places.values()))
         found |= {(start, end): (way.km, way.minutes) for start, way in zip(places, routes, strict=True) if way}
+    for text in places:
+        if len(places) > 1 and not any((other, text) in found for other in places if other != text):
+            _warn(f"no road leads to {text} from the other places: it is on a network of its own, or behind a closure")
     return found
 
 

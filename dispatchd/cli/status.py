@@ -23,8 +23,9 @@ def status(folder: Path, form: str) -> None:
 
 def _rows(found: Status) -> Iterator[tuple[str, object]]:
     for name, value in asdict(found).items():
-        if name not in ("alarms", "problems"):
+        if name not in ("alarms", "problems", "notes"):
             shown = ", ".join(f"{key} {each}" for key, each in value.items()) if isinstance(value, dict) else value
             yield name.replace("_", " "), "none" if shown == "" else shown
     yield from (("ALARM", f"{each.kind}, {each.subject}: {each.text}") for each in found.alarms or ())
     yield from (("PROBLEM", problem) for problem in found.problems)
+    yield from (("note", note) for note in found.notes)

@@ -11,6 +11,7 @@ from dispatchd.daemon.wiring import survey
 from dispatchd.room.alarms.board import Alarm, active_alarms
 from dispatchd.room.control import View
 from dispatchd.room.fleet.availability import available_units
+from dispatchd.room.routing.storage import reason_to_import_again
 
 UNLOCATED = "none"
 
@@ -36,6 +37,7 @@ class RoomState:
     oldest_waiting_s: float
     outside: Survey
     alarms: list[Alarm]
+    reason_to_import_again: str | None
 
 
 async def read_state(view: View) -> RoomState:
@@ -48,6 +50,7 @@ async def read_state(view: View) -> RoomState:
         oldest_waiting_s=max([0, *((view.now - since).total_seconds() for *_, since in waiting)]),
         outside=await survey(view),
         alarms=await active_alarms(connection),
+        reason_to_import_again=await reason_to_import_again(connection, view.config.roads),
     )
 
 

@@ -41,6 +41,8 @@ class Status:
     alarms: list[Alarm] | None = None
     problems: list[str] = field(default_factory=list)
     """What needs a person, besides the alarms."""
+    notes: list[str] = field(default_factory=list)
+    """What could be better, and can wait."""
 
 
 async def read_status(site: Site) -> Status:
@@ -117,4 +119,5 @@ def _add_room(status: Status, state: RoomState) -> None:
         status.problems.append("there is no road network; see `dispatchd roads import`")
     if not state.units_available:
         status.problems.append("no unit is available")
+    status.notes += filter(None, [state.reason_to_import_again])
     status.problems += state.outside.problems

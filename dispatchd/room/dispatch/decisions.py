@@ -58,7 +58,9 @@ async def _advise(change: Change, incident: Incident, scene: Scene, lack: Lack, 
         for each in lack.ranking
     ]
     waiting_reason = lack.waiting_reason if incident.status == "open" else None
-    if waiting_reason == incident.waiting_reason and not _is_news(incident, marks, advice):
+    if waiting_reason == incident.waiting_reason and not _is_news(
+        incident, marks, advice, is_cut_off=situation.is_cut_off
+    ):
         return
     if lack.is_alarmed:
         await raise_alarm(
@@ -85,13 +87,14 @@ def _offer(move: Move) -> Offer:
     return Offer(**dict(move.decision), unit_id=option.unit_id, call_sign=option.call_sign, diverted_from=errand)
 
 
-def _is_news(incident: Incident, marks: list[tuple[int, str, bool, bool]], advice: Advice) -> bool:
+def _is_news(incident: Incident, marks: list[tuple[int, str, bool, bool]], advice: Advice, *, is_cut_off: bool) -> bool:
     """Units move all the time: only a new order or a new outcome is news."""
     before = [(each.unit_id, each.call_sign, each.type_matches, each.within_limit) for each in incident.ranking]
     if incident.advice:
         return (marks, _gist(advice)) != (before, _gist(incident.advice))
     # Its waiting reason and ranking may say it all, as they do for a call with no place.
     is_plain = incident.status == "open" and all(each.rule == "fastest" for each in advice.offers)
+    is_plain &= not is_cut_off
     is_same_order = [each[1:] for each in marks] == [each[1:] for each in before]
     return bool(advice.is_alarmed or advice.late_unit_at or not is_plain or not is_same_order)
 

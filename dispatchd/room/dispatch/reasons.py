@@ -66,6 +66,8 @@ def for_lack(situation: Situation, options: Sequence[Option], *, awaits_late_uni
         text = f"It needs an operator to send a unit: {best.call_sign} is fit and within {limit}."
     elif best:
         text = f"No {other}free {needed} is within {limit}; {best.call_sign} is the fastest."
+    elif situation.is_cut_off:
+        text = "No road leads there from any free unit: it is on a network of its own, or behind a closure."
     else:
         text = f"No {other}{needed} is free and has a way there."
     if other and not coming and not (best and situation.is_compliant(best)):

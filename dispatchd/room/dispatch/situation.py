@@ -62,6 +62,8 @@ class Situation:
     taken_off: frozenset[int] = frozenset()
     """The units that an operator took off it."""
     diverted_away: frozenset[int] = frozenset()
+    is_cut_off: bool = False
+    """Units are free, and none has a way there."""
 
     @property
     def limits(self) -> Response:

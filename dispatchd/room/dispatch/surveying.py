@@ -89,6 +89,7 @@ async def _survey(view: View, incident: Incident, situation: Situation, others: 
         wants = [*_wants(situation, others), Want(range(len(others), len(units)), len(coming))]
         try:
             survey = await search_from(view, incident, units, wants)
+            situation = replace(situation, is_cut_off=any(want.origins for want in wants) and not survey.minutes)
         except OutsideNetwork:
             hold = WaitingReason.NO_LOCATION if incident.place is None else WaitingReason.OUTSIDE_NETWORK
             situation = replace(situation, hold=hold)

@@ -26,6 +26,8 @@ class ImportedRoads(Value):
     uncovered_units: dict[str, str]
     """Each call sign, with the base that the new network does not cover."""
     warnings: list[str]
+    rules: dict[str, int] = {}
+    """For a map: to how many ways, nodes or relations each rule applied."""
 
 
 async def import_network(
@@ -44,7 +46,10 @@ async def import_network(
         await room.router.prepare(view.connection)
     async with room.change(author) as change:
         uncovered = await _review_bases(change)
-    return ImportedRoads(junctions=junctions, roads=roads, uncovered_units=uncovered, warnings=list(warnings))
+    counts = {} if isinstance(network, City) else network.noted("counts") or {}
+    return ImportedRoads(
+        junctions=junctions, roads=roads, uncovered_units=uncovered, warnings=list(warnings), rules=counts
+    )
 
 
 async def _review_bases(change: Change) -> dict[str, str]:

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -12,31 +11,19 @@ from dispatchd.base.files.text import folded
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.core_graph import CoreGraph
 from dispatchd.room.routing.grid import segments_near
+from dispatchd.room.routing.joining import Spot, accesses, nearest_road
 from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
-from dispatchd.room.routing.road_map import RoadMap
+from dispatchd.room.routing.road_map import Kind, RoadMap
 from dispatchd.room.routing.search import NEVER, Graph, Times
 from dispatchd.room.routing.surveys import Survey, Surveyed, Want
-from dispatchd.room.routing.tracing import Stretch, trace
+from dispatchd.room.routing.tracing import Stretches, Tracer
 
 # Up to these sizes, a whole search takes some milliseconds.
 _JUNCTIONS_FOR_PYTHON = 10_000
 _JUNCTIONS_FOR_RUSTWORKX = 30_000
 _FEW_NEW_ORIGINS = 20
-_FIRST_LOOK_M = 50
+_EXACT_M = 50  # A wider circle does not say on which of two roads the caller is.
 _MS_PER_MINUTE = 60_000
-
-
-class Spot(NamedTuple):
-    """Where a place joins the roads."""
-
-    point: Point
-    road: int
-    share: float
-    off_road_m: float
-    off_road_ms: int
-    exits: dict[int, int]
-    """The time along the road to each junction that it leads to."""
-    entries: dict[int, int]
 
 
 class Search(NamedTuple):
@@ -58,7 +45,9 @@ class MapNetwork(Surveyed):
         self._place_names = list(self._places)
         self._place_keys = {folded(name): name for name in self._places}
         self._place_points = np.array([complex(*point) for point in self._places.values()])
+        self._stretches = Stretches(road_map)
         self._spots: dict[Place, Spot | None] = {}
+        self._ends: dict[tuple[Place, bool], Spot | None] = {}
         self._spreads: dict[tuple[Place, float], int] = {}
 
     def closing(self, closed: Collection[str]) -> "MapNetwork":
@@ -71,7 +60,7 @@ class MapNetwork(Surveyed):
         return dict(self._places)
 
     def covers(self, place: Place) -> bool:
-        return self._spot(place) is not None
+        return self._end(place, 0) is not None
 
     def neighbourhood_of(self, place: Place) -> str | None:
         if isinstance(place, str):
@@ -105,17 +94,25 @@ class MapNetwork(Surveyed):
         end = search.end
         spread = None if radius_m is None or not search.times else self.spread(destination, radius_m)
         minutes = {index: (time + end.off_road_ms) / _MS_PER_MINUTE for index, time in search.times.items()}
+        tracer = Tracer(self._stretches, self._graph, end, search.time_of)
 
         def route(index: int) -> Route:
             start, time = search.starts[index], search.times[index]
             assert start
-            metres, via, path = trace(self._map, self._stretches(start, time - start.off_road_ms, search))
+            on_roads = time - start.off_road_ms
+            if start.road == end.road and self._along(start, end) == on_roads:
+                metres, via, path = tracer.along_one_road(start)
+            else:
+                exits = (
+                    junction for junction, way in start.exits.items() if way.time + search.time_of(junction) == on_roads
+                )
+                metres, via, path = tracer.by_junction(start, next(exits))
             return Route.model_construct(
                 km=round(start.off_road_m + metres + end.off_road_m) / 1000,
                 minutes=minutes[index],
                 worst_minutes=None if spread is None else (time + max(end.off_road_ms, spread)) / _MS_PER_MINUTE,
                 via=via,
-                path=tuple(point for point, _ in groupby((start.point, *path, end.point))),
+                path=path,
             )
 
         return Survey(minutes, route)
@@ -133,7 +130,7 @@ class MapNetwork(Surveyed):
             if start:
                 if start.road == end.road and (time := self._along(start, end)) < NEVER:
                     times[index] = start.off_road_ms + time
-                for junction, time in start.exits.items():
+                for junction, (time, _) in start.exits.items():
                     waiting.setdefault(junction, []).append((index, start.off_road_ms + time))
 
         def arrive(junction: int, time: float) -> None:
@@ -142,8 +139,9 @@ class MapNetwork(Surveyed):
                     times[index] = before + time
 
         limit: float = NEVER
+        seeds = {junction: way.time for junction, way in end.entries.items()}
         if wants is None and self._map.junctions <= _JUNCTIONS_FOR_RUSTWORKX:
-            time_of = self._core.times_to(end.entries)
+            time_of = self._core.times_to(seeds)
             for junction in waiting:
                 arrive(junction, time_of(junction))
         else:
@@ -152,7 +150,7 @@ class MapNetwork(Surveyed):
             wants = [Want(on_roads, len(on_roads))] if wants is None else wants
             wants = [want._replace(origins=on_roads.intersection(want.origins)) for want in wants]
             limit = _enough(wants, times)
-            for time, junction in self._graph.settle(end.entries, found, backwards=True):
+            for time, junction in self._graph.settle(seeds, found, backwards=True):
                 if time > limit:
                     break
                 if junction in waiting:
@@ -171,74 +169,39 @@ class MapNetwork(Surveyed):
 
     def _end(self, place: Place, radius_m: float) -> Spot | None:
         """A cell's centre may be at sea while its circle covers roads."""
-        return self._spot(place) or self._snap(place, radius_m)
+        if (key := (place, radius_m <= _EXACT_M)) not in (ends := self._ends):
+            if len(ends) >= REMEMBERED_PLACES:
+                ends = self._ends = {}
+            ends[key] = self._snap(place, self._settings.road_reach_m, Kind.NO_WAY_IN, is_exact=key[1])
+        return ends[key] or self._snap(place, radius_m, Kind.NO_WAY_IN, is_exact=False)
 
     def _spot(self, place: Place) -> Spot | None:
+        """For a start."""
         try:
             return self._spots[place]
         except KeyError:
             if len(self._spots) >= REMEMBERED_PLACES:
                 self._spots = {}
-            spot = self._spots[place] = self._snap(place, self._settings.road_reach_m)
+            spot = self._spots[place] = self._snap(place, self._settings.road_reach_m, Kind.NO_WAY_OUT, is_exact=True)
             return spot
 
-    def _snap(self, place: Place, reach_m: float) -> Spot | None:
-        """Onto the nearest open road. Where all are closed the place is still on the map, but there is no way."""
+    def _snap(self, place: Place, reach_m: float, unfit: Kind, *, is_exact: bool) -> Spot | None:
         if isinstance(place, str):
             name = self.neighbourhood_of(place)
-            return self._snap(self._places[name], reach_m) if name else None
-        look_m = _FIRST_LOOK_M
-        while True:
-            near = segments_near(self._map, place, min(look_m, reach_m))
-            is_open = self._times[near.roads].max(axis=1) > 0
-            if is_open.any() or look_m >= reach_m:
-                break
-            look_m *= 4
-        if not len(near.roads):
+            return self._snap(self._places[name], reach_m, unfit, is_exact=False) if name else None
+        if not (nearest := nearest_road(self._map, self._times, place, reach_m, unfit, is_exact=is_exact)):
             return None
-        nearest = (near.metres + ~is_open * 2 * reach_m).argmin()
-        road, share, metres = int(near.roads[nearest]), float(near.nearest_shares[nearest]), float(near.metres[nearest])
-        exits: dict[int, int] = {}
-        entries: dict[int, int] = {}
-        times = self._graph.times
-        for arc, part in ((2 * road, share), (2 * road + 1, 1 - share)):
-            junction = self._graph.tails[arc]
-            # From a junction itself every road is open, whichever of them the place fell on.
-            on_it = is_open[nearest] and part * max(times[arc], times[arc ^ 1]) < 0.5
-            for ends, time in ((entries, times[arc]), (exits, times[arc ^ 1])):
-                if time or on_it:
-                    ends[junction] = min(round(part * time), ends.get(junction, NEVER))
-        return Spot(place, road, share, metres, round(metres * 3600 / self._settings.off_road_kmh), exits, entries)
+        road, share, metres, is_open = nearest
+        is_minor = bool(len(self._map.kinds) and self._map.kinds[road] & Kind.LAST_STRETCH)
+        ways = accesses(self._graph, road, share, is_open=is_open, is_minor=is_minor)
+        return Spot(place, road, share, metres, round(metres * 3600 / self._settings.off_road_kmh), *ways)
 
     def _along(self, start: Spot, end: Spot) -> int:
         """Between two spots of one road, without leaving it."""
         if start.share == end.share:
             return 0
-        time = self._graph.times[2 * start.road + (end.share < start.share)]
+        time = self._graph.real_times[2 * start.road + (end.share < start.share)]
         return round(abs(end.share - start.share) * time) if time else NEVER
-
-    def _stretches(self, start: Spot, time: float, search: Search) -> list[Stretch]:
-        end, tails = search.end, self._graph.tails
-        if start.road == end.road and self._along(start, end) == time:
-            return [(start.road, start.share, end.share)]
-        first = next(junction for junction, part in start.exits.items() if part + search.time_of(junction) == time)
-        arcs = self._graph.way_down(first, search.time_of, end.entries)
-        last = tails[arcs[-1] ^ 1] if arcs else first
-        return [
-            (start.road, start.share, self._side(start, first, leaving=True)),
-            *((arc >> 1, arc & 1, ~arc & 1) for arc in arcs),
-            (end.road, self._side(end, last, leaving=False), end.share),
-        ]
-
-    def _side(self, spot: Spot, junction: int, *, leaving: bool) -> int:
-        """Which end of its road a junction is. A loop has it at both, and the quicker counts."""
-        tails, times = self._graph.tails, self._graph.times
-
-        def time(side: int) -> float:
-            arc, part = 2 * spot.road + side, abs(side - spot.share)
-            return part * (times[arc ^ leaving] or NEVER) if tails[arc] == junction else float("inf")
-
-        return min((0, 1), key=time)
 
     def _find_spread(self, centre: Place, radius_m: float) -> int:
         """The longest drive from a circle's centre to a point of a road in it, among those that can be reached."""
@@ -246,14 +209,19 @@ class MapNetwork(Surveyed):
             return 0
         near = segments_near(self._map, end.point, radius_m)
         counted = (self._map.islands[near.roads] == self._map.islands[end.road]) & self._times[near.roads].any(axis=1)
+        if len(self._map.kinds):  # A search for one of these would cover the whole map.
+            counted &= self._map.kinds[near.roads] & Kind.NO_WAY_IN == 0
         roads, low, high = near.roads[counted], near.entry_shares[counted], near.exit_shares[counted]
         ends = self._map.tails.reshape(-1, 2)[roads]
         found, unsettled = self._graph.blank(), set(np.unique(ends).data)
-        for _, junction in self._graph.settle(end.exits, found, backwards=False):
-            unsettled.discard(junction)
+        seeds, least = {junction: way.time for junction, way in end.exits.items()}, self._graph.blank()
+        for time, junction in self._graph.settle(seeds, found, backwards=False):
+            if (real := self._graph.real_junction(junction)) in unsettled:
+                least[real] = time - NEVER
+                unsettled.remove(real)
             if not unsettled:
                 break
-        (forward, backward), (at_first, at_last) = self._times[roads].T, (found[ends] + NEVER).T.astype(float)
+        (forward, backward), (at_first, at_last) = self._times[roads].T, (least[ends] + NEVER).T.astype(float)
         at_first[forward == 0] = at_last[backward == 0] = NEVER
         # The slowest point is where the drives in from both ends meet, or the nearest to that in the circle.
         slowest = np.clip((at_last + backward - at_first) / (forward + backward), low, high)

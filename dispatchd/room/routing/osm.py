@@ -9,10 +9,14 @@ import osmium
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import folded, printable
-from dispatchd.room.routing.map_building import Ways, build_map
-from dispatchd.room.routing.osm_tags import blocks, speeds
+from dispatchd.config.roads import Roads, Vehicle
+from dispatchd.room.routing.map_building import build_map
+from dispatchd.room.routing.osm_limits import LIMIT_KEYS
+from dispatchd.room.routing.osm_restrictions import read_restrictions
+from dispatchd.room.routing.osm_tags import obstacle, read_way
 from dispatchd.room.routing.places import Point
 from dispatchd.room.routing.road_map import RoadMap
+from dispatchd.room.routing.ways import Ways
 
 Progress = Callable[[int], None]
 """Told now and then how many ways have been read."""
@@ -21,35 +25,38 @@ _PLACES = ("city", "town", "village", "suburb", "quarter", "neighbourhood", "ham
 _WAYS_PER_REPORT = 5000
 
 
-def read_map(path: Path, progress: Progress | None = None) -> RoadMap:
+def read_map(path: Path, progress: Progress | None = None, settings: Roads | None = None) -> RoadMap:
     try:
-        ways, places = read_ways(path, progress)
+        ways, places = read_ways(path, progress, settings.vehicle if settings else None)
     except OSError as error:
         raise Failure(f"{path}: {error.strerror}") from None
     except (RuntimeError, ValueError, osmium.InvalidLocationError) as error:
         raise Failure(f"{path}: not a readable OpenStreetMap file: {printable(error)}") from None
     if not ways.ids:
         raise Failure(f"{path}: no drivable road; it needs ways with a highway tag, and their nodes")
-    road_map = build_map(ways, places)
+    road_map = build_map(ways, places, settings)
     if not len(road_map.cells):
         raise Failure(f"{path}: no drivable road that can be both reached and left")
     return road_map
 
 
-def read_ways(path: Path, progress: Progress | None = None) -> tuple[Ways, dict[str, Point]]:
+def read_ways(
+    path: Path, progress: Progress | None = None, vehicle: Vehicle | None = None
+) -> tuple[Ways, dict[str, Point]]:
+    vehicle = vehicle or Vehicle()
     # Absolute, since osmium would fetch a name that looks like a URL.
     file = osmium.io.File(str(path.absolute()), _format(path))
     # Nodes first, in a pass of their own: some exports put them after the ways.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
-    barriers: set[int] = set()
+    barriers: dict[int, str] = {}
     places: list[tuple[int, str, Point]] = []
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    for node in nodes.with_filter(osmium.filter.KeyFilter("barrier", "place")):
+    for node in nodes.with_filter(osmium.filter.KeyFilter("barrier", "place", *LIMIT_KEYS)):
         assert isinstance(node, osmium.osm.Node)
         tags = dict(node.tags)
-        if "barrier" in tags and blocks(tags):
-            barriers.add(node.id)
+        if rule := obstacle(tags, vehicle):
+            barriers[node.id] = rule
         if tags.get("place") in _PLACES and (name := tags.get("name", "").strip()) and node.location.valid():
             places.append((_PLACES.index(tags["place"]), name, Point(node.lat, node.lon)))
     ways, dead_ends = Ways(), itertools.count(-(2**62))
@@ -58,12 +65,17 @@ def read_ways(path: Path, progress: Progress | None = None) -> tuple[Ways, dict[
     for count, way in enumerate(highways.with_filter(locations), 1):
         assert isinstance(way, osmium.osm.Way)
         tags = dict(way.tags)
-        if kmh := speeds(tags):
-            for piece in _pieces(way, barriers, dead_ends, drawn):
+        kmh, rule, kind = read_way(tags, vehicle)
+        ways.counts.update([rule] if rule else [])
+        if kmh:
+            for piece in _pieces(way, barriers, dead_ends, drawn, ways):
                 if len(piece) > 1:
-                    ways.add(way.id, tags.get("name") or tags.get("ref", ""), kmh, piece)
+                    ways.add(way.id, tags.get("name") or tags.get("ref", ""), kmh, piece, kind)
+        else:
+            ways.add_path(way.id, [node.ref for node in way.nodes])
         if progress and count % _WAYS_PER_REPORT == 0:
             progress(count)
+    ways.restrictions += read_restrictions(file, ways.counts)
     return ways, _named_apart(places)
 
 
@@ -86,9 +98,10 @@ def _drawn_nodes(file: osmium.io.File) -> dict[int, osmium.osm.Location]:
 
 def _pieces(
     way: osmium.osm.Way,
-    barriers: set[int],
+    barriers: dict[int, str],
     dead_ends: Iterator[int],
     drawn: Callable[[], dict[int, osmium.osm.Location]],
+    ways: Ways,
 ) -> Iterator[list[tuple[int, float, float]]]:
     """The way, cut at barriers and where it leaves the extract."""
     piece: list[tuple[int, float, float]] = []
@@ -98,8 +111,12 @@ def _pieces(
             yield piece
             piece = []
         elif node.ref in barriers:
-            yield [*piece, (next(dead_ends), at.lat, at.lon)]
-            piece = [(next(dead_ends), at.lat, at.lon)]
+            before, after = next(dead_ends), next(dead_ends)
+            ways.add_path(way.id, (before, node.ref, after))
+            ways.counts.update(filter(None, [barriers[node.ref]]))
+            barriers[node.ref] = ""  # It is counted once, however many ways meet there.
+            yield [*piece, (before, at.lat, at.lon)]
+            piece = [(after, at.lat, at.lon)]
         else:
             piece.append((node.ref, at.lat, at.lon))
     yield piece

@@ -2,6 +2,11 @@
 
 import re
 from collections.abc import Mapping
+from typing import NamedTuple
+
+from dispatchd.config.roads import Vehicle
+from dispatchd.room.routing.osm_limits import exceeded
+from dispatchd.room.routing.road_map import Kind
 
 Tags = Mapping[str, str]
 
@@ -25,52 +30,110 @@ _CLASS_KMH = {
 }
 _ONLY_IF_ALLOWED = {"track", "pedestrian", "footway", "cycleway", "path"}
 _CRAWL_KMH = 10
+_SIDES = ("forward", "backward")
 _SHARE_OF_LIMIT = 0.8
 _ZONE_KMH = {"urban": 50, "rural": 90, "trunk": 100, "motorway": 120, "living_street": 20, "walk": 7}
 _SPEED = re.compile(r"(?:[a-z]{2}:(?:zone:?)?)?([0-9]{1,3}(?:\.[0-9]+)?) *(mph|km/h|kmh|kph)?")
 _ACCESS_KEYS = ("emergency", "motorcar", "motor_vehicle", "vehicle", "access")  # The most specific first.
-_ALLOWED = {"yes", "designated", "permissive", "destination", "delivery", "emergency"}
-_FORBIDDEN = {"no", "agricultural", "forestry"}
-_SOLID_BARRIERS = {"block", "bollard", "cycle_barrier", "jersey_barrier", "kissing_gate", "stile", "turnstile", "wall"}
+_BUS_KEYS = ("bus", "psv")
+_ALLOWED = {"yes", "designated", "official", "permissive", "destination", "delivery", "emergency"}
+_OF_BUSES = {"bus", "psv"}
+_OF_FARMS = {"agricultural", "forestry"}
+_OPEN_BARRIERS = {"no", "entrance", "arch", "height_restrictor", "cattle_grid", "toll_booth", "border_control", "kerb"}
+_GATES = {"gate", "lift_gate", "swing_gate", "sliding_gate", "hampshire_gate", "bump_gate", "sally_port", "checkpoint"}
+_IMMOVABLE = {"debris", "wall", "ditch", "bus_trap"}
+_IMPASSABLE = {"smoothness": ("impassable", "very_horrible"), "impassable": ("yes",), "status": ("impassable",)}
+_CONTRAFLOW = {
+    **{f"oneway:{key}": ("no",) for key in _BUS_KEYS},
+    **dict.fromkeys(("busway", "busway:left", "busway:right"), ("opposite_lane",)),
+}
+_MOTORWAYS = ("motorway", "motorway_link")
 
 
-def speeds(tags: Tags) -> tuple[float, float] | None:
-    """In km/h along the way and against it, with 0 for no entry. None if it cannot be driven."""
+class Reading(NamedTuple):
+    kmh: tuple[float, float] | None
+    """Along the way and against it, with 0 for no entry. None if it cannot be driven."""
+    rule: str | None = None
+    """The one that decided, for the import's summary."""
+    kind: int = 0
+
+
+def read_way(tags: Tags, vehicle: Vehicle) -> Reading:
     highway, access = tags.get("highway", ""), _access(tags)
-    if access in _FORBIDDEN or tags.get("area") == "yes":
-        return None
-    if highway in _ONLY_IF_ALLOWED and _access(tags, _ACCESS_KEYS[:3]) in _ALLOWED:
+    if tags.get("area") == "yes" or not (highway in _CLASS_KMH or highway in _ONLY_IF_ALLOWED):
+        return Reading(None)
+    kind, rule = _kind(tags), "bus roads" if access == "bus" or highway == "busway" else None
+    if highway in _CLASS_KMH:
+        forward, backward = (_kmh(tags, highway, side) for side in _SIDES)
+    elif _access(tags, _ACCESS_KEYS[:3]) in ("yes", "bus"):
         forward = backward = float(_CRAWL_KMH)
-    elif highway in _CLASS_KMH:
-        forward, backward = (_kmh(tags, highway, side) for side in ("forward", "backward"))
+    elif highway == "track":
+        forward = backward = float(_CRAWL_KMH)
+        kind, rule = kind | Kind.LAST_STRETCH, "tracks"
     else:
-        return None
+        return Reading(None)
+    if access == "no" or (access == "farms" and highway != "track"):
+        return Reading(None, "no access")
+    if any(tags.get(key) in values for key, values in _IMPASSABLE.items()):
+        return Reading(None, "impassable")
     if access == "private":
         forward = backward = min(forward, backward, _CRAWL_KMH)
-    implied = highway == "motorway" or tags.get("junction") in ("roundabout", "circular")
-    match tags.get("oneway:emergency") or tags.get("oneway") or ("yes" if implied else "no"):
+    is_open = list(_directions(tags))
+    for place, side in enumerate(_SIDES):
+        if is_open[place] and (measure := exceeded(tags, vehicle, side)):
+            is_open[place], rule = False, measure
+    return Reading((forward * is_open[0], backward * is_open[1]) if any(is_open) else None, rule, kind)
+
+
+def obstacle(tags: Tags, vehicle: Vehicle) -> str | None:
+    """The rule by which a node stops the vehicle. A gate opens, unless its tags forbid entry."""
+    if measure := exceeded({key: value for key, value in tags.items() if key != "width" or "barrier" in tags}, vehicle):
+        return measure
+    barrier, access = tags.get("barrier"), _access(tags)
+    if not barrier or (barrier not in _IMMOVABLE and access in ("yes", "bus")):
+        return None
+    gives_way = (
+        barrier in _OPEN_BARRIERS or barrier in _GATES or tags.get("bollard") in ("rising", "removable", "foldable")
+    )
+    is_shut = access in ("no", "farms") and "bollard" not in tags
+    return "barriers" if is_shut or not gives_way or tags.get("kerb") == "raised" else None
+
+
+def _directions(tags: Tags) -> tuple[bool, bool]:
+    implied = tags.get("highway") == "motorway" or tags.get("junction") in ("roundabout", "circular")
+    by_bus_lane = "no" if any(tags.get(key) in values for key, values in _CONTRAFLOW.items()) else None
+    match tags.get("oneway:emergency") or by_bus_lane or tags.get("oneway") or ("yes" if implied else "no"):
         case "yes" | "true" | "1":
-            return forward, 0
+            return True, False
         case "-1" | "reverse":
-            return 0, backward
+            return False, True
         case "reversible":
-            return None
-    return forward, backward
+            return False, False
+    return True, True
 
 
-def blocks(tags: Tags) -> bool:
-    """Whether a barrier's node stops the vehicle. A gate opens, unless its tags forbid entry."""
-    if (access := _access(tags)) in _ALLOWED or tags.get("bollard") in ("rising", "removable", "foldable"):
-        return False
-    return access in _FORBIDDEN or tags.get("barrier") in _SOLID_BARRIERS
+def _kind(tags: Tags) -> int:
+    is_motorway = tags.get("highway") in _MOTORWAYS or "yes" in (tags.get("motorroad"), tags.get("expressway"))
+    is_motorway |= tags.get("highway") == "trunk" and tags.get("oneway") == "yes"
+    is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
+    return Kind.MOTORWAY * is_motorway | Kind.TUNNEL * is_tunnel | Kind.BRIDGE * (tags.get("bridge", "no") != "no")
 
 
 def _access(tags: Tags, keys: tuple[str, ...] = _ACCESS_KEYS) -> str | None:
+    """`yes`, `bus` (only as a bus may), `private`, `farms` or `no`. In a list, the most generous value counts."""
     if tags.get("service") == "emergency_access":
         return "yes"
     # The emergency key also names facilities, such as ambulance_station, which say nothing of access.
-    said = (tags[key] for key in keys if key in tags)
-    return next((value for value in said if value in _ALLOWED or value in _FORBIDDEN or value == "private"), None)
+    said = next(filter(None, (_meaning(tags[key]) for key in keys if key in tags)), None)
+    admits_buses = any(_meaning(tags[key]) == "yes" for key in _BUS_KEYS if key in tags)
+    is_road = tags.get("highway") in _CLASS_KMH
+    return "bus" if admits_buses and said != "yes" and (said or not is_road) and tags.get("emergency") != "no" else said
+
+
+def _meaning(text: str) -> str | None:
+    values = {each.strip().lower() for each in re.split("[;,]", text)}
+    meanings = (("yes", _ALLOWED), ("bus", _OF_BUSES), ("private", {"private"}), ("farms", _OF_FARMS), ("no", {"no"}))
+    return next((meaning for meaning, words in meanings if values & words), None)
 
 
 def _kmh(tags: Tags, highway: str, side: str) -> float:

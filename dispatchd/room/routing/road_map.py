@@ -2,12 +2,17 @@
 
 A road is the stretch of a way between two junctions. Road r is driven as arc 2r along its way and as arc 2r + 1
 against it, so arc a runs from junction `tails[a]` to `tails[a ^ 1]`. Segment s joins points s and s + 1.
+
+Where the way that a vehicle came limits where it may go, the junction has a copy, and so have the arcs into and out of
+it. Copies come after the real ones, and each copied arc is the even arc of a road that has no other. A search therefore
+needs to know nothing of turns.
 """
 
 import json
 import re
-from dataclasses import dataclass, fields
-from functools import cached_property
+from dataclasses import dataclass, field, fields
+from enum import IntFlag, auto
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +24,24 @@ Array = NDArray[Any]
 
 _HEADER_BYTES = 4096
 _WAY = re.compile(r"way/0*([0-9]{1,18})")
+
+
+_NONE = partial(np.zeros, 0, np.int32)
+
+
+class Kind(IntFlag):
+    """What a road is, as far as joining it goes."""
+
+    TUNNEL = auto()
+    BRIDGE = auto()
+    MOTORWAY = auto()
+    LAST_STRETCH = auto()
+    """A track, or what only tracks lead to: a route may begin or end on it, and never passes through."""
+    CUT_OFF = auto()
+    """It is on a small network that not even a path joins to a large one."""
+    NO_WAY_IN = auto()
+    NO_WAY_OUT = auto()
+    """Turn restrictions do either."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,10 +58,10 @@ class RoadMap:
     streets: Array
     islands: Array
     """Roads of one island can all reach each other. -1 for a road that is in none."""
-    # For each arc.
+    # For each arc, and each copy of one.
     tails: Array
     times: Array
-    """Whole milliseconds, or 0 where the arc may not be driven."""
+    """For the real arcs only. Whole milliseconds, or 0 where the arc may not be driven."""
     # The arcs that leave junction j are arcs[arc_starts[j] : arc_starts[j + 1]].
     arcs: Array
     arc_starts: Array
@@ -50,10 +73,26 @@ class RoadMap:
     street_starts: Array
     places: Array
     """JSON lines, each of a name, a latitude and a longitude."""
+    # A map that release 0.1.0 stored has none of the rest.
+    kinds: Array = field(default_factory=_NONE)
+    copied_junctions: Array = field(default_factory=_NONE)
+    """The real junction of each copy."""
+    copied_arcs: Array = field(default_factory=_NONE)
+    """The real arc of each copy, in ascending order."""
+    penalties: Array = field(default_factory=_NONE)
+    """Milliseconds for turning into each copied arc."""
+    replaced_arcs: Array = field(default_factory=_NONE)
+    """Those that only their copies may drive, since they lead to a junction's copy."""
+    notes: Array = field(default_factory=_NONE)
+    """JSON: the import's `rules`, and the `counts` of what each did."""
+
+    def noted(self, key: str) -> dict[str, Any] | None:
+        noted: dict[str, Any] | None = json.loads(self.notes.tobytes() or "{}").get(key)
+        return noted
 
     @property
     def junctions(self) -> int:
-        return len(self.arc_starts) - 1
+        return len(self.arc_starts) - 1 - len(self.copied_junctions)
 
     @property
     def roads(self) -> int:

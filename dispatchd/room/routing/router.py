@@ -46,7 +46,9 @@ async def _store(
     connection: Connection, kind: Kind, pieces: list[memoryview], roads: "NeighbourhoodNetwork | RoadMap"
 ) -> None:
     async with connection.transaction():
-        await replace_network(connection, kind, pieces)
+        await replace_network(
+            connection, kind, pieces, None if isinstance(roads, NeighbourhoodNetwork) else roads.noted("rules")
+        )
         for key in (await stored_network(connection)).closed:
             if not await asyncio.to_thread(roads.find_road, key):
                 await remove_closure(connection, key)

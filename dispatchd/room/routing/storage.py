@@ -4,18 +4,23 @@ import asyncio
 import mmap
 from collections.abc import Iterable
 from datetime import datetime
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.rows import as_json
 from dispatchd.base.values import Value
+from dispatchd.config.roads import Roads
 
 Kind = Literal["city", "map"]
 
 _PART_BYTES = 1 << 19
 _LOCK = "LOCK road_networks IN EXCLUSIVE MODE"
 _STORED = "SELECT id, revision, kind, size, ARRAY(SELECT key FROM road_closures ORDER BY key) FROM road_networks"
-_REPLACE = "WITH old AS (DELETE FROM road_networks) INSERT INTO road_networks (kind, size) VALUES (%s, %s) RETURNING id"
+_REPLACE = """
+WITH old AS (DELETE FROM road_networks) INSERT INTO road_networks (kind, size, rules) VALUES (%s, %s, %s) RETURNING id
+"""
+_RULES = "SELECT coalesce(rules, '{}') FROM road_networks WHERE kind = 'map'"
 _ADD_PART = "INSERT INTO road_network_parts VALUES (%s, %s, %b)"
 _PART = "SELECT data FROM road_network_parts WHERE network_id = %s AND start = %s"
 _CLOSURES = "SELECT road, reason, closed_at FROM road_closures ORDER BY closed_at, key"
@@ -50,16 +55,29 @@ async def stored_network(connection: Connection) -> Stored:
     return Stored(*row) if row else NOTHING
 
 
-async def replace_network(connection: Connection, kind: Kind, pieces: Iterable[memoryview]) -> None:
+async def replace_network(
+    connection: Connection, kind: Kind, pieces: Iterable[memoryview], rules: dict[str, Any] | None = None
+) -> None:
     """Inside a transaction. Other imports wait for its end; readers do not."""
     pieces = list(pieces)
     await connection.execute(_LOCK)
-    network_id = await fetch_value(connection, _REPLACE, [kind, sum(map(len, pieces))])
+    network_id = await fetch_value(connection, _REPLACE, [kind, sum(map(len, pieces)), as_json(rules)])
     start = 0
     for piece in pieces:
         for offset in range(0, len(piece), _PART_BYTES):
             await connection.execute(_ADD_PART, [network_id, start + offset, piece[offset : offset + _PART_BYTES]])
         start += len(piece)
+
+
+async def reason_to_import_again(connection: Connection, settings: Roads) -> str | None:
+    rules = await fetch_value(connection, _RULES)
+    if rules in (None, settings.import_rules):
+        return None
+    if rules:
+        return (
+            "the map was imported with another roads.vehicle or roads.forbidden_turn_s; import it again to apply them"
+        )
+    return "the map is from an earlier release; import it again to get the new rules, such as turn restrictions"
 
 
 async def read_network(connection: Connection, stored: Stored) -> memoryview | None:

@@ -72,10 +72,10 @@ def test_a_centre_off_the_roads_needs_a_circle_that_covers_one(tmp_path):
     assert (route.km, stranded) == (2.224, None)
 
 
-def test_islands_stay_and_scraps_and_one_way_dead_ends_do_not(tmp_path):
+def test_islands_stay_and_one_way_dead_ends_do_not(tmp_path):
     ways = [*SQUARE, ([71, 77], {}), ([51, 52], {}), ([13, 15], {"oneway": "yes"})]
     network = network_of(tmp_path, ways)
-    assert [network.covers(at(node)) for node in (11, 74, 51, 15)] == [True, True, False, False]
+    assert [network.covers(at(node)) for node in (11, 74, 51, 15)] == [True, True, True, False]
     assert [bool(route) for route in network.routes_to(at(74), [at(11), at(71)], best=2)] == [False, True]
 
 

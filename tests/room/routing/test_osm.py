@@ -5,8 +5,9 @@ import osmium
 import pytest
 
 from dispatchd.base.errors import Failure
+from dispatchd.config.roads import Vehicle
 from dispatchd.room.routing.osm import read_map
-from dispatchd.room.routing.osm_tags import speeds
+from dispatchd.room.routing.osm_tags import obstacle, read_way
 from tests.room.routing.maps import SQUARE, at, map_of, network_of, osm
 
 
@@ -32,10 +33,48 @@ from tests.room.routing.maps import SQUARE, at, map_of, network_of, osm
         ("highway=primary maxspeed=DE:zone:30", (24, 24)),
         ("highway=primary maxspeed=0", (55, 55)),
         ("highway=residential maxspeed=PT:rural", (37.5, 37.5)),
+        ("highway=primary access=no motor_vehicle=delivery;emergency", (55, 55)),
+        ("highway=primary motor_vehicle=agricultural;forestry", None),
+        ("highway=primary access=no psv=designated", (55, 55)),
+        ("highway=primary motor_vehicle=bus;taxi access=no", (55, 55)),
+        ("highway=primary access=no bus=yes emergency=no", None),
+        ("highway=pedestrian bus=yes", (10, 10)),
+        ("highway=primary oneway=yes oneway:bus=no", (55, 55)),
+        ("highway=track access=agricultural", (10, 10)),
+        ("highway=track smoothness=impassable", None),
+        ("highway=primary maxheight=2.7", (55, 55)),
+        ("highway=primary maxheight=2,6m", None),
+        ("highway=primary maxheight=8'6\"", None),
+        ("highway=primary maxheight=default", (55, 55)),
+        ("highway=primary maxheight:backward=2", (55, 0)),
+        ("highway=primary maxheight:physical=2 maxheight:emergency=none", None),
+        ("highway=primary width=1.5", None),
+        ("highway=primary maxweight=3000kg", None),
+        ("highway=primary maxweight=3 maxweight:emergency=none", (55, 55)),
+        ("highway=primary maxweight=3 maxweight:conditional=none@destination", (55, 55)),
     ],
 )
 def test_tags(tags, expected):
-    assert speeds(dict(tag.split("=") for tag in tags.split())) == pytest.approx(expected)
+    assert read_way(dict(tag.split("=") for tag in tags.split()), Vehicle()).kmh == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("tags", "rule"),
+    [
+        ("barrier=debris access=yes", "barriers"),
+        ("barrier=yes", "barriers"),
+        ("barrier=gate access=no", "barriers"),
+        ("barrier=gate access=private", None),
+        ("barrier=bollard bollard=rising motor_vehicle=no", None),
+        ("barrier=cattle_grid", None),
+        ("barrier=kerb kerb=raised", "barriers"),
+        ("barrier=height_restrictor maxheight=2.1", "height"),
+        ("barrier=height_restrictor maxheight=3", None),
+        ("highway=crossing width=1", None),
+    ],
+)
+def test_nodes(tags, rule):
+    assert obstacle(dict(tag.split("=") for tag in tags.split()), Vehicle()) == rule
 
 
 @pytest.mark.parametrize("save", [bytes, gzip.compress, bz2.compress, b"\xef\xbb\xbf".__add__])

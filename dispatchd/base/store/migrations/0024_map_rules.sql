@@ -1,0 +1,2 @@
+-- The settings that a map was imported with. Null for a city, and for a map of an earlier release.
+ALTER TABLE road_networks ADD rules jsonb;
