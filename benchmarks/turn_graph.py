@@ -38,7 +38,7 @@ class TurnGraph:
             self._leaving[segment.start].append(segment)
             self._of_way[segment.way].append(segment)
         streets = (each for way in self._of_way.values() for each in way if each.line not in minor_lines)
-        self._on_streets = {node for each in streets for node in (each.start, each.end)}
+        self.on_streets = {node for each in streets for node in (each.start, each.end)}
         self._rules: dict[Segment, list[Rule]] = defaultdict(list)
         for restriction in ways.restrictions:
             if len(found := list(self._spelt_out(restriction))) == 1:
@@ -50,20 +50,23 @@ class TurnGraph:
     def turns(self, state: State) -> Iterator[tuple[State, float]]:
         """Each next state, and the milliseconds to its end."""
         last, lawful = state.segment, []
-        only = {arcs[done] for (arcs, is_only), done in state.progress if is_only}
+        only = defaultdict(set)  # Rules that have come the same way leave each other's turns open.
+        for (arcs, is_only), done in state.progress:
+            if is_only:
+                only[done].add(arcs[done])
         for segment in self._leaving[last.end]:
             banned = (not is_only and arcs[done:] == (segment,) for (arcs, is_only), done in state.progress)
-            cost = self._penalty_ms if any(banned) or (only and segment not in only) else 0
+            cost = self._penalty_ms if any(banned) or any(segment not in each for each in only.values()) else 0
             if cost < math.inf and (state.stage < 2 or segment.line in self._minor):
                 lawful.append((segment, cost))
         has_way_on = any(each.line != last.line and each.line not in self._minor for each, _ in lawful)
         for segment, cost in lawful:
-            if segment.line != last.line or not has_way_on or segment in only:
+            if segment.line != last.line or not has_way_on or segment in only.get(1, ()):
                 going = {(rule, done + 1) for rule, done in state.progress if rule[0][done:-1][:1] == (segment,)}
                 yield self._entered(segment, frozenset(going), state.stage), cost + segment.ms
 
     def _entered(self, segment: Segment, progress: frozenset[tuple[Rule, int]], stage: int) -> State:
-        stage = 1 if segment.line not in self._minor else 2 if stage or segment.start in self._on_streets else 0
+        stage = 1 if segment.line not in self._minor else 2 if stage or segment.start in self.on_streets else 0
         return State(segment, progress | {(rule, 1) for rule in self._rules.get(segment, ())}, stage)
 
     def _spelt_out(self, restriction: Restriction) -> Iterator[tuple[Segment, ...]]:

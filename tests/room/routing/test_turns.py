@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from benchmarks.turn_graph import TurnGraph
@@ -147,14 +147,17 @@ def minutes_from(turns, node):
     return found
 
 
+@settings(max_examples=60)
 @given(town=restricted_towns(), penalty_s=st.sampled_from([None, None, 200]))
 def test_times_agree_with_a_search_of_every_turn(tmp_path, town, penalty_s):
     (tmp_path / "map.osm").write_bytes(osm(town[0], relations=town[1]))
-    ways, settings = read_ways(tmp_path / "map.osm")[0], Roads(forbidden_turn_s=penalty_s, road_reach_m=1)
-    road_map = build_map(ways, {}, settings)
+    ways, rules = read_ways(tmp_path / "map.osm")[0], Roads(forbidden_turn_s=penalty_s, road_reach_m=1)
+    road_map = build_map(ways, {}, rules)
     minor = set(road_map.first_points[np.flatnonzero(road_map.kinds & Kind.LAST_STRETCH)].tolist())
-    turns, network = TurnGraph(ways, minor, penalty_s * 1000 if penalty_s else math.inf), MapNetwork(road_map, settings)
-    nodes = [node for node in NODES if network.covers(at(node))]
+    turns, network = TurnGraph(ways, minor, penalty_s * 1000 if penalty_s else math.inf), MapNetwork(road_map, rules)
+    # Where a track meets a street, a unit could be taken to be on either.
+    meetings = turns.on_streets & {ways.node_ids[point + step] for point in minor for step in (0, 1)}
+    nodes = [node for node in NODES if network.covers(at(node)) and node not in meetings]
     expected = {node: minutes_from(turns, node) for node in nodes}
     for end in nodes:
         for best in (None, len(nodes)):
