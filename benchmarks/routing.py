@@ -120,7 +120,9 @@ def compare(file: Path | None, conninfo: str) -> list[Query]:
     )
     network = MapNetwork(road_map, Roads())
     joinable = np.unique(road_map.cell_segments)
-    joinable = joinable[road_map.kinds[road_of_points(road_map)[joinable]] == 0]  # Others may give way to a street.
+    joinable = joinable[
+        road_map.kinds[road_of_points(road_map)[joinable]] | Kind.MAIN == Kind.MAIN
+    ]  # Others may give way to a street.
     joinable = joinable[np.unique(np.asarray(ways.node_ids)[joinable], return_index=True)[1]]
     chosen = np.random.default_rng(2).choice(joinable, units + incidents, replace=False)
     points = [Point(ways.latitudes[point], ways.longitudes[point]) for point in chosen]

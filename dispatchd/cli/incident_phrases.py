@@ -53,7 +53,8 @@ def print_incidents(incidents: Iterable[Incident], form: str) -> None:
 def _row(incident: Incident) -> list[object]:
     where = position(incident.location) if incident.location else incident.location_problem
     facts = [incident.id, incident.caller.number, incident.severity, where, incident.neighbourhood]
-    return [*facts, outcome(incident), _address(incident.address)]
+    derived = f"near {incident.derived_address} (derived from the map)" if incident.derived_address else None
+    return [*facts, outcome(incident), "; ".join(filter(None, [_address(incident.address), derived])) or None]
 
 
 def _address(address: Address) -> str | None:

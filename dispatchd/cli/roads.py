@@ -34,6 +34,7 @@ _RULES = {
     "bus roads": "bus roads, driven",
     "tracks": "tracks, driven only as a first or last stretch",
     "cut-off networks": "small networks that no road or path leads to",
+    "house numbers": "house numbers",
 }
 
 

@@ -19,6 +19,8 @@ class Roads(Section):
     neighbourhood_reach_m: Positive = 2000
     road_reach_m: Annotated[float, Field(gt=0, le=50_000)] = 500
     off_road_kmh: Annotated[float, Field(ge=1, le=200)] = 15
+    street_radius_m: Positive = 100
+    """The widest circle that is taken to mean a street."""
     vehicle: Vehicle = Vehicle()
     forbidden_turn_s: Annotated[float, Field(ge=0, le=3600)] | None = None
     """What a forbidden turn costs. With none, it is never taken."""

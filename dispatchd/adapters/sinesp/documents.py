@@ -49,7 +49,7 @@ def incident_document(incident: Incident, config: Config) -> Document:
         latitude=location.latitude if location else None,
         longitude=location.longitude if location else None,
         bairro=incident.neighbourhood,
-        **_address(incident.address),
+        **_address(incident.address) | {"pontoReferencia": incident.address.reference or _landmark(incident)},
         prioridade="AV" if alert else codes.PRIORITIES[incident.severity],
         nomeAtendente=_name(incident.call_taker),
         status=codes.STATUSES.get(incident.status) or _why_not_dispatched(incident),
@@ -146,6 +146,22 @@ def _address(address: Address) -> Document:
     }
 
 
+def _landmark(incident: Incident) -> str | None:
+    """For consumers that read no `extensoes`, and would otherwise give a crew bare coordinates."""
+    if not (near := incident.derived_address):
+        return None
+    words = ", ".join(filter(None, [near.street, near.number, near.cross_street and f"junto a {near.cross_street}"]))
+    return f"Perto de {words} (derivado do mapa)"
+
+
+def _derived(incident: Incident) -> packets.EnderecoDerivado | None:
+    if not (near := incident.derived_address):
+        return None
+    return packets.EnderecoDerivado(
+        logradouro=near.street, numero=near.number, transversal=near.cross_street, distanciaMetros=near.distance_m
+    )
+
+
 def _rest_of_address(address: Address) -> Document:
     return {
         "municipio": address.locality,
@@ -228,6 +244,7 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         problemaLocalizacao=incident.location_problem,
         fonteEndereco=incident.address.source,
         **_rest_of_address(incident.address),
+        enderecoDerivado=_derived(incident),
         solicitanteEnvolvido=codes.YES_NO.get(incident.caller.is_involved),
         tipoIncidente=incident.type,
         gravidade=codes.PRIORITIES[incident.severity],

@@ -190,6 +190,15 @@ class Recomendacao(Part):
     dentroDoLimite: bool = True
 
 
+class EnderecoDerivado(Part):
+    """What the map has at the position. Nobody has said that this is the place."""
+
+    logradouro: str
+    numero: str | None = None
+    transversal: str | None = None
+    distanciaMetros: int
+
+
 class ExtensoesIncidente(Part):
     numeroIncidente: int
     """The number that commands and the API use."""
@@ -219,6 +228,7 @@ class ExtensoesIncidente(Part):
     municipio: str | None = None
     uf: str | None = None
     codigoPostal: str | None = None
+    enderecoDerivado: EnderecoDerivado | None = None
     distrito: str | None = None
     """A part of the town as the address names it, which need not be the `bairro`."""
     pais: str | None = None

@@ -67,7 +67,8 @@ def for_lack(situation: Situation, options: Sequence[Option], *, awaits_late_uni
     elif best:
         text = f"No {other}free {needed} is within {limit}; {best.call_sign} is the fastest."
     elif situation.is_cut_off:
-        text = "No road leads there from any free unit: it is on a network of its own, or behind a closure."
+        text = "No road leads there from a free unit: "
+        text += "it is on a network of its own, a road is closed, or they are off the map."
     else:
         text = f"No {other}{needed} is free and has a way there."
     if other and not coming and not (best and situation.is_compliant(best)):

@@ -1,5 +1,6 @@
 """The one way in: every source opens and changes incidents with these functions."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -27,6 +28,8 @@ UPDATE incidents SET assessed = false
 WHERE %(principal)s IN (id, principal_id) AND id > %(id)s
   AND status = 'open' AND assessed AND waiting_reason = 'repeat_call'
 """
+
+log = logging.getLogger(__name__)
 
 
 async def open_incident(change: Change, report: Report) -> int:
@@ -147,11 +150,15 @@ def protocol_time(change: Change) -> str:
 async def _whereabouts(change: Change, report: Report) -> dict[str, Any]:
     """What follows from a new place."""
     if report.place is None:
-        return {"neighbourhood": None, "waiting_reason": WaitingReason.NO_LOCATION}
+        return {"neighbourhood": None, "derived_address": None, "waiting_reason": WaitingReason.NO_LOCATION}
+    neighbourhood = derived = None
     try:
-        neighbourhood = await change.router.neighbourhood_of(change.connection, report.place)
+        network = await change.router.network(change.connection)
+        neighbourhood = network.neighbourhood_of(report.place)
+        if report.location and not report.is_vaguer_than(change.config.roads.street_radius_m):
+            derived = network.address_at(report.location.point, report.location.radius_m or 0)
     except psycopg.Error:
         raise
-    except Exception:  # noqa: BLE001 - The incident matters more. Its assessment meets the same fault, and alarms.
-        neighbourhood = None
-    return {"neighbourhood": neighbourhood or report.neighbourhood, "waiting_reason": None}
+    except Exception:  # The incident matters more. If the roads are at fault, its assessment will alarm.
+        log.warning("an incident's place could not be named", exc_info=neighbourhood is not None)
+    return {"neighbourhood": neighbourhood or report.neighbourhood, "derived_address": derived, "waiting_reason": None}

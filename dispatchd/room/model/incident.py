@@ -10,7 +10,7 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.decision import Advice, Decision, Reassessment
 from dispatchd.room.model.details import Address, Details
-from dispatchd.room.routing.places import Place, Point, Route
+from dispatchd.room.routing.places import DerivedAddress, Place, Point, Route
 
 Source = Literal["call", "operator", "support", "peer", "app"]
 Relation = Literal["linked", "complementary"]
@@ -241,6 +241,8 @@ class Incident(Report):
     protocol: str
     shift: str
     owner: Owner | None = None
+    derived_address: DerivedAddress | None = None
+    """From the map, for a position that is exact enough. `address` is only ever what somebody gave."""
     status: Status
     arrived_at: datetime | None
     """When the first unit reached the scene."""

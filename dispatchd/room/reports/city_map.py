@@ -5,15 +5,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from statistics import median_low
 
-from dispatchd.room.model.incident import Incident, WaitingReason
+from dispatchd.room.model.incident import Dispatch, Incident, WaitingReason
 from dispatchd.room.reports.figures import NeighbourhoodCount
 from dispatchd.room.reports.geometry import HEIGHT, WIDTH, Frame, cell, centroid
 from dispatchd.room.routing.places import Point
+from dispatchd.room.routing.surveys import Backdrop
 
 _MOST_CELLS = 150
 _SHADES = 5
 _SHIFTS = (0, -12j, 12j, -14, 14, -22j, 22j, -32j, 32j)
 _ONE_CITY_M = 40_000
+_STREETS_MARGIN_M = 400
 _ON_THE_NETWORK = (WaitingReason.AWAITING_OPERATOR, WaitingReason.NO_COMPLIANT_UNIT)
 _LETTER_WIDTH, _LINE_HEIGHT, _MARK_SIZE = 6.6, 15, 26
 
@@ -28,11 +30,18 @@ class Area:
 
 
 @dataclass
+class Way:
+    spots: list[complex]
+    label: str
+    label_at: complex | None
+
+
+@dataclass
 class Mark:
     incident: Incident
     spot: complex
     radius: float
-    routes: list[list[complex]]
+    routes: list[Way]
     label_at: complex | None
 
 
@@ -46,6 +55,7 @@ class CityMap:
     beyond: dict[int, str] = field(default_factory=dict)
     """Where the incidents are that are off the map."""
     areas_left_out: int = 0
+    backdrop: Backdrop = field(default_factory=Backdrop)
 
 
 class _Labels:
@@ -66,7 +76,9 @@ class _Labels:
         return None
 
 
-def lay_out(counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], reach_m: float) -> CityMap | None:
+def lay_out(
+    counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], reach_m: float, *, has_streets: bool
+) -> CityMap | None:
     """None if nothing has coordinates. `counts` come busiest first."""
     centres = {
         count: Point(count.latitude, count.longitude)
@@ -75,7 +87,7 @@ def lay_out(counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], rea
     }
     if not (points := _worth_showing(centres, calls)):
         return None
-    frame = Frame(points, reach_m * 1.05)
+    frame = Frame(points, _STREETS_MARGIN_M if has_streets else reach_m * 1.05)
     shown = [count for count, centre in centres.items() if frame.holds(centre)][:_MOST_CELLS]
     most = max((count.incidents for count in shown), default=0)
     step = math.ceil(most / _SHADES) or 1
@@ -92,7 +104,7 @@ def lay_out(counts: Sequence[NeighbourhoodCount], calls: Sequence[Incident], rea
         label = _shortened(count.neighbourhood or "")
         size = len(label) * _LETTER_WIDTH, _LINE_HEIGHT * (2 if count.incidents else 1)
         outline = cell(spot, spots, reach_m * frame.per_metre)
-        middle = centroid(outline)
+        middle = spot if has_streets else centroid(outline)  # Among streets, a name must be where the place is.
         shifts = [shift for shift in _SHIFTS if _nearest(spots, middle + shift) == spot]
         label_at = labels.place(middle, *size, shifts)
         drawn.areas.append(Area(count, outline, math.ceil(count.incidents / step), label, label_at))
@@ -107,10 +119,26 @@ def _mark(drawn: CityMap, labels: _Labels, call: Incident) -> None:
         drawn.beyond[call.id] = frame.whereabouts(call.location.point)
         return
     spot, radius = frame.spot(call.location.point), (call.location.radius_m or 0) * frame.per_metre
-    routes = [[*map(frame.spot, path), spot] for path in _paths(call)]
     around = [_MARK_SIZE * 0.6 * turn for turn in (1 - 1j, -1 - 1j, 1 + 1j, -1 + 1j)]
     label_at = labels.place(spot, _MARK_SIZE, _LINE_HEIGHT, around) if len(drawn.marks) < _MOST_CELLS else None
+    has_room = len(drawn.marks) < _MOST_CELLS
+    routes = [
+        _way(frame, labels if has_room else None, each, spot)
+        for each in call.dispatches
+        if each.route and each.route.path
+    ]
     drawn.marks.append(Mark(call, spot, radius, routes, label_at))
+
+
+def _way(frame: Frame, labels: _Labels | None, dispatch: Dispatch, end: complex) -> Way:
+    assert dispatch.route
+    spots, label = (
+        [*map(frame.spot, dispatch.route.path), end],
+        f"{_shortened(dispatch.unit.call_sign)}, {dispatch.route.minutes:.1f} min",
+    )
+    width = len(label) * _LETTER_WIDTH
+    around = (-15j, 15j, width / 2 + 10, -width / 2 - 10, -30j, 30j)
+    return Way(spots, label, labels.place(spots[0], width, _LINE_HEIGHT, around) if labels else None)
 
 
 def _paths(call: Incident) -> list[tuple[Point, ...]]:

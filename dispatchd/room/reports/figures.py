@@ -10,11 +10,14 @@ from dispatchd.room.control import View
 from dispatchd.room.fleet.availability import available_units
 from dispatchd.room.reports.selection import Selection
 
-_MEASURED = "SELECT severity, arrived_at - opened_at AS took FROM incidents WHERE arrived_at IS NOT NULL AND {}"
-_EXPECTED = """
+_EMERGENCIES = "closing->>'classification' IS NULL"
+_MEASURED = f"""
+SELECT severity, arrived_at - opened_at AS took FROM incidents WHERE (arrived_at IS NOT NULL OR {_EMERGENCIES}) AND {{}}
+"""
+_EXPECTED = f"""
 SELECT severity, min(dispatched_at + route['minutes']::float * interval '1 minute') - opened_at AS took
-FROM incidents JOIN dispatches ON incident_id = incidents.id
-WHERE ended_at IS NULL AND route IS NOT NULL AND incidents.arrived_at IS NULL AND {}
+FROM incidents LEFT JOIN dispatches ON incident_id = incidents.id AND ended_at IS NULL
+WHERE incidents.arrived_at IS NULL AND {_EMERGENCIES} AND {{}}
 GROUP BY incidents.id
 """
 # Sorting a million times for a percentile is slow. Counting them by the second first leaves a few thousand.
@@ -22,19 +25,21 @@ _TIMES = """
 WITH rules AS (
     SELECT * FROM unnest(%(severities)s::text[], %(limits)s::interval[]) WITH ORDINALITY AS rule(severity, most, rank)
 ), seconds AS (
-    SELECT severity, ceil(date_part('epoch', took)) AS second, count(*) AS count, sum(took) AS total,
+    SELECT severity, ceil(date_part('epoch', took)) AS second, count(took) AS count, sum(took) AS total,
+           count(*) - count(took) AS missed,
            count(*) FILTER (
                WHERE took <= CASE severity WHEN 'high' THEN %(high)s WHEN 'medium' THEN %(medium)s ELSE %(low)s END
            ) AS within
     FROM ({}) AS times GROUP BY 1, 2
 ), ranked AS (
-    SELECT *, sum(count) OVER (PARTITION BY severity ORDER BY second) / sum(count) OVER (PARTITION BY severity) AS share
+    SELECT *, sum(count) OVER (PARTITION BY severity ORDER BY second)
+        / nullif(sum(count) OVER (PARTITION BY severity), 0) AS share
     FROM seconds
 )
 SELECT severity, extract(epoch FROM most) / 60 AS limit_minutes, coalesce(sum(count), 0) AS count,
        round(extract(epoch FROM sum(total)) / sum(count) / 60, 2) AS mean_minutes,
        round(min(second) FILTER (WHERE share >= 0.9)::numeric / 60, 2) AS p90_minutes,
-       trunc(sum(within) / sum(count), 4) AS share_within_limit
+       trunc(sum(within) / nullif(sum(count), 0), 4) AS share_within_limit, coalesce(sum(missed), 0) AS not_reached
 FROM rules LEFT JOIN ranked USING (severity) GROUP BY severity, most, rank ORDER BY rank
 """
 _BY_SEVERITY = """
@@ -67,6 +72,8 @@ class ResponseTimes(Value):
     """The least time, in whole seconds, that nine in ten did not exceed."""
     share_within_limit: float | None
     """From 0 to 1, rounded down. The limit is inclusive."""
+    not_reached: int
+    """The incidents that are in none of those figures, but for calls that were no emergency."""
 
 
 class NeighbourhoodCount(Value):

@@ -3,6 +3,7 @@
 import cmath
 import math
 from collections.abc import Iterable, Sequence
+from itertools import groupby
 
 from dispatchd.room.routing.places import METRES_PER_DEGREE, Point
 
@@ -25,6 +26,21 @@ class Frame:
 
     def spot(self, point: Point) -> complex:
         return self._metres(point) * self.per_metre + complex(WIDTH, HEIGHT) / 2
+
+    def corners(self) -> tuple[Point, Point]:
+        """South-west and north-east."""
+        north = HEIGHT / 2 / self.per_metre / METRES_PER_DEGREE
+        east = north * WIDTH / HEIGHT / max(math.cos(math.radians(self.middle.latitude)), 1e-6)
+        latitude, longitude = self.middle
+        return Point(latitude - north, longitude - east), Point(latitude + north, longitude + east)
+
+    def path(self, lines: Iterable[Sequence[Point]]) -> str:
+        """As SVG's path data, in whole units and with no step of none, which keeps a city's streets small."""
+        drawn = []
+        for line in lines:
+            spots = [each for each, _ in groupby(f"{spot.real:.0f} {spot.imag:.0f}" for spot in map(self.spot, line))]
+            drawn += ["M" + " ".join(spots)] if len(spots) > 1 else []
+        return "".join(drawn)
 
     def holds(self, point: Point) -> bool:
         spot = self.spot(point)

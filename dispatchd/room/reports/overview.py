@@ -55,6 +55,7 @@ async def _page(view: View, selection: Selection, title: str, scope: str, calls:
     expected = [] if any(row.count for row in times) else await figures.expected_times(view, selection)
     estimated = any(row.count for row in expected)
     counts = await figures.neighbourhood_counts(view, selection)
+    network = await view.router.network(view.connection)
     facts: dict[str, Any] = {
         "title": title,
         "scope": scope,
@@ -68,7 +69,8 @@ async def _page(view: View, selection: Selection, title: str, scope: str, calls:
     }
 
     def render() -> str:
-        city = lay_out(counts, calls, view.config.roads.neighbourhood_reach_m)
+        if city := lay_out(counts, calls, view.config.roads.neighbourhood_reach_m, has_streets=facts["from_osm"]):
+            city.backdrop = network.backdrop(*city.frame.corners())
         return _TEMPLATES.get_template("overview.html").render(facts, city=city)
 
     return await asyncio.to_thread(render)

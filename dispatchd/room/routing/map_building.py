@@ -38,6 +38,7 @@ def build_map(ways: Ways, places: Mapping[str, Point], settings: Roads | None = 
         _mark_traps(kinds, of_streets, tails, times, copies)
     tails = np.append(tails, copies.tails)
     arcs, arc_starts = _by_tail(tails, int(tails[: len(times)].max()) + 1 + len(copies.junctions))
+    ways.counts["house numbers"] = len(ways.houses)
     notes = {"rules": settings.import_rules, "counts": dict(+ways.counts)}
     segments = np.flatnonzero(~ends_way)
     segments = segments[islands.repeat(last - first) >= 0]
@@ -66,8 +67,23 @@ def build_map(ways: Ways, places: Mapping[str, Point], settings: Roads | None = 
         copied_arcs=copies.arcs,
         penalties=copies.penalties,
         replaced_arcs=copies.replaced,
+        **_scenery(ways),
         notes=np.frombuffer(json.dumps(notes).encode(), np.uint8),
     )
+
+
+def _scenery(ways: Ways) -> dict[str, Array]:
+    houses = sorted(ways.houses, key=lambda house: house[0].real)
+    numbers = [number.encode() for *_, number in houses]
+    return {
+        "house_points": np.array([at for at, *_ in houses], np.complex64),
+        "house_streets": np.array([street for _, street, _ in houses], np.int32),
+        "house_text": np.frombuffer(b"".join(numbers), np.uint8),
+        "house_starts": np.cumsum([0, *map(len, numbers)], dtype=np.int32),
+        "water_points": np.array([point for _, line in ways.waters for point in line], np.complex64),
+        "water_starts": np.cumsum([0, *(len(line) for _, line in ways.waters)], dtype=np.int32),
+        "water_bodies": np.array([body for body, _ in ways.waters], np.int32),
+    }
 
 
 def _metres_along(latitudes: Array, longitudes: Array, ends_way: Array) -> Array:

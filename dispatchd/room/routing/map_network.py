@@ -9,13 +9,15 @@ import numpy as np
 
 from dispatchd.base.files.text import folded
 from dispatchd.config.roads import Roads
+from dispatchd.room.routing.backdrop import backdrop_of
 from dispatchd.room.routing.core_graph import CoreGraph
 from dispatchd.room.routing.grid import segments_near
 from dispatchd.room.routing.joining import Spot, accesses, nearest_road
-from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
+from dispatchd.room.routing.places import REMEMBERED_PLACES, DerivedAddress, OutsideNetwork, Place, Point, Route
 from dispatchd.room.routing.road_map import Kind, RoadMap
 from dispatchd.room.routing.search import NEVER, Graph, Times
-from dispatchd.room.routing.surveys import Survey, Surveyed, Want
+from dispatchd.room.routing.street_names import derive_address
+from dispatchd.room.routing.surveys import Backdrop, Survey, Surveyed, Want
 from dispatchd.room.routing.tracing import Stretches, Tracer
 
 # Up to these sizes, a whole search takes some milliseconds.
@@ -70,6 +72,13 @@ class MapNetwork(Surveyed):
         away = self._place_points - complex(*place)
         name = self._place_names[np.hypot(away.real, away.imag * np.cos(np.radians(place.latitude))).argmin()]
         return name if place.metres_to(self._places[name]) <= self._settings.neighbourhood_reach_m else None
+
+    def address_at(self, point: Point, radius_m: float) -> DerivedAddress | None:
+        end = self._end(point, radius_m)
+        return derive_address(self._map, point, radius_m, end.road if end else None)
+
+    def backdrop(self, south_west: Point, north_east: Point) -> Backdrop:
+        return backdrop_of(self._map, south_west, north_east)
 
     def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
         new_origins = len(origins) - sum(map(self._spots.__contains__, origins))

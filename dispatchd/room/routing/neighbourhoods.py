@@ -10,9 +10,10 @@ import rustworkx
 from dispatchd.base.files.text import folded
 from dispatchd.base.values import Value
 from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
-from dispatchd.room.routing.surveys import Survey, Surveyed, Want
+from dispatchd.room.routing.surveys import Backdrop, Survey, Surveyed, Want
 
 _QUICKLY_SEARCHED = 1000
+_MOST_DRAWN = 8000
 _DASH = re.compile("[-\N{EN DASH}\N{EM DASH}]")
 
 
@@ -55,6 +56,13 @@ class NeighbourhoodNetwork(Surveyed):
     def neighbourhood_of(self, place: Place) -> str | None:
         entrance = self._entrance(place)
         return self._graph[entrance[0]] if entrance else None
+
+    def backdrop(self, south_west: Point, north_east: Point) -> Backdrop:
+        """Its streets as straight lines, which is how routes take them."""
+        ends = (
+            [self._centres.get(self._graph[node]) for node in edge] for edge in [*self._graph.edge_list()][:_MOST_DRAWN]
+        )
+        return Backdrop(streets=[(one, other) for one, other in ends if one and other])
 
     def is_quick(self, destination: Place, origins: Sequence[Place], radius_m: float | None) -> bool:
         return len(self._nodes) <= _QUICKLY_SEARCHED

@@ -13,6 +13,7 @@ from dispatchd.config.roads import Roads, Vehicle
 from dispatchd.room.routing.map_building import build_map
 from dispatchd.room.routing.osm_limits import LIMIT_KEYS
 from dispatchd.room.routing.osm_restrictions import read_restrictions
+from dispatchd.room.routing.osm_scenery import HOUSE_KEY, note_house, read_scenery
 from dispatchd.room.routing.osm_tags import obstacle, read_way
 from dispatchd.room.routing.places import Point
 from dispatchd.room.routing.road_map import RoadMap
@@ -49,17 +50,19 @@ def read_ways(
     # Nodes first, in a pass of their own: some exports put them after the ways.
     locations = osmium.NodeLocationsForWays(osmium.index.create_map("flex_mem"))
     locations.ignore_errors()
+    ways, dead_ends = Ways(), itertools.count(-(2**62))
     barriers: dict[int, str] = {}
     places: list[tuple[int, str, Point]] = []
     nodes = osmium.FileProcessor(file, osmium.osm.NODE).with_filter(locations)
-    for node in nodes.with_filter(osmium.filter.KeyFilter("barrier", "place", *LIMIT_KEYS)):
+    for node in nodes.with_filter(osmium.filter.KeyFilter("barrier", "place", HOUSE_KEY, *LIMIT_KEYS)):
         assert isinstance(node, osmium.osm.Node)
         tags = dict(node.tags)
         if rule := obstacle(tags, vehicle):
             barriers[node.id] = rule
+        if node.location.valid():
+            note_house(ways, tags, complex(node.lat, node.lon))
         if tags.get("place") in _PLACES and (name := tags.get("name", "").strip()) and node.location.valid():
             places.append((_PLACES.index(tags["place"]), name, Point(node.lat, node.lon)))
-    ways, dead_ends = Ways(), itertools.count(-(2**62))
     drawn = cache(partial(_drawn_nodes, file))
     highways = osmium.FileProcessor(file, osmium.osm.WAY).with_filter(osmium.filter.KeyFilter("highway"))
     for count, way in enumerate(highways.with_filter(locations), 1):
@@ -75,6 +78,7 @@ def read_ways(
             ways.add_path(way.id, [node.ref for node in way.nodes])
         if progress and count % _WAYS_PER_REPORT == 0:
             progress(count)
+    read_scenery(file, locations, ways)
     ways.restrictions += read_restrictions(file, ways.counts)
     return ways, _named_apart(places)
 

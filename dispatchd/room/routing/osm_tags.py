@@ -47,6 +47,7 @@ _CONTRAFLOW = {
     **{f"oneway:{key}": ("no",) for key in _BUS_KEYS},
     **dict.fromkeys(("busway", "busway:left", "busway:right"), ("opposite_lane",)),
 }
+_MAIN = ("motorway", "trunk", "primary", "secondary", "tertiary")
 _MOTORWAYS = ("motorway", "motorway_link")
 
 
@@ -116,7 +117,13 @@ def _kind(tags: Tags) -> int:
     is_motorway = tags.get("highway") in _MOTORWAYS or "yes" in (tags.get("motorroad"), tags.get("expressway"))
     is_motorway |= tags.get("highway") == "trunk" and tags.get("oneway") == "yes"
     is_tunnel = tags.get("tunnel", "no") not in ("no", "building_passage")
-    return Kind.MOTORWAY * is_motorway | Kind.TUNNEL * is_tunnel | Kind.BRIDGE * (tags.get("bridge", "no") != "no")
+    is_main = tags.get("highway", "").removesuffix("_link") in _MAIN
+    return (
+        Kind.MAIN * is_main
+        | Kind.MOTORWAY * is_motorway
+        | Kind.TUNNEL * is_tunnel
+        | Kind.BRIDGE * (tags.get("bridge", "no") != "no")
+    )
 
 
 def _access(tags: Tags, keys: tuple[str, ...] = _ACCESS_KEYS) -> str | None:

@@ -51,5 +51,20 @@ class Route(Value):
     """Empty where the network has no coordinates."""
 
 
+class DerivedAddress(Value):
+    """What the map has at a position. Nobody has said that this is the place."""
+
+    street: str
+    number: str | None = None
+    cross_street: str | None = None
+    distance_m: int
+    """From the position to that house, or else to the street."""
+
+    def __str__(self) -> str:
+        return " ".join(filter(None, [self.street, self.number])) + (
+            f", by {self.cross_street}" if self.cross_street else ""
+        )
+
+
 class OutsideNetwork(Failure):
     """The place is not on the road network, nor near enough to be taken for being on it."""

@@ -30,7 +30,7 @@ _NONE = partial(np.zeros, 0, np.int32)
 
 
 class Kind(IntFlag):
-    """What a road is, as far as joining it goes."""
+    """What a road is, for joining it and drawing it."""
 
     TUNNEL = auto()
     BRIDGE = auto()
@@ -42,6 +42,8 @@ class Kind(IntFlag):
     NO_WAY_IN = auto()
     NO_WAY_OUT = auto()
     """Turn restrictions do either."""
+    MAIN = auto()
+    """It is drawn on any map."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +85,17 @@ class RoadMap:
     """Milliseconds for turning into each copied arc."""
     replaced_arcs: Array = field(default_factory=_NONE)
     """Those that only their copies may drive, since they lead to a junction's copy."""
+    # House h is number house_text[house_starts[h] : house_starts[h + 1]] of its street. They run from south to north.
+    house_points: Array = field(default_factory=_NONE)
+    """Complex numbers, each a latitude and a longitude."""
+    house_streets: Array = field(default_factory=_NONE)
+    house_text: Array = field(default_factory=_NONE)
+    house_starts: Array = field(default_factory=_NONE)
+    # Line w of water is water_points[water_starts[w] : water_starts[w + 1]]. Those of one body have the same number.
+    water_points: Array = field(default_factory=_NONE)
+    water_starts: Array = field(default_factory=_NONE)
+    water_bodies: Array = field(default_factory=_NONE)
+    """-1 for a river's middle, or a shore that the extract does not close."""
     notes: Array = field(default_factory=_NONE)
     """JSON: the import's `rules`, and the `counts` of what each did."""
 

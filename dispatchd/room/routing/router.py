@@ -83,6 +83,10 @@ class Router:
         """The network's own spelling of the neighbourhood. A map may cover a place and have no name for it."""
         return (await self._current(connection)).network.neighbourhood_of(place)
 
+    async def network(self, connection: Connection) -> Network:
+        """For several questions of the same one."""
+        return (await self._current(connection)).network
+
     async def neighbourhoods(self, connection: Connection) -> dict[str, Point | None]:
         return (await self._current(connection)).network.neighbourhoods()
 

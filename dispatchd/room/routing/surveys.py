@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from typing import NamedTuple
 
-from dispatchd.room.routing.places import Place, Route
+from dispatchd.room.routing.places import DerivedAddress, Place, Point, Route
 
 
 class Want(NamedTuple):
@@ -22,6 +22,18 @@ class Survey(NamedTuple):
     route: Callable[[int], Route]
 
 
+Line = Sequence[Point]
+
+
+class Backdrop(NamedTuple):
+    main_streets: Sequence[Line] = ()
+    streets: Sequence[Line] = ()
+    waters: Sequence[Sequence[Line]] = ()
+    """Each body's rings."""
+    shores: Sequence[Line] = ()
+    """And rivers that are only a line."""
+
+
 class Surveyed(ABC):
     """A road network."""
 
@@ -30,6 +42,13 @@ class Surveyed(ABC):
         self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
     ) -> Survey:
         """With no `wants`, of all the origins. Raises OutsideNetwork for the destination."""
+
+    @abstractmethod
+    def backdrop(self, south_west: Point, north_east: Point) -> Backdrop: ...
+
+    def address_at(self, point: Point, radius_m: float) -> DerivedAddress | None:
+        """Only a map has streets with names."""
+        return None
 
     def routes_to(
         self, destination: Place, origins: Sequence[Place], *, radius_m: float | None = None, best: int | None = None

@@ -25,6 +25,10 @@ class Ways:
         self.kinds = array("B")
         self.names: dict[str, int] = {}
         self.path_ids, self.path_starts, self.path_nodes = array("q"), array("q"), array("q")
+        self.houses: list[tuple[complex, int, str]] = []
+        """Each one's place, street and number."""
+        self.waters: list[tuple[int, list[complex]]] = []
+        """Each line, after the number of the body that it bounds, or -1."""
         self.restrictions: list[Restriction] = []
         self.counts: Counter[str] = Counter()
         """What each rule did."""
@@ -42,6 +46,9 @@ class Ways:
             self.node_ids.append(node_id)
             self.latitudes.append(latitude)
             self.longitudes.append(longitude)
+
+    def add_house(self, at: complex, street: str, number: str) -> None:
+        self.houses.append((at, self.names.setdefault(street, len(self.names)), number))
 
     def add_path(self, way_id: int, nodes: Iterable[int]) -> None:
         """What a crew could walk but not drive. It tells a street behind a bollard from one across the water."""
