@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 from dispatchd.config.roads import Vehicle
 
-_AMOUNT = re.compile(r"([0-9]{1,6}(?:[.,][0-9]+)?) *([a-z]*)")
-_FEET_AND_INCHES = re.compile(r"""([0-9]{1,3}(?:\.[0-9]+)?) *['\u2032] *(?:([0-9]{1,2}(?:\.[0-9]+)?) *["\u2033]?)?""")
-_METRES = {"": 1, "m": 1, "cm": 0.01, "ft": 0.3048}
-_TONNES = {"": 1, "t": 1, "kg": 0.001, "st": 0.907185, "lt": 1.016047, "lbs": 0.000453592}
+_AMOUNT = re.compile(r"([0-9]{1,6}(?:[.,][0-9]+)?) *([a-z]*?)s?\.?")
+_FEET_AND_INCHES = re.compile(
+    r"([0-9]{1,3}(?:\.[0-9]+)?) *(?:['\u2019\u2032]|ft|feet) *"
+    r"""(?:([0-9]{1,2}(?:\.[0-9]+)?) *(?:["\u201d\u2033]|''|in|inches)?)?"""
+)
+_METRES = {"": 1, "m": 1, "metre": 1, "meter": 1, "metro": 1, "cm": 0.01, "mm": 0.001, "in": 0.0254}
+_TONNES = {"": 1, "t": 1, "ton": 1, "tonne": 1, "kg": 0.001, "st": 0.907185, "lt": 1.016047, "lb": 0.000453592}
 # What a sign waives for us, it waives; what is built stays.
 _SIGNS = {"height": ("maxheight",), "width": ("maxwidth",), "weight": ("maxweight", "maxweightrating")}
 _BUILT = {"height": ("maxheight:physical",), "width": ("maxwidth:physical", "width"), "weight": ()}
