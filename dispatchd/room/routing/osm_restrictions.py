@@ -10,7 +10,8 @@ import osmium
 from dispatchd.room.routing.ways import Restriction
 
 _KEYS = tuple(f"restriction{mode}" for mode in (":emergency", ":motorcar", ":motor_vehicle", ":vehicle", ""))
-_US = {"emergency", "motorcar", "motor_vehicle", "vehicle"}
+_US = {"emergency", "ambulance", "motorcar", "motor_vehicle", "vehicle"}
+_HOURS_KEYS = ("hour_on", "day_on", "date_on", "time")  # From before `restriction:conditional`.
 _MOST_MEMBERS = 50
 
 
@@ -27,9 +28,11 @@ def read_restrictions(file: osmium.io.File, counts: Counter[str]) -> Iterator[Re
         is_for_others = (mode and mode not in _US) or (
             not key and any(each.startswith("restriction:") for each in tags)
         )
-        if is_for_others or (key and tags[key] in ("none", "no")) or (excepted & _US and not is_strict):
+        rule = tags.get(key or "", "").strip().lower()
+        is_for_a_time = rule.endswith("_on_red") or not tags.keys().isdisjoint(_HOURS_KEYS)
+        if is_for_others or is_for_a_time or rule in ("none", "no") or (excepted & _US and not is_strict):
             counts["restrictions for others"] += 1
-        elif found := _restrictions(relation, tags.get(key or "", "").strip().lower(), is_strict):
+        elif found := _restrictions(relation, rule, is_strict):
             yield from found
         else:
             counts["broken restrictions"] += 1
@@ -37,11 +40,11 @@ def read_restrictions(file: osmium.io.File, counts: Counter[str]) -> Iterator[Re
 
 def _restrictions(relation: osmium.osm.Relation, rule: str, is_strict: bool) -> list[Restriction]:
     """`no_entry` has several ways in, and `no_exit` several out."""
-    if not rule.startswith(("no_", "only_")) or rule.endswith("_on_red") or len(relation.members) > _MOST_MEMBERS:
+    if not rule.startswith(("no_", "only_")) or len(relation.members) > _MOST_MEMBERS:
         return []
 
     def members(role: str, kind: str) -> list[int]:
-        return [each.ref for each in relation.members if (each.role, each.type) == (role, kind)]
+        return list({each.ref: None for each in relation.members if (each.role, each.type) == (role, kind)})
 
     froms, tos, nodes, ways = members("from", "w"), members("to", "w"), members("via", "n"), members("via", "w")
     if len(nodes) + bool(ways) != 1 or (len(froms) > 1 and rule != "no_entry") or (len(tos) > 1 and rule != "no_exit"):
