@@ -73,7 +73,7 @@ def read_ways(
         if kmh:
             for piece in _pieces(way, barriers, dead_ends, drawn, ways):
                 if len(piece) > 1:
-                    ways.add(way.id, tags.get("name") or tags.get("ref", ""), kmh, piece, kind)
+                    ways.add(way.id, tags.get("name", "").strip() or tags.get("ref", "").strip(), kmh, piece, kind)
         else:
             ways.add_path(way.id, [node.ref for node in way.nodes])
         if progress and count % _WAYS_PER_REPORT == 0:
@@ -97,7 +97,8 @@ def _format(path: Path) -> str:
 def _drawn_nodes(file: osmium.io.File) -> dict[int, osmium.osm.Location]:
     """An editor gives new nodes negative ids, which osmium's index leaves out."""
     nodes = (node for node in osmium.FileProcessor(file, osmium.osm.NODE) if isinstance(node, osmium.osm.Node))
-    return {node.id: osmium.osm.Location(node.lon, node.lat) for node in nodes if node.id < 0}
+    placed = (node for node in nodes if node.id < 0 and node.location.valid())
+    return {node.id: osmium.osm.Location(node.lon, node.lat) for node in placed}
 
 
 def _pieces(

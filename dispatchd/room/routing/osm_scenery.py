@@ -10,6 +10,7 @@ from dispatchd.room.routing.ways import Ways
 HOUSE_KEY = "addr:housenumber"
 
 _LONGEST_NUMBER = 20
+_MOST_ID = 2**40  # The filter takes memory in proportion to the greatest id.
 _RIVERS = ("river", "canal")
 
 
@@ -37,7 +38,7 @@ def read_scenery(file: osmium.io.File, locations: osmium.NodeLocationsForWays, w
             elif HOUSE_KEY in tags and (corners := {point for line in _lines(item) for point in line}):
                 note_house(ways, tags, sum(corners) / len(corners))
     shores: dict[int, list[list[complex]]] = {}
-    wanted = osmium.filter.IdFilter({way for body in bodies for way in body if way > 0})
+    wanted = osmium.filter.IdFilter({way for body in bodies for way in body if 0 < way < _MOST_ID})
     for way in osmium.FileProcessor(file, osmium.osm.WAY).with_filter(wanted).with_filter(locations) if bodies else ():
         assert isinstance(way, osmium.osm.Way)
         shores[way.id] = list(_lines(way))

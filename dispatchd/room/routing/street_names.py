@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from dispatchd.base.files.text import printable
+from dispatchd.base.files.text import folded, printable
 from dispatchd.room.routing.grid import Nearby, segments_near
 from dispatchd.room.routing.places import METRES_PER_DEGREE, DerivedAddress, Point
 from dispatchd.room.routing.road_map import Kind, RoadMap
@@ -31,7 +31,10 @@ def derive_address(road_map: RoadMap, point: Point, radius_m: float, joined_road
     if radius_m <= _HOUSE_M and not (is_joined & is_apart).any() and (found := _nearest_house(road_map, point)):
         house, house_m = found
         its_street = int(road_map.house_streets[house])
-        if road_map.street_name(its_street):
+        if name := folded(road_map.street_name(its_street)):
+            # A house may spell its street otherwise than the street does, whose corners would then be lost.
+            spellings = (each for each in np.unique(streets).tolist() if folded(road_map.street_name(each)) == name)
+            its_street = next(spellings, its_street)
             first, stop = road_map.house_starts[house : house + 2]
             street, number, away_m = its_street, road_map.house_text[first:stop].tobytes().decode(), house_m
     if street is None:

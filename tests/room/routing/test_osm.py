@@ -154,3 +154,8 @@ def test_barriers_and_the_edge_of_an_extract_cut_a_way(tmp_path, options, km):
 
 def test_a_road_drawn_in_an_editor(tmp_path):
     assert network_of(tmp_path, [*SQUARE, ([13, -14], {})]).routes_to(at(14), [at(13)])[0].km == 1.112
+
+
+def test_a_drawn_node_without_a_position_only_cuts_its_way(tmp_path):
+    (tmp_path / "map").write_bytes(osm([*SQUARE, ([13, -14], {})]).replace(b'lat="0.01" lon="0.04"', b""))
+    assert read_map(tmp_path / "map").roads == 3

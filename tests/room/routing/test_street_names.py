@@ -59,3 +59,17 @@ def test_the_backdrop_has_main_streets_and_closed_water_within_its_box(tmp_path)
 def test_shores_are_joined_whatever_their_order_and_direction():
     ring_, rest = _joined([[1, 2], [3, 4], [7, 8], [3, 2], [1, 4], [9, 8]])
     assert (ring_[0] == ring_[-1], sorted(ring_[1:]), sorted(rest)) == (True, [1, 2, 3, 4], [7, 8, 9])
+
+
+def test_a_house_that_spells_its_street_otherwise_keeps_its_corner(tmp_path):
+    network = network_of(tmp_path, SQUARE, node_tags={13: HOUSE[13] | {"addr:street": "rua sao joão"}})
+    assert str(network.address_at(Point(SOUTH, 0.0299), 0)) == "Rua São João 7A, by Rua do Sul"
+
+
+def test_a_blank_name_is_no_street(tmp_path):
+    assert network_of(tmp_path, [([11, 13], {"name": " "})]).address_at(Point(SOUTH, 0.02), 0) is None
+
+
+@pytest.mark.parametrize("members", ["", "outer:w99", "outer:n11", "outer:w-4", f"outer:w{9 * 10**18}"])
+def test_broken_water_does_not_stop_an_import(tmp_path, members):
+    assert map_of(tmp_path, SQUARE, relations=[(members, {"type": "multipolygon", "natural": "water"})]).roads == 3
