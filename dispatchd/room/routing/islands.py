@@ -83,3 +83,24 @@ def reached(graph: Reach, cores: Iterable[int], *, backwards: bool) -> Array:
     for core in cores:
         found[[core, *(rustworkx.ancestors if backwards else rustworkx.descendants)(graph, core)]] = True
     return found
+
+
+def leading_away(graph: Reach, tails: Array, islands: Array, among: Array) -> tuple[Array, Array]:
+    """Those of `among` that an island leads to with no way back, and for each a road of that island."""
+    left, sources = np.flatnonzero(among & (islands < 0)), np.full(len(islands), -1)
+    labels, roads = np.unique(islands, return_index=True)
+    for road in roads[labels >= 0].tolist() if len(left) else ():
+        is_reached = reached(graph, [int(tails[2 * road])], backwards=False)
+        sources[left[is_reached[tails[2 * left]] & is_reached[tails[2 * left + 1]]]] = road
+    return np.flatnonzero(sources >= 0), sources[sources >= 0]
+
+
+def linking(tails: Array, is_minor: Array, networks: Array) -> Array:
+    """The minor roads that are all there is between two networks. `networks` has each road's, or -1."""
+    ends = tails.reshape(-1, 2)
+    parts = weak_parts(new_graph(int(tails.max()) + 1, *ends[is_minor].T))
+    touched, network = parts[ends[networks >= 0]].ravel(), networks[networks >= 0].repeat(2)
+    one_of = np.full(len(parts), -1)
+    one_of[touched] = network
+    links: Array = is_minor & np.isin(parts[ends[:, 0]], touched[one_of[touched] != network])
+    return links

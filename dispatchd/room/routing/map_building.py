@@ -113,16 +113,22 @@ def _sort_roads(
     arcs = np.flatnonzero(times * ~is_track.repeat(2))
     graph = reach.new_graph(int(tails.max()) + 1, tails[arcs], tails[arcs ^ 1])
     strong, weak = reach.strong_parts(graph), reach.weak_parts(graph)
-    islands = of_streets = np.where(is_track, -1, reach.large_islands(strong, tails, metres * ~is_track))
+    islands = np.where(is_track, -1, reach.large_islands(strong, tails, metres * ~is_track))
+    leaving, entered_from = reach.leading_away(graph, tails, islands, ~is_track & (kinds & Kind.MOTORWAY > 0))
+    of_streets = islands.copy()
+    of_streets[leaving] = islands[entered_from]
     if is_track.any():
-        is_street = ~is_track & np.isin(weak[ends], weak[ends[of_streets >= 0]])
+        is_street = ~is_track & np.isin(weak[ends], weak[ends[islands >= 0]])
+        is_link = reach.linking(tails, ~is_street, np.where(is_street, weak[ends], -1))
         arcs = np.flatnonzero(times * is_track.repeat(2))
         reach.add_arcs(graph, tails[arcs], tails[arcs ^ 1])
         strong, weak = reach.strong_parts(graph), reach.weak_parts(graph)
-        with_streets = np.isin(strong[ends], strong[ends[of_streets >= 0]]) & (strong[ends] == strong[tails[1::2]])
+        with_streets = np.isin(strong[ends], strong[ends[islands >= 0]]) & (strong[ends] == strong[tails[1::2]])
         islands = np.where(with_streets, strong[ends], reach.large_islands(strong, tails, metres))
-        is_minor = ~is_street & np.isin(weak[ends], weak[ends[is_street]])
+        is_minor = ~is_street & ~is_link & np.isin(weak[ends], weak[ends[is_street]])
         kinds[:] = np.where(is_minor, kinds | Kind.LAST_STRETCH, kinds & ~Kind.LAST_STRETCH)
+    islands[leaving] = islands[entered_from]
+    kinds[leaving] |= np.uint8(Kind.NO_WAY_OUT)
     point_parts = weak[ends][first.searchsorted(np.arange(len(ways.node_ids)), "right") - 1]
     cut_off = reach.cut_off_islands(ways, point_parts, islands, (strong, tails, metres), first)
     kinds[cut_off >= 0] |= np.uint8(Kind.CUT_OFF)

@@ -198,6 +198,8 @@ class MapNetwork(Surveyed):
         if isinstance(place, str):
             name = self.neighbourhood_of(place)
             return self._snap(self._places[name], reach_m, unfit, is_exact=False) if name else None
+        if not is_exact:  # The rest of its circle is driven to from there.
+            unfit |= Kind.NO_WAY_OUT
         if not (nearest := nearest_road(self._map, self._times, place, reach_m, unfit, is_exact=is_exact)):
             return None
         road, share, metres, is_open = nearest

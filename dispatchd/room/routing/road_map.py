@@ -41,7 +41,7 @@ class Kind(IntFlag):
     """It is on a small network that not even a path joins to a large one."""
     NO_WAY_IN = auto()
     NO_WAY_OUT = auto()
-    """Turn restrictions do either."""
+    """Turn restrictions do either, and a motorway that leaves the extract has no way out."""
     MAIN = auto()
     """It is drawn on any map."""
 
@@ -59,7 +59,7 @@ class RoadMap:
     way_ids: Array
     streets: Array
     islands: Array
-    """Roads of one island can all reach each other. -1 for a road that is in none."""
+    """Roads of one island can all reach each other, unless their kinds say otherwise. -1 for a road that is in none."""
     # For each arc, and each copy of one.
     tails: Array
     times: Array

@@ -8,6 +8,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.config.roads import Vehicle
 from dispatchd.room.routing.osm import read_map
 from dispatchd.room.routing.osm_tags import obstacle, read_way
+from dispatchd.room.routing.places import Point
 from tests.room.routing.maps import SQUARE, at, map_of, network_of, osm
 
 
@@ -159,3 +160,19 @@ def test_a_road_drawn_in_an_editor(tmp_path):
 def test_a_drawn_node_without_a_position_only_cuts_its_way(tmp_path):
     (tmp_path / "map").write_bytes(osm([*SQUARE, ([13, -14], {})]).replace(b'lat="0.01" lon="0.04"', b""))
     assert read_map(tmp_path / "map").roads == 3
+
+
+def test_two_towns_with_only_a_track_between_them_reach_each_other(tmp_path):
+    track = {"highway": "track"}
+    ways = [([11, 16], {}), ([16, 26], track), ([26, 21], {}), ([11, 1], track)]
+    assert [each.km for each in network_of(tmp_path, ways).routes_to(at(21), [at(11), at(1)])] == [12.231, 13.343]
+
+
+@pytest.mark.parametrize("more", [[], [([21, 31], {"highway": "track"})]])
+@pytest.mark.parametrize("relations", [[], [("from:w3 via:n21 to:w2", {"restriction": "no_right_turn"})]])
+def test_a_crash_past_the_last_exit_of_the_extract_is_reached_on_the_motorway(tmp_path, more, relations):
+    motorway = [([13, 14], {"highway": "motorway_link", "oneway": "yes"}), ([14, 15, 16], {"highway": "motorway"})]
+    network = network_of(tmp_path, [*SQUARE, *motorway, *more], relations=relations)
+    assert network.routes_to(at(15), [at(11)])[0].km == 4.448
+    cell = network.routes_to(Point(0.01, 0.033), [at(11)], radius_m=1500)[0]
+    assert cell.worst_minutes > cell.minutes
