@@ -23,6 +23,7 @@ Progress = Callable[[int], None]
 """Told now and then how many ways have been read."""
 
 _PLACES = ("city", "town", "village", "suburb", "quarter", "neighbourhood", "hamlet")
+_UNBUILT = ("proposed", "planned", "razed", "no")
 _WAYS_PER_REPORT = 5000
 
 
@@ -75,7 +76,7 @@ def read_ways(
                 if len(piece) > 1:
                     ways.add(way.id, tags.get("name", "").strip() or tags.get("ref", "").strip(), kmh, piece, kind)
         else:
-            ways.add_path(way.id, [node.ref for node in way.nodes])
+            ways.add_path(way.id, () if tags["highway"] in _UNBUILT else [node.ref for node in way.nodes])
         if progress and count % _WAYS_PER_REPORT == 0:
             progress(count)
     read_scenery(file, locations, ways)

@@ -176,3 +176,9 @@ def test_a_crash_past_the_last_exit_of_the_extract_is_reached_on_the_motorway(tm
     assert network.routes_to(at(15), [at(11)])[0].km == 4.448
     cell = network.routes_to(Point(0.01, 0.033), [at(11)], radius_m=1500)[0]
     assert cell.worst_minutes > cell.minutes
+
+
+@pytest.mark.parametrize(("highway", "cut_off"), [("footway", None), ("proposed", 1)])
+def test_a_bridge_that_is_only_proposed_leads_to_no_islet(tmp_path, highway, cut_off):
+    road_map = map_of(tmp_path, [*SQUARE, ([13, 14], {"highway": highway}), ([14, 15], {})])
+    assert road_map.noted("counts").get("cut-off networks") == cut_off
