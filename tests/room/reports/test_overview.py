@@ -49,3 +49,14 @@ def test_a_frame_holds_its_points_true_to_scale(points):
     assert all(map(frame.holds, points))
     drawn = abs(frame.spot(points[0]) - frame.spot(points[1])) / frame.per_metre
     assert drawn == pytest.approx(points[0].metres_to(points[1]), rel=0.005, abs=0.01)
+
+
+@pytest.mark.anyio
+async def test_incidents_that_no_unit_reached_are_counted(api, stored):
+    await stored(status="open")
+    assert "1 not reached" in (await api.get("/reports/overview")).text
+    await stored(status="cancelled")
+    await stored(took=5)
+    assert "2 not reached" in (await api.get("/reports/overview")).text
+    rows = (await api.get("/reports/response-times")).json()["items"]
+    assert [(row["count"], row["not_reached"]) for row in rows] == [(0, 0), (1, 2), (0, 0)]
