@@ -19,6 +19,9 @@ from gateway.taps.tap import READ_BYTES, WAIT_S, Steps, Tap, TapDown, cause_of
 MOST_IN_LOBBY = 32
 
 _CONNECT_TIMEOUT_S = 3
+_FIRST_BYTE_S = (
+    10  # A busy probe may be slow to accept, and would then write its first call to a line that we had left.
+)
 _LAST_WORDS_S = 0.5
 _LOBBY_S = 2
 _MOST_STREAMS_KEPT = 256
@@ -81,15 +84,17 @@ class ConnectingTap(Tap):
 
     def _read_until_silent(self, connection: socket.socket) -> Steps:
         heard_at = now = time.monotonic()
-        while now - heard_at < self._silence_s:
+        patience_s = max(self._silence_s, _FIRST_BYTE_S)
+        while now - heard_at < patience_s:
             now = time.monotonic()  # Before the look, so that a wait of ours is no silence.
             frames = self.status.packets
             if _readable([connection]):
+                patience_s = self._silence_s
                 yield from _receive(connection, self._stream)
             if self.status.packets != frames:
                 heard_at = time.monotonic()
             yield None
-        log.info("no frame from %s port %d for %g s: dialling again", *self._address, self._silence_s)
+        log.info("no frame from %s port %d for %g s: dialling again", *self._address, patience_s)
 
     def _read_last_words(self, connection: socket.socket) -> Iterator[Call]:
         with contextlib.suppress(TapDown, CaptureError, OSError):
