@@ -1,7 +1,8 @@
 """fuzz_decoders.py [SECONDS [FOLDER...]]: a coverage-guided run (atheris) of everything that reads a capture.
 
 It fails if any error but CaptureError escapes, or if an input takes five seconds. The seeds are the starts of the
-captures in captures/ and in each FOLDER, and the frames of the decoders' tests. Run it from the repository's root.
+captures in captures/ and in each FOLDER, the frames of the decoders' tests, and tangled calls. Run it from the
+repository's root.
 """
 
 import gzip
@@ -15,7 +16,8 @@ import atheris
 
 with atheris.instrument_imports(include=["decoders", "gateway"]):
     from decoders.errors import CaptureError
-    from gateway.reading import read_records
+    from gateway.explaining import explain
+    from gateway.reading import read_settled_calls
     from gateway.rules import CallRules
     from gateway.taps.tap import TapStatus
 
@@ -30,6 +32,7 @@ from tests.decoders import (
     wire,
 )
 from tests.decoders.recorder import over_sctp
+from tests.gateway import stories
 
 SEED_BYTES = 1500
 
@@ -56,14 +59,20 @@ def seeds(folders: list[Path]) -> list[bytes]:
         for link_type, frame in map(test_cuts.CALLS.__getitem__, ("express", "SIP over TCP", "MTP2", "LAPD"))
         for write in test_cuts.WRITERS
     ]
-    captures = [*files, *cut, test_frame_numbers.EVERY_BLOCK, gzip.compress(files[0])]
+    captures = [*files, *cut, test_frame_numbers.EVERY_BLOCK, gzip.compress(files[0]), *stories.captures()]
     return [*captures, *(wire.pcap(*framing) for framing in framings)]
 
 
 def read(data: bytes) -> None:
+    """The length picks the way of reading: emergency calls, all calls, or all calls explained with their ladders."""
     status = TapStatus()  # With it, the directions are followed too.
+    way, rules = len(data) % 3, CallRules()
+    chosen = (lambda _: True) if way == 2 else None
     with suppress(CaptureError):
-        list(read_records(io.BytesIO(data), CallRules(), status, all_calls=bool(len(data) % 2)))
+        for call in read_settled_calls(io.BytesIO(data), rules, status, all_calls=way > 0, chosen=chosen):
+            call.record.as_dict()
+            if chosen:
+                explain(call, rules)
     status.warnings()
 
 

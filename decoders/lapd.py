@@ -40,7 +40,8 @@ class Lapd:
                 interface = self._context.interface
                 directions.q931((id(self), interface), f"DSS1 on interface {interface}", side, message)
             # §3.3.2: I and UI frames are commands, and the network's commands have the C/R bit set.
-            self._sink.q931(self._context.interface, bool(high & 2), low >> 1, message)
+            sequence = control >> 1 if is_numbered else None
+            self._sink.q931(self._context.interface, bool(high & 2), low >> 1, message, sequence=sequence)
         else:
             self._context.tally.skipped["LAPD payload that is not Q.931"] += 1
 

@@ -5,8 +5,8 @@ from struct import Struct
 from decoders.errors import DecodeError
 from decoders.mtp3 import Mtp3
 
-# §3.3.1: a parameter's tag and length; then, if it is Protocol Data, the OPC, DPC and service indicator.
-_PARAMETER = Struct(">HHIIB").unpack_from
+# §3.3.1: a parameter's tag and length; then, if it is Protocol Data, the OPC, DPC, service and network indicators.
+_PARAMETER = Struct(">HHIIBB").unpack_from
 PROTOCOL_DATA, _DRAFT_6_PROTOCOL_DATA = 0x0210, 0x0002
 
 
@@ -17,11 +17,11 @@ class M3ua:
     def read(self, data: bytes, start: int, end: int) -> None:
         """A DATA message, from its common header on."""
         at = start + 8
-        while end - at >= 13:
-            tag, length, origin, destination, service = _PARAMETER(data, at)
+        while end - at >= 14:
+            tag, length, origin, destination, service, network = _PARAMETER(data, at)
             stop = at + length
             if tag == PROTOCOL_DATA:
-                self._mtp3.transfer(origin, destination, service, data, at + 16, stop if stop < end else end)
+                self._mtp3.transfer(origin, destination, service, network, data, at + 16, stop if stop < end else end)
                 return
             if tag == _DRAFT_6_PROTOCOL_DATA:
                 self._mtp3.read(data, at + 4, min(stop, end))

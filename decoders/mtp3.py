@@ -23,6 +23,8 @@ class Mtp3:
         self._isup = sink.isup
         self._detects_ansi = context.assumptions.isup is None
         self._isup_service = None if context.assumptions.isup == "ansi" else _ISUP
+        self.shortcut = None if context.tally.directions else self._isup_service, sink.isup
+        """The service whose messages, but for an IAM, `transfer` only hands on, and to whom."""
         self._unread_services = _OTHER_CALL_CONTROL | {_ISUP: ansi.ANSI_ISUP}
         self._wide_routes: Bounded[bytes, str] = Bounded()  # Two 24-bit point codes: the reason to count.
 
@@ -34,9 +36,11 @@ class Mtp3:
         if service == self._isup_service and self._detects_ansi and (reason := self._wide_label(data[start:end])):
             self._tally.unread[reason] += 1
         else:
-            self.transfer(label >> 14 & 0x3FFF, label & 0x3FFF, service, data, start + 5, end)
+            self.transfer(label >> 14 & 0x3FFF, label & 0x3FFF, service, information >> 6, data, start + 5, end)
 
-    def transfer(self, origin: int, destination: int, service: int, data: bytes, start: int, end: int) -> None:
+    def transfer(
+        self, origin: int, destination: int, service: int, network: int, data: bytes, start: int, end: int
+    ) -> None:
         """The MTP-TRANSFER indication (Q.701 §8.1)."""
         if service == self._isup_service:
             if end - start < 3:
@@ -50,9 +54,9 @@ class Mtp3:
                 self._tally.directions.isup(origin, destination, message[0])
             code = data[start] | (data[start + 1] & 15) << 8  # Q.763 §1.2: the top four bits are spare.
             if origin < destination:
-                self._isup((origin, destination, code), True, message)
+                self._isup((origin, destination, code, network), True, message)
             else:
-                self._isup((destination, origin, code), False, message)
+                self._isup((destination, origin, code, network), False, message)
         elif service in self._unread_services:
             self._tally.unread[self._unread_services[service]] += 1
         else:

@@ -8,7 +8,7 @@ from typing import Any
 
 from decoders import ber
 from decoders.errors import DecodeError
-from decoders.numbers import Numbers, ia5_digits
+from decoders.numbers import Numbers
 
 _ROSE_PROFILE, _NETWORKING_PROFILE = 0x91, 0x9F
 # The network facility extension, network protocol profile and interpretation APDU (ECMA-165 §11.3.3).
@@ -57,21 +57,21 @@ def _read_argument(fields: bytes, numbers: Numbers) -> None:
         if tag in _NUMBER_FIELDS:
             field, type_name = _NUMBER_FIELDS[tag]
             try:
-                if digits := _digits(_decode(type_name, ber.definite(tag, contents))):
+                if digits := numbers.read_ia5(field, _octets(_decode(type_name, ber.definite(tag, contents)))):
                     (numbers.redirecting if field == "redirecting" else numbers.original_called).append(digits)
             except DecodeError as error:
                 numbers.problems.append(f"{field}: {error}")
 
 
-def _digits(presented: tuple[str, Any]) -> str | None:
+def _octets(presented: tuple[str, Any]) -> bytes:
     _, party_number = presented
     if party_number is None:
-        return None
+        return b""
     kind, number = party_number
     if kind == "nsapEncodedNumber":
         raise DecodeError("is an NSAP address, not digits")
     digits: str = number["digits"] if isinstance(number, dict) else number
-    return ia5_digits(digits.encode())
+    return digits.encode()
 
 
 def _decode(type_name: str, encoded: bytes) -> Any:

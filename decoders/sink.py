@@ -1,19 +1,12 @@
 """What a stack gives out."""
 
 from collections.abc import Hashable
-from enum import Enum, auto
 from typing import Protocol
 
-Circuit = tuple[int, int, int]
-"""The lower point code, the higher one, and the circuit identification code: the same in both directions."""
+from decoders.sip_message import SipMessage
 
-
-class SipEvent(Enum):
-    INVITED = auto()
-    ANSWERED = auto()
-    REFUSED = auto()
-    ENDED = auto()
-    INFORMED = auto()
+Circuit = tuple[int, int, int, int]
+"""The lower point code, the higher one, the circuit code and the network indicator: the same in both directions."""
 
 
 class Sink(Protocol):
@@ -22,11 +15,13 @@ class Sink(Protocol):
     def isup(self, circuit: Circuit, ascending: bool, message: bytes) -> None:
         """`message` starts at its type, and is not empty. `ascending`: it was sent by the lower point code."""
 
-    def q931(self, link: Hashable, from_network: bool, tei: int, message: bytes) -> None:
-        """`message` starts at its protocol discriminator."""
+    def q931(
+        self, link: Hashable, from_network: bool, tei: int, message: bytes, *, sequence: int | None = None
+    ) -> None:
+        """`message` starts at its protocol discriminator. `sequence` is N(S), which a resent LAPD frame keeps."""
 
-    def sip(self, call_id: bytes, event: SipEvent, message: bytes) -> None:
-        """`message` is the ISUP body, from its type on: an IAM if INVITED, and otherwise perhaps empty."""
+    def sip(self, message: SipMessage) -> None:
+        """Any request or response that has a Call-ID."""
 
     def expire(self) -> None:
         """Drop old state. Called now and then, between frames."""

@@ -1,34 +1,58 @@
 """From the numbers of a call to what they mean: an emergency or not, a caller, a place."""
 
 import re
+from collections.abc import Sequence
 from datetime import datetime
-from functools import cache
 
 from decoders.isup import UNKNOWN_CATEGORY
 from decoders.location_digits import read_location_digits
-from decoders.numbers import Numbers
+from decoders.numbers import NOT_DIGITS, Numbers
 from gateway.records import CallingKind, Location, LocationProblem, LocationRecord, Protocol
 from gateway.rules import CallRules
 
-# 112, 115, 112XY(Z) and 1122XY(Z).
-_AREAS = [f"{area:0{size}}" for size in (2, 3) for area in range(10**size)]
-_EMERGENCY_NUMBERS = frozenset({"112", "115", *(start + area for start in ("112", "1122") for area in _AREAS)})
-# With the serial number alone, with a check digit, and with a software version (3GPP TS 23.003 §6.2).
+# With the serial number alone, with a check digit or a spare 0, and with a software version (3GPP TS 23.003 §6.2).
 _IMEI = re.compile("[0-9]{14,16}").fullmatch
+_LOCATION_DIGITS = 16
+_LONGEST_DIVERSION = 14  # Of an ordinary number with its prefix. A longer one was meant as a location.
 
 
 def is_emergency(number: str | None, rules: CallRules) -> bool:
-    return number in _EMERGENCY_NUMBERS or number in rules.access_numbers
+    return rules.emergency_numbers.number_in(number) is not None
 
 
-@cache
-def _prefixes(numbers: frozenset[str]) -> frozenset[str | None]:
-    return frozenset(number[:size] or None for number in numbers for size in range(len(number) + 1))
+def shows_emergency(numbers: Numbers, rules: CallRules) -> bool:
+    """The one rule for every protocol: it was dialled or diverted as an emergency call, or has a 112L location."""
+    emergency = rules.emergency_numbers
+    if emergency.number_in(numbers.called):
+        return True
+    diversions = numbers.original_called + numbers.redirecting
+    if diversions and any(_marks_emergency(digits, rules) for digits in diversions):
+        return True
+    return any(map(emergency.may_be_meant_by, numbers.other_destinations))
 
 
-def emergency_prefixes(rules: CallRules) -> frozenset[str | None]:
-    """Every number that is an emergency number, or that more digits could make one."""
-    return _prefixes(_EMERGENCY_NUMBERS) | _prefixes(rules.access_numbers)
+def may_show_emergency(numbers: Numbers, rules: CallRules) -> bool:
+    """Now, or with more digits."""
+    return rules.emergency_numbers.may_become_one(numbers.called) or shows_emergency(numbers, rules)
+
+
+def passes_screen(screened: Sequence[str], rules: CallRules) -> bool:
+    """`may_show_emergency`, for a called number followed by the diversions."""
+    called, *diversions = screened
+    return rules.emergency_numbers.may_become_one(called) or any(_marks_emergency(each, rules) for each in diversions)
+
+
+def location_digits(numbers: Numbers, rules: CallRules) -> str | None:
+    """The first valid location, in whichever diversion."""
+    return next((each for each in numbers.redirecting + numbers.original_called if _is_location(each, rules)), None)
+
+
+def _marks_emergency(diversion: str, rules: CallRules) -> bool:
+    return is_emergency(diversion, rules) or _is_location(diversion, rules)
+
+
+def _is_location(digits: str, rules: CallRules) -> bool:
+    return len(digits) == _LOCATION_DIGITS and isinstance(locate(digits, rules), Location)
 
 
 def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:
@@ -53,29 +77,45 @@ def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:
 
 def make_record(time: datetime, frame: int, protocol: Protocol, numbers: Numbers, rules: CallRules) -> LocationRecord:
     """Where a call has several diversions, a location is preferred to other digits, and so is an emergency number."""
-    originals, diverting = numbers.original_called, numbers.redirecting
-    if protocol == "dss1":
-        # With no location to send, the Redirecting number that holds 1122XY(Z) comes alone.
-        alone = [digits for digits in diverting if not numbers.original_called and is_emergency(digits, rules)]
-        originals, diverting = originals + alone, [digits for digits in diverting if digits not in alone]
-    locations = [digits for digits in diverting if isinstance(locate(digits, rules), Location)]
+    originals, diverting = _diversions(protocol, numbers, rules)
+    locations = [digits for digits in diverting if _is_location(digits, rules)]
     redirecting = next(iter(locations + diverting), None)
     place = locate(redirecting, rules)
     problems = numbers.problems + ["redirecting: two different locations; the first is used"] * (len({*locations}) > 1)
+    if (calling := numbers.calling.digits) and not calling.removeprefix("+").isdecimal():
+        problems.append(f"calling: {NOT_DIGITS}")
+    plain = rules.emergency_numbers.number_in
     return LocationRecord(
         time=time,
         frame=frame,
         protocol=protocol,
-        calling=numbers.calling.digits,
+        calling=calling,
         calling_kind=_calling_kind(protocol, numbers),
         presentation_restricted=numbers.calling.restricted,
-        called=numbers.called,
-        original_called=max(originals, key=lambda number: is_emergency(number, rules), default=None),
+        called=plain(numbers.called) or numbers.called,
+        original_called=next(filter(None, [*map(plain, originals), *originals]), None),
         redirecting=redirecting,
         location=place if isinstance(place, Location) else None,
         location_problem=None if isinstance(place, Location) else place,
         field_problems=tuple(dict.fromkeys(problems)),
     )
+
+
+def _diversions(protocol: Protocol, numbers: Numbers, rules: CallRules) -> tuple[list[str], list[str]]:
+    """The original called numbers and the redirecting numbers, told apart by content: they may come swapped."""
+    originals, diverting = numbers.original_called, numbers.redirecting
+    if not (originals or diverting):
+        return [], []
+    places = [digits for digits in originals if len(digits) > _LONGEST_DIVERSION and not is_emergency(digits, rules)]
+    originals = [digits for digits in originals if digits not in places]
+    if places:
+        moved = [digits for digits in diverting if len(digits) <= _LONGEST_DIVERSION or is_emergency(digits, rules)]
+    elif protocol == "dss1" and all(is_emergency(digits, rules) for digits in originals):
+        # With no location to send, the Redirecting number that holds 1122XY(Z) comes alone.
+        moved = [digits for digits in diverting if is_emergency(digits, rules)]
+    else:
+        moved = []
+    return originals + moved, [digits for digits in diverting if digits not in moved] + places
 
 
 def _calling_kind(protocol: Protocol, numbers: Numbers) -> CallingKind | None:
@@ -85,11 +125,15 @@ def _calling_kind(protocol: Protocol, numbers: Numbers) -> CallingKind | None:
         return None
     if not _IMEI(digits):
         return nature
-    if protocol == "dss1" and nature == "unknown":
-        # §3.2.2.1 leaves the type unknown, so a long number may as well be a roamer's, with its prefix.
-        is_imei = not digits.startswith("00") and (len(digits) == 16 or (len(digits) == 15 and _passes_luhn(digits)))
+    if numbers.category == UNKNOWN_CATEGORY:
+        is_imei = True
+    elif digits.startswith("00"):  # A roamer's number, with its prefix.
+        is_imei = False
+    elif protocol == "dss1" and nature == "unknown":
+        # §3.2.2.1 leaves the type unknown. A handset sends a spare 0 in place of the check digit (TS 23.003 §6.2.1).
+        is_imei = len(digits) != 15 or digits.endswith("0") or _passes_luhn(digits)
     else:
-        is_imei = numbers.category == UNKNOWN_CATEGORY or nature != "international"
+        is_imei = nature != "international"
     return "imei" if is_imei else nature
 
 

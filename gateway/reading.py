@@ -1,7 +1,7 @@
 """The calls of a capture, from a file or a pipe."""
 
 import select
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import IO
 
 from decoders.capture import SECOND_NS, CaptureParser, Frame
@@ -9,13 +9,12 @@ from decoders.compression import Decompressor
 from decoders.context import Context
 from decoders.errors import CaptureError
 from decoders.stack import CHECKED_LINK_TYPES, Stack
-from gateway.interpreting import emergency_prefixes
 from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
 from gateway.settling import Settler
 from gateway.summary import Summary
 from gateway.tracked import TrackedCall
-from gateway.tracker import CallTracker
+from gateway.tracker import CallsInProgress, CallTracker
 
 _READ_BYTES = 1 << 16
 
@@ -23,17 +22,23 @@ _READ_BYTES = 1 << 16
 class CallReader:
     """Bytes or frames in; out, each call at its first message and again whenever it changes. No I/O."""
 
-    def __init__(self, rules: CallRules, summary: Summary, *, all_calls: bool = False) -> None:
+    def __init__(
+        self, rules: CallRules, summary: Summary, shared: CallsInProgress | None = None, *, all_calls: bool = False
+    ) -> None:
+        """Readers that have one `shared` give out the changes that each causes, whichever of them began the call."""
         self._summary = summary
+        self._shared = shared or CallsInProgress()
         self._changes: list[Call] = []
         self.context = Context(summary, rules.assumptions)
-        self.tracker = CallTracker(self.context, rules, summary, all_calls=all_calls)
-        self.tracker.on_change = lambda tracked, _: self._changes.append(tracked.call)
+        self.tracker = CallTracker(self.context, rules, summary, self._shared, all_calls=all_calls)
+        self.tracker.on_change = lambda tracked, _: self._changes.append(tracked.as_call())
         self._stack = Stack(self.context, self.tracker)
         self._begin_capture()
 
     def push(self, frames: Sequence[Frame]) -> list[Call]:
-        self._stack.push(frames)
+        with self._shared.lock:
+            self._stack.push(frames)
+            self.tracker.flush()
         self._summary.frames += len(frames)
         changes, self._changes = self._changes, []
         return changes
@@ -57,10 +62,12 @@ class CallReader:
 
     def close(self) -> list[Call]:
         """No more frames will come: read what was waiting for them."""
-        self._stack.close()
+        with self._shared.lock:
+            self._stack.close()
         return self.push([])
 
     def _begin_capture(self) -> None:
+        self.tracker.begin_capture()
         self._decompressor = Decompressor()
         is_assumed = self.context.assumptions.link_type in CHECKED_LINK_TYPES
         self._parser = CaptureParser(keeps_fcs=range(1 << 16) if is_assumed else CHECKED_LINK_TYPES)
@@ -85,14 +92,22 @@ def read_calls(stream: IO[bytes], rules: CallRules, summary: Summary, *, all_cal
 
 
 def read_settled_calls(
-    stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False
+    stream: IO[bytes],
+    rules: CallRules,
+    summary: Summary,
+    *,
+    all_calls: bool = False,
+    to_the_end: bool = False,
+    chosen: Callable[[Call], bool] | None = None,
 ) -> Iterator[Call]:
-    """Each call once, in frame order, as soon as its record can gain nothing more. Raises as CallReader does."""
-    reader = CallReader(rules, summary, all_calls=all_calls)
-    # Whoever watches a pipe wants each record now; in a file, waiting for a repeated IAM or SETUP costs nothing.
+    """Each call once, in frame order, as soon as its record can gain nothing more. Raises as CallReader does.
+
+    `to_the_end` waits for each call's release instead. `chosen` picks among all calls, which then have their steps.
+    """
+    reader = CallReader(rules, summary, all_calls=all_calls or bool(chosen))
+    reader.tracker.keeps_steps = bool(chosen)
     is_file = stream.seekable()
-    wanted = None if all_calls else emergency_prefixes(rules)
-    settler = Settler(reader.context, summary, wanted, waits_for_repeats=is_file)
+    settler = Settler(reader.tracker, chosen, is_file=is_file, to_the_end=to_the_end or bool(chosen))
 
     def hold_if_new(tracked: TrackedCall, is_new: bool) -> None:
         if is_new:  # It is held already, unless a very late FACILITY has made it an emergency call.

@@ -2,12 +2,19 @@
 
 from dataclasses import asdict, dataclass
 from datetime import datetime
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
+
+from decoders.causes import CAUSE_NAMES
 
 Protocol = Literal["isup", "dss1"]
+Party = Literal["caller", "called"]
 CallingKind = Literal["national", "international", "imei", "unknown"]
 PostalProblem = Literal["outside_postal_area", "bad_postal_code"]
 LocationProblem = Literal["absent", "not_a_location", "unknown_format", "bad_coordinates"]
+
+
+def iso_time(time: datetime) -> str:
+    return time.isoformat(timespec="microseconds").replace("+00:00", "Z")
 
 
 @dataclass(frozen=True, slots=True)
@@ -86,14 +93,18 @@ class LocationRecord:
 
     def as_dict(self) -> dict[str, Any]:
         """The record as `dispatchd decode --format jsonl` prints it."""
-        fields = asdict(self)
+        fields = _fields_of(self)
+        fields["time"], fields["field_problems"] = iso_time(self.time), list(self.field_problems)
+        fields["location"] = self.location and _fields_of(self.location)
         if line := fields.pop("line"):
-            circle = {"network": line["operator"], "radius_m": None, "radius_is_minimum": False}
-            fields |= {"location": line | circle, "location_problem": None}
-        return fields | {
-            "time": self.time.isoformat(timespec="microseconds").replace("+00:00", "Z"),
-            "field_problems": list(self.field_problems),
-        }
+            circle = {"network": line.operator, "radius_m": None, "radius_is_minimum": False}
+            fields |= {"location": asdict(line) | circle, "location_problem": None}
+        return fields
+
+
+def _fields_of(value: Location | LocationRecord) -> dict[str, Any]:
+    """`asdict` would copy every value, and take longer than decoding the call."""
+    return {name: getattr(value, name) for name in value.__match_args__}
 
 
 @dataclass(frozen=True, slots=True)
@@ -102,6 +113,31 @@ class Message:
 
     frame: int
     data: bytes
+
+
+class Release(NamedTuple):
+    by: Party | None
+    message: str
+    """Such as REL, DISCONNECT, RESTART, BYE or a SIP status."""
+    cause: int | None
+    """That of Q.850."""
+
+    @property
+    def cause_in_words(self) -> str:
+        if self.cause is None:
+            return ""
+        return f"cause {self.cause}" + (f" ({CAUSE_NAMES[self.cause]})" if self.cause in CAUSE_NAMES else "")
+
+
+class Step(NamedTuple):
+    """One message of a call, for its ladder."""
+
+    frame: int
+    time: datetime
+    name: str
+    is_forward: bool
+    """It travels from the caller."""
+    remark: str = ""
 
 
 @dataclass(frozen=True, slots=True)
@@ -117,3 +153,23 @@ class Call:
     released_at: datetime | None = None
     messages: tuple[Message, ...] = ()
     """The IAM or SETUP, and the later messages that added to the record."""
+    circuit_detail: str | None = None
+    """The network indicator or the B channel. It stands apart because `circuit` is part of the key."""
+    release: Release | None = None
+    superseded_at: datetime | None = None
+    """When another call took its circuit, with no release seen. It was over by then."""
+    withdrawn_release_at: datetime | None = None
+    """A release up to this time proved not to end it, as when a second SIP branch rings."""
+    revision: int = 0
+    """It grows with each change of the record, so that an older one never replaces a newer."""
+    is_emergency: bool = True
+    steps: tuple[Step, ...] = ()
+    """All its messages, where they were asked for."""
+
+    @property
+    def whole_circuit(self) -> str:
+        return " ".join(filter(None, [self.circuit, self.circuit_detail]))
+
+    @property
+    def ended_at(self) -> datetime | None:
+        return self.released_at or self.superseded_at

@@ -2,8 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 
 from decoders.assumptions import Assumptions
+from gateway.dialling import EmergencyNumbers
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,10 @@ class CallRules:
     north: bool = True
     west: bool = True
     assumptions: Assumptions = field(default_factory=Assumptions)
+
+    @cached_property
+    def emergency_numbers(self) -> EmergencyNumbers:
+        return EmergencyNumbers(self.access_numbers)
 
     def signed(self, latitude: float, longitude: float) -> tuple[float, float]:
         """The regulation's coordinates have no sign. Subtracting, unlike negating, never gives -0.0."""

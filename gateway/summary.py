@@ -5,9 +5,14 @@ from dataclasses import dataclass
 
 from decoders import cuts
 from decoders.context import Tally
-from gateway.records import Call
 
+Outcome = tuple[bool, bool, bool]
+"""Whether a call is located, answered and dropped."""
+
+_NO_OUTCOME = (False, False, False)
 _REASONS_SHOWN = 8
+_NO_FIRST_MESSAGE = "it has messages of calls, but no IAM, SETUP or INVITE. Was one direction missed, or their start?"
+_NO_SIGNALLING = "it has no IAM or SETUP, nor any other call signalling. Was the right link captured?"
 
 
 @dataclass(slots=True)
@@ -20,16 +25,20 @@ class Summary(Tally):
     answered: int = 0
     dropped: int = 0
     other_calls: int = 0
+    unfinished_calls: int = 0
+    """Those of the other calls whose number is missing, or only begins like an emergency number."""
+    has_call_signalling: bool = False
+    choice: str = ""
+    """What the calls were chosen by, if they were."""
     cut_short: bool = False
 
-    def count(self, before: Call | None, after: Call | None) -> None:
+    def count(self, before: Outcome | None, after: Outcome | None) -> None:
         """Count a call as it now stands, in place of how it stood."""
-        for call, step in ((before, -1), (after, 1)):
-            if call:
-                self.calls += step
-                self.located += step * bool(call.record.location)
-                self.answered += step * bool(call.answered_at)
-                self.dropped += step * bool(call.released_at and not call.answered_at)
+        was, now = before or _NO_OUTCOME, after or _NO_OUTCOME
+        self.calls += (after is not None) - (before is not None)
+        self.located += now[0] - was[0]
+        self.answered += now[1] - was[1]
+        self.dropped += now[2] - was[2]
 
     def warnings(self) -> list[str]:
         """One line for each way in which a call may have been missed."""
@@ -63,13 +72,27 @@ class Summary(Tally):
             return "the capture has no frames"
         if cuts.matters(self.cut):
             return "its frames are cut short. Capture them whole, with no snap length (tcpdump -s 0)"
+        reasons = []
         if self.other_calls:
-            return "none was to an emergency number. --all shows them; --access-number adds a number"
+            reasons.append(self._why_other_calls())
+        elif not (self.unread or self.malformed or self.cut_short):
+            return _NO_FIRST_MESSAGE if self.has_call_signalling else _NO_SIGNALLING
+        some = "some of " * bool(reasons)
         if self.unread:
-            return "its signalling is in a form that is not read"
+            reasons.append(f"{some}its signalling is in a form that is not read")
         if self.malformed:
-            return "its frames are malformed, or are not what they seem. --assume overrides what was guessed"
-        return "it has no IAM or SETUP. Was the right link captured, in both directions?"
+            advice = "--assume overrides what was guessed"
+            reasons.append(f"{some}its frames are malformed, or are not what they seem. {advice}")
+        if self.cut_short:
+            reasons.append("the capture is cut short")
+        return ". Also, ".join(reasons)
+
+    def _why_other_calls(self) -> str:
+        if self.choice:
+            return f"none has {self.choice}"
+        unfinished = self.unfinished_calls
+        note = f" ({unfinished:,} had no number, or only the start of one: were digits missed?)" if unfinished else ""
+        return f"none was to an emergency number{note}. --all shows them; --access-number adds a number"
 
 
 def _counted(count: int, noun: str) -> str:

@@ -1,5 +1,6 @@
 """`dispatchd decode`."""
 
+import gc
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -12,10 +13,12 @@ import click
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
+from gateway.choosing import Choice
 from gateway.reading import read_settled_calls
-from gateway.records import Call, LocationRecord
+from gateway.records import Call
 from gateway.rules import CallRules
 
+_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Calls are freed as they are forgotten, so looking oftener only costs time.
 _ASSUMABLE: dict[str, Any] = {
     "link_type": click.IntRange(0, 0xFFFF),
     "sctp_payload": click.Choice(get_args(SctpPayload), case_sensitive=False),
@@ -29,6 +32,13 @@ def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tup
         if not re.fullmatch("[0-9]+", number):
             raise click.BadParameter(f"{number!r} must be digits only, as the signalling carries them")
     return frozenset(numbers)
+
+
+def _number(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    number = None if text is None else re.sub(r"[ .()-]", "", text).upper()
+    if number is not None and not re.fullmatch(r"\+?[0-9A-F*#]+", number):
+        raise click.BadParameter(f"{text!r} is not a telephone number")
+    return number
 
 
 def _assumptions(context: click.Context, option: click.Parameter, settings: tuple[str, ...]) -> Assumptions:
@@ -46,6 +56,16 @@ def _assumptions(context: click.Context, option: click.Parameter, settings: tupl
 @click.option("--format", "form", type=click.Choice(list(FORMATS)), default="table", show_default=True)
 @click.option(
     "--explain", is_flag=True, help="Show each call's fields against its bytes, and check it against Annex I."
+)
+@click.option("--details", is_flag=True, help="Add each call's circuit, answer time, release time and cause.")
+@click.option(
+    "--number", metavar="N", callback=_number, help="Only calls from or to N. With --explain, draw their messages."
+)
+@click.option(
+    "--frame",
+    type=click.IntRange(1),
+    metavar="N",
+    help="Only the call that has a message in frame N. With --explain, draw its messages.",
 )
 @click.option(
     "--access-number",
@@ -77,6 +97,9 @@ def decode(
     all_calls: bool,
     form: str,
     explain: bool,
+    details: bool,
+    number: str | None,
+    frame: int | None,
     access_numbers: frozenset[str],
     south: bool,
     east: bool,
@@ -89,29 +112,37 @@ def decode(
     """
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     rules = CallRules(access_numbers, north=not south, west=not east, assumptions=assumptions)
-    files, complete = CaptureFiles(), None
+    choice = Choice(number, frame) if number or frame else None
+    files, complete, found = CaptureFiles(), None, 0
     if folder:
         from dispatchd.cli.site_register import register_of, with_options  # Only now: they take long to import.
         from dispatchd.site.layout import Site
 
         site = Site.load(folder)
         rules = with_options(site.config.signalling.rules(), rules)
-        complete = click.get_current_context().with_resource(register_of(site, rules))
+        complete = click.get_current_context().with_resource(register_of(site))
 
     def calls() -> Iterator[Call]:
+        nonlocal found
         for name in names:
             with files.reporting(name) as summary, open_capture(name, summary) as stream:
-                for call in read_settled_calls(stream, rules, summary, all_calls=all_calls):
-                    record = complete(call.record) if complete else call.record
-                    summary.located += record.line is not None
-                    yield replace(call, record=record)
+                summary.choice = str(choice or "")
+                for call in read_settled_calls(
+                    stream, rules, summary, all_calls=all_calls, to_the_end=details, chosen=choice
+                ):
+                    found += 1
+                    if complete:
+                        call = replace(call, record=complete(call))
+                        summary.located += call.record.line is not None
+                    yield call
 
     if explain:
         _print_explanations(calls(), rules)
     else:
-        _print_records((call.record for call in calls()), FORMATS[form], even_if_empty=lambda: files.read > 0)
-    sys.exit(1 if files.failed else 0)
+        _print_records(calls(), FORMATS[form](details), even_if_empty=lambda: files.read > 0)
+    sys.exit(1 if files.failed or (choice and not found) else 0)
 
 
 def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
@@ -121,11 +152,11 @@ def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
         click.echo(explain(call, rules).rstrip("\n") + "\n")
 
 
-def _print_records(records: Iterator[LocationRecord], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
+def _print_records(calls: Iterator[Call], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
     begun = False
     try:
-        for record in records:
-            sys.stdout.write((form.separator if begun else form.head) + form.piece(record))
+        for call in calls:
+            sys.stdout.write((form.separator if begun else form.head) + form.piece(call))
             sys.stdout.flush()
             begun = True
     finally:  # After Ctrl-C too, what was printed is a whole document.

@@ -2,28 +2,46 @@
 
 import json
 from collections.abc import Callable
+from datetime import datetime
 from typing import NamedTuple
 
 from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.files.text import printable
-from gateway.records import Location, LocationRecord
+from gateway.records import Call, Location, LocationRecord, iso_time
 
 
 class RecordFormat(NamedTuple):
     head: str
-    piece: Callable[[LocationRecord], str]
+    piece: Callable[[Call], str]
     separator: str = ""
     tail: str = ""
 
 
-_TABLE_ROW = "{:<19}  {:>7}  {:<8}  {:<21}  {:<9}  {:<8}  {:<22}  {:>9}  {}"
+_TABLE_ROW = "{:<19}  {:>7}  {:<8}  {:<21}  {:<9}  {:<8}  {:<22}  {:>9}  "
+_TABLE_HEADS = ("TIME (UTC)", "FRAME", "PROTOCOL", "CALLING", "CALLED", "NETWORK", "POSITION", "RADIUS")
+_TABLE_DETAILS = "{:>10}  {:>10}  {:<44}  {:<46}  "
+_TABLE_DETAIL_HEADS = ("ANSWERED", "RELEASED", "RELEASE", "CIRCUIT")
+_DETAIL_COLUMNS = ("circuit", "answered_at", "released_at", "released_by", "release_message", "release_cause")
 
 
-def _table_line(*cells: object) -> str:
-    return _TABLE_ROW.format(*cells).rstrip() + "\n"
+def _details(call: Call) -> dict[str, object]:
+    times = (time and iso_time(time) for time in (call.answered_at, call.released_at))
+    how = (call.release.by, call.release.message, call.release.cause) if call.release else (None,) * 3
+    return dict(zip(_DETAIL_COLUMNS, (call.whole_circuit, *times, *how), strict=True))
 
 
-def _table_row(record: LocationRecord) -> str:
+def _table_details(call: Call) -> str:
+    def after(time: datetime | None) -> str:
+        return f"+{(time - call.record.time).total_seconds():.3f} s" if time else "-"
+
+    release = "-"
+    if how := call.release:
+        release = ": ".join(filter(None, [how.by, how.cause_in_words or how.message]))
+    return _TABLE_DETAILS.format(after(call.answered_at), after(call.released_at), release, call.whole_circuit)
+
+
+def _table_row(call: Call, with_details: bool) -> str:
+    record = call.record
     place, line, point = record.location, record.line, _point(record)
     notes = [
         *(
@@ -35,7 +53,7 @@ def _table_row(record: LocationRecord) -> str:
         *(["number withheld"] if record.presentation_restricted else []),
         *record.field_problems,
     ]
-    return _table_line(
+    cells = _TABLE_ROW.format(
         f"{record.time:%Y-%m-%d %H:%M:%S}",
         record.frame,
         record.protocol.upper(),
@@ -46,8 +64,8 @@ def _table_row(record: LocationRecord) -> str:
         if point
         else f"({'address only' if line else record.location_problem})".replace("_", " "),
         _radius(place),
-        "; ".join(notes),
     )
+    return (cells + (_table_details(call) if with_details else "") + "; ".join(notes)).rstrip() + "\n"
 
 
 def _point(record: LocationRecord) -> tuple[float, float] | None:
@@ -70,27 +88,42 @@ _CSV_COLUMNS = (
 )
 
 
-def _flat(record: LocationRecord) -> dict[str, object]:
+def _flat(call: Call, with_details: bool) -> dict[str, object]:
     """Every column, with the location's fields beside the others."""
+    record = call.record
     fields = record.as_dict()
     fields |= (fields["location"] or {}) | {"field_problems": "; ".join(record.field_problems)}
     fields["address"] = record.line and str(record.line.address)
-    return {column: fields.get(column) for column in _CSV_COLUMNS}
+    return {column: fields.get(column) for column in _CSV_COLUMNS} | (_details(call) if with_details else {})
 
 
-def _feature(record: LocationRecord) -> str:
+def _feature(call: Call, with_details: bool) -> str:
     """RFC 7946 §3.2: longitude comes first, and a feature with no place has a null geometry."""
-    point = _point(record)
+    point = _point(call.record)
     geometry = {"type": "Point", "coordinates": point[::-1]} if point else None
-    return json.dumps({"type": "Feature", "geometry": geometry, "properties": _flat(record)}) + "\n"
+    return json.dumps({"type": "Feature", "geometry": geometry, "properties": _flat(call, with_details)}) + "\n"
 
 
-FORMATS = {
-    "table": RecordFormat(
-        _table_line("TIME (UTC)", "FRAME", "PROTOCOL", "CALLING", "CALLED", "NETWORK", "POSITION", "RADIUS", "NOTES"),
-        _table_row,
-    ),
-    "jsonl": RecordFormat("", lambda record: json.dumps(record.as_dict()) + "\n"),
-    "csv": RecordFormat(csv_line(_CSV_COLUMNS), lambda record: csv_line(_flat(record).values())),
-    "geojson": RecordFormat('{"type": "FeatureCollection", "features": [\n', _feature, separator=",", tail="]}\n"),
-}
+def _table(with_details: bool) -> RecordFormat:
+    head = _TABLE_ROW.format(*_TABLE_HEADS) + _TABLE_DETAILS.format(*_TABLE_DETAIL_HEADS) * with_details
+    return RecordFormat(head + "NOTES\n", lambda call: _table_row(call, with_details))
+
+
+def _jsonl(with_details: bool) -> RecordFormat:
+    return RecordFormat(
+        "", lambda call: json.dumps(call.record.as_dict() | (_details(call) if with_details else {})) + "\n"
+    )
+
+
+def _csv(with_details: bool) -> RecordFormat:
+    head = csv_line(_CSV_COLUMNS + _DETAIL_COLUMNS * with_details)
+    return RecordFormat(head, lambda call: csv_line(_flat(call, with_details).values()))
+
+
+def _geojson(with_details: bool) -> RecordFormat:
+    head = '{"type": "FeatureCollection", "features": [\n'
+    return RecordFormat(head, lambda call: _feature(call, with_details), separator=",", tail="]}\n")
+
+
+FORMATS = {"table": _table, "jsonl": _jsonl, "csv": _csv, "geojson": _geojson}
+"""Each takes whether to add the circuit, the answer and the release."""

@@ -10,8 +10,7 @@ from dispatchd.daemon.wiring import open_room
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.incidents.line_lookup import look_up
 from dispatchd.site.layout import Site
-from gateway.interpreting import is_emergency
-from gateway.records import LocationRecord
+from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
 
 
@@ -28,12 +27,12 @@ def with_options(rules: CallRules, options: CallRules) -> CallRules:
 
 
 @contextlib.contextmanager
-def register_of(site: Site, rules: CallRules) -> Iterator[Callable[[LocationRecord], LocationRecord]]:
-    """Yield a function that gives a record its line. Other calls are private, and are not looked up."""
+def register_of(site: Site) -> Iterator[Callable[[Call], LocationRecord]]:
+    """Yield a function that gives a call's record its line. Other calls are private, and are not looked up."""
 
-    async def complete(room: ControlRoom, record: LocationRecord) -> LocationRecord:
-        is_wanted = is_emergency(record.called, rules) or is_emergency(record.original_called, rules)
-        if record.location or not record.calling or not is_wanted:
+    async def complete(room: ControlRoom, call: Call) -> LocationRecord:
+        record = call.record
+        if record.location or not record.calling or not call.is_emergency:
             return record
         async with room.view(terminal_author()) as view:
             return replace(record, line=await look_up(view, record.calling))
@@ -42,6 +41,6 @@ def register_of(site: Site, rules: CallRules) -> Iterator[Callable[[LocationReco
     with asyncio.Runner() as runner:
         try:
             room = runner.run(stack.enter_async_context(open_room(site)))
-            yield lambda record: runner.run(complete(room, record))
+            yield lambda call: runner.run(complete(room, call))
         finally:
             runner.run(stack.aclose())

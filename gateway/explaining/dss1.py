@@ -20,6 +20,7 @@ _SECOND = Part("Second Redirecting number", "3.2.2.4", digits.LOCATION)
 _TYPE = Code("Message type", 0xFF, {q931.SETUP: "SETUP", q931.FACILITY: "FACILITY", q931.INFORMATION: "INFORMATION"})
 _PARTS = {0x1C: facility.FACILITY, 0x6C: _CALLING, 0x70: _CALLED}
 _OTHERS = {0x04: "Bearer capability", 0x18: "Channel identification", 0x1E: "Progress indicator", 0x28: "Display"}
+_OTHERS |= {0x2C: "Keypad facility"}
 _REDIRECTING, _SENDING_COMPLETE, _SHIFT, _NON_LOCKING = 0x74, 0xA1, 0x90, 0x08
 
 # §4.5.8 and §4.5.10, and Q.952 §4.1.2

@@ -1,7 +1,7 @@
-"""An IAM or SAM (Q.763) against Annex I §3.2.1."""
+"""An IAM, SAM or INF (Q.763) against Annex I §3.2.1."""
 
 from decoders.errors import DecodeError
-from decoders.isup import IAM, SAM, UNKNOWN_CATEGORY, number_digits
+from decoders.isup import IAM, INF, SAM, UNKNOWN_CATEGORY, number_digits
 from gateway.explaining import digits
 from gateway.explaining.sheet import Code, Part, Sheet
 from gateway.records import LocationRecord
@@ -17,7 +17,9 @@ _SUBSEQUENT = Part("Subsequent number", "3.2.1.3")
 _OPTIONAL = {0x0A: _CALLING, 0x13: _REDIRECTION, 0x0B: _REDIRECTING, 0x28: _ORIGINAL_CALLED}  # Table 5
 
 _NATIONAL = 3
-_TYPE = Code("Message type", 0xFF, {IAM: "IAM, initial address", SAM: "SAM, subsequent address"})
+_TYPE = Code(
+    "Message type", 0xFF, {IAM: "IAM, initial address", SAM: "SAM, subsequent address", INF: "INF, information"}
+)
 _CATEGORIES = {0: "unknown", 10: "ordinary subscriber", 11: "subscriber with priority", 13: "test call", 15: "payphone"}
 _CATEGORY_CODE = Code(_CATEGORY.name, 0xFF, _CATEGORIES).only(0, 10, 11)
 _MEDIUM = Code("Transmission medium requirement", 0xFF, {0: "speech", 2: "64 kbit/s", 3: "3.1 kHz audio"})
@@ -57,6 +59,9 @@ def show_message(sheet: Sheet, record: LocationRecord) -> None:
     if kind not in _TYPE.meanings:
         sheet.leave(sheet.size, "Parameters")
         return
+    if kind == INF:
+        _show_information(sheet, record)
+        return
     if kind == IAM:
         _show_fixed_part(sheet, record)
     mandatory = _CALLED if kind == IAM else _SUBSEQUENT
@@ -70,6 +75,15 @@ def show_message(sheet: Sheet, record: LocationRecord) -> None:
     else:
         sheet.damaged(sheet.at, mandatory, DecodeError(f"the pointer to the {mandatory.name.lower()} leads nowhere"))
     if optional_at:
+        sheet.leave(min(optional_at, sheet.size))
+        _show_optional_part(sheet, record)
+
+
+def _show_information(sheet: Sheet, record: LocationRecord) -> None:
+    if sheet.size < sheet.at + 2:
+        raise DecodeError("cut short")
+    sheet.row(sheet.at + 2, "Information indicators")
+    if optional_at := _pointer(sheet, "optional part"):
         sheet.leave(min(optional_at, sheet.size))
         _show_optional_part(sheet, record)
 

@@ -4,8 +4,8 @@ from datetime import datetime
 
 from decoders.errors import DecodeError
 from gateway.explaining import dss1, isup
+from gateway.explaining.ladder import ladder
 from gateway.explaining.sheet import Departure, Findings, Sheet
-from gateway.interpreting import is_emergency
 from gateway.records import Call
 from gateway.rules import CallRules
 
@@ -18,8 +18,10 @@ def explain(call: Call, rules: CallRules) -> str:
     protocol = isup if record.protocol == "isup" else dss1
     lines = [
         f"Call in frame {record.frame}, {record.time:%Y-%m-%d %H:%M:%S.%f} UTC",
-        f"{record.protocol.upper()}, {call.circuit}; {_progress(call)}",
+        f"{record.protocol.upper()}, {call.whole_circuit}; {_progress(call)}",
     ]
+    if call.steps:
+        lines += ["", *ladder(call)]
     for message in call.messages:
         sheet = Sheet(message, rules, findings)
         try:
@@ -28,7 +30,7 @@ def explain(call: Call, rules: CallRules) -> str:
             sheet.damaged(sheet.size, protocol.MESSAGE, error)
         sheet.leave(sheet.size)
         lines += ["", *sheet.lines]
-    if is_emergency(record.called, rules) or is_emergency(record.original_called, rules):
+    if call.is_emergency:
         for part in protocol.missing_parts(findings.parts):
             findings.departures.append(Departure(None, part, "", "none", part.purpose))
         lines += ["", *_verdict(findings.departures)]
@@ -41,7 +43,8 @@ def _progress(call: Call) -> str:
 
     answer = f"answered {after(call.answered_at)}" if call.answered_at else "no answer seen"
     release = f"released {after(call.released_at)}" if call.released_at else "no release seen"
-    return f"{answer}; {release}"
+    cause = call.release.cause_in_words if call.release else ""
+    return f"{answer}; {release}" + (f", {cause}" if cause else "")
 
 
 def _verdict(departures: list[Departure]) -> list[str]:

@@ -10,11 +10,12 @@ from pathlib import Path
 from gateway.rules import CallRules
 from gateway.taps.stream import CaptureStream
 from gateway.taps.tap import READ_BYTES, WAIT_S, Steps, Tap, TapDown
+from gateway.tracker import CallsInProgress
 
 
 class FifoTap(Tap):
-    def __init__(self, rules: CallRules, path: Path) -> None:
-        super().__init__(rules)
+    def __init__(self, rules: CallRules, path: Path, calls: CallsInProgress | None = None) -> None:
+        super().__init__(rules, calls)
         self._path = path
         self._stream = CaptureStream(self._new_reader(), self.status)
         with contextlib.suppress(OSError):  # Made now, lest an early writer make a plain file. `_open` reports.

@@ -13,6 +13,7 @@ from gateway.rules import CallRules
 from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
 from gateway.taps.files import FILE_ERRORS, CaptureFile, Catalogue, OpenFile
 from gateway.taps.tap import READ_BYTES, Steps, Tap, cause_of
+from gateway.tracker import CallsInProgress
 
 _POLL_S = 0.01
 _LOOK_S = 0.2
@@ -43,16 +44,24 @@ class FolderTap(Tap):
     """Files too old to hold a fresh call have a lane of their own, so that a backlog keeps no caller waiting."""
 
     def __init__(
-        self, rules: CallRules, folder: Path, pattern: str, max_age_s: float, bookmarks: Iterable[Bookmark]
+        self,
+        rules: CallRules,
+        folder: Path,
+        pattern: str,
+        max_age_s: float,
+        bookmarks: Iterable[Bookmark],
+        calls: CallsInProgress | None = None,
     ) -> None:
-        super().__init__(rules)
+        super().__init__(rules, calls)
         self._catalogue = Catalogue(folder, pattern)
         self._max_age_s = max_age_s
         self._bookmarks = {bookmark.file: bookmark for bookmark in bookmarks}
         self._given_up: set[CaptureFile] = set()
         """Tried again only if they change."""
         self._damaged: set[str] = set()
-        self._live, self._backlog = self._lanes = _Lane(self._new_reader(), []), _Lane(self._new_reader(), [])
+        # The backlog's calls are its own: through another tap, one that is too old to open an incident would open one.
+        backlog = _Lane(CallReader(rules, self.status), [])
+        self._live, self._backlog = self._lanes = _Lane(self._new_reader(), []), backlog
         self._recalled: set[str] | None = None
 
     def _follow(self) -> Steps:

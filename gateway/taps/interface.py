@@ -8,6 +8,7 @@ from struct import Struct
 from decoders.capture import SECOND_NS, Frame, cut_frame
 from gateway.rules import CallRules
 from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown
+from gateway.tracker import CallsInProgress
 
 # From <linux/if_ether.h>, <linux/if_packet.h> and <asm-generic/socket.h>; the socket module lacks them.
 _ETH_P_ALL = 3
@@ -25,8 +26,8 @@ _BATCH_FRAMES = 256
 
 
 class InterfaceTap(Tap):
-    def __init__(self, rules: CallRules, name: str, *, promiscuous: bool) -> None:
-        super().__init__(rules)
+    def __init__(self, rules: CallRules, name: str, calls: CallsInProgress | None = None, *, promiscuous: bool) -> None:
+        super().__init__(rules, calls)
         self._name = name
         self._promiscuous = promiscuous
         self._reader = self._new_reader()

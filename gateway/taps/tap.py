@@ -16,6 +16,7 @@ from gateway.reading import CallReader
 from gateway.rules import CallRules
 from gateway.summary import Summary
 from gateway.taps.events import Event
+from gateway.tracker import CallsInProgress
 
 READ_BYTES = 1 << 16
 WAIT_S = 0.1
@@ -57,9 +58,11 @@ class TapStatus(Summary):
 
 
 class Tap(ABC):
-    def __init__(self, rules: CallRules) -> None:
+    def __init__(self, rules: CallRules, calls: CallsInProgress | None = None) -> None:
+        """Taps that share `calls` follow a call from one to another."""
         self.status = TapStatus()
         self._rules = rules
+        self._calls = calls or CallsInProgress()
 
     def run(self, deliver: Callable[[Event], None], stopping: Flag) -> None:
         try:
@@ -103,7 +106,7 @@ class Tap(ABC):
         """Open the source, and read it until it fails."""
 
     def _new_reader(self) -> CallReader:
-        return CallReader(self._rules, self.status)
+        return CallReader(self._rules, self.status, self._calls)
 
 
 def cause_of(error: Exception) -> str:

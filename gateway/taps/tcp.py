@@ -15,6 +15,7 @@ from gateway.rules import CallRules
 from gateway.taps.senders import Roll, Sender
 from gateway.taps.stream import CaptureStream
 from gateway.taps.tap import READ_BYTES, WAIT_S, Steps, Tap, TapDown, cause_of
+from gateway.tracker import CallsInProgress
 
 MOST_IN_LOBBY = 32
 
@@ -54,8 +55,10 @@ def _readable(connections: Iterable[socket.socket]) -> set[socket.socket]:
 class ConnectingTap(Tap):
     """After `silence_s` with no frame it dials again: a relay that hangs keeps TCP alive."""
 
-    def __init__(self, rules: CallRules, address: tuple[str, int], silence_s: float) -> None:
-        super().__init__(rules)
+    def __init__(
+        self, rules: CallRules, address: tuple[str, int], silence_s: float, calls: CallsInProgress | None = None
+    ) -> None:
+        super().__init__(rules, calls)
         self._address = address
         self._silence_s = silence_s
         self._stream = CaptureStream(self._new_reader(), self.status)
@@ -110,9 +113,14 @@ class ConnectingTap(Tap):
 
 class ListeningTap(Tap):
     def __init__(
-        self, rules: CallRules, listener: socket.socket, allowed: Sequence[IPv4Network | IPv6Network], roll: Roll
+        self,
+        rules: CallRules,
+        listener: socket.socket,
+        allowed: Sequence[IPv4Network | IPv6Network],
+        roll: Roll,
+        calls: CallsInProgress | None = None,
     ) -> None:
-        super().__init__(rules)
+        super().__init__(rules, calls)
         self._listener = listener
         self._allowed = allowed
         self._roll = roll

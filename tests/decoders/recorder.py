@@ -14,10 +14,13 @@ class Recorder:
         stack.push((int(seconds * 10**9), 0, link_type, frame) for seconds, frame in timed)
         stack.close()
 
-    def isup(self, *arguments):
+    def isup(self, *arguments, sequence=None):
         self.messages.append(arguments)
 
-    q931 = sip = isup
+    q931 = isup
+
+    def sip(self, message):
+        self.messages.append((message.call_id, message.body))
 
     def expire(self):
         pass

@@ -84,7 +84,7 @@ FRAGMENTS = {
 def test_a_mirrored_frame_gives_its_message_once(name):
     link_type, frame = FRAMES[name]
     seen = Recorder(link_type, *[frame] * (1 if link_type == 252 else 2))
-    assert (seen.messages, seen.tally.malformed, seen.tally.unread) == ([((1, 2, 1), True, IAM)], {}, {})
+    assert (seen.messages, seen.tally.malformed, seen.tally.unread) == ([((1, 2, 1, 2), True, IAM)], {}, {})
 
 
 @pytest.mark.skipif(not shutil.which("tshark"), reason="tshark is not installed")

@@ -29,7 +29,7 @@ def test_iam():
     assert read_iam(IAM) == Numbers(
         CallingParty("910000001", "national", True), 10, "112201", ["112201"], [LISBON], called_is_complete=True
     )
-    assert screen_iam(IAM) == ("112201", "112201")
+    assert screen_iam(IAM) == ("112201", LISBON, "112201")
 
 
 @pytest.mark.parametrize(("sent", "read"), [("910", "910"), ("9100", "9100"), ("910f", "910"), ("9100f", "9100")])
@@ -53,4 +53,4 @@ def test_a_bad_parameter_costs_only_itself():
 def test_only_decode_errors_escape_and_the_screen_misses_no_number(message):
     with suppress(DecodeError):
         numbers = read_iam(message)
-        assert {numbers.called, *numbers.original_called} <= set(screen_iam(message))
+        assert {numbers.called or "", *numbers.original_called, *numbers.redirecting} <= set(screen_iam(message))

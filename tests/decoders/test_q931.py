@@ -12,7 +12,7 @@ SETUP = octets("""
     05                                  # SETUP
     04 03 8090a3                        # bearer capability: speech, 64 kbit/s, A-law
     18 03 a98381                        # channel 1
-    6c 0c 21 a3 39313030303030303100    # calling: national, E.164; restricted; 910000001, NUL
+    6c 0b 21 a3 393130303030303031      # calling: national, E.164; restricted; 910000001
     70 04 80 313132                     # called: unknown type and plan; 112
     74 09 00 00 80 313132323031         # first Redirecting number: allowed, reason unknown; 112201
     74 13 00 00 80 31323338343235313039303831383033  # second Redirecting number: the location
@@ -67,4 +67,4 @@ def test_a_number_cut_short_gives_no_digits():
 def test_no_error_escapes_and_numbers_stay_digits(elements):
     numbers = read_numbers(elements)
     found = [numbers.calling.digits or "", numbers.called or "", *numbers.redirecting, *numbers.original_called]
-    assert set("".join(found)) <= set("0123456789*#+ABCD")
+    assert set("".join(found)) <= set("0123456789*#+ABCDF")

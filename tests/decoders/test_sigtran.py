@@ -43,7 +43,7 @@ def test_the_layer_is_told_from_the_content(name, identifier):
     message = MESSAGES[name]
     pieces = chunk(message[:12], 2, 2, identifier), chunk(message[12:], 3, 1, identifier)
     seen = Recorder(ETHERNET, over_sctp(chunk(message, protocol=identifier)), over_sctp(*pieces))
-    assert (seen.messages, seen.tally.malformed) == ([((1, 2, 1), True, IAM)] * 2, {})
+    assert (seen.messages, seen.tally.malformed) == ([((1, 2, 1, 2), True, IAM)] * 2, {})
 
 
 def test_other_payloads_and_management_raise_no_alarm():

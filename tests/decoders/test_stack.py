@@ -40,12 +40,12 @@ LAPD_FRAME = octets("02 81 0000 08018507  # SAPI 0, the network's command, TEI 6
 @pytest.mark.parametrize("name", CARRIAGES)
 def test_m3ua_in_each_carriage(name):
     seen = Recorder(*CARRIAGES[name])
-    assert seen.messages == [((4202, 0xA01005, 263), False, ANM)]
+    assert seen.messages == [((4202, 0xA01005, 263, 2), False, ANM)]
     assert not seen.tally.malformed
 
 
 def test_mtp3():
-    assert Recorder(MTP3, MTP3_FRAME).messages == [((4101, 4202, 7), True, ANM)]
+    assert Recorder(MTP3, MTP3_FRAME).messages == [((4101, 4202, 7, 2), True, ANM)]
 
 
 def test_lapd_passes_on_only_call_control():

@@ -37,9 +37,10 @@ def swap(message, old, new):
     return message.replace(bytes.fromhex(old), bytes.fromhex(new))
 
 
-def explained(*messages, **fields):
+def explained(*messages, is_emergency=True, **fields):
     call = a_call(**{"protocol": "dss1" if messages[0][:1] == b"\x08" else "isup"} | fields)
-    return explain(replace(call, messages=tuple(Message(*each) for each in enumerate(messages, 1))), CallRules())
+    messages = tuple(Message(*each) for each in enumerate(messages, 1))
+    return explain(replace(call, messages=messages, is_emergency=is_emergency), CallRules())
 
 
 def departures(text):
@@ -115,7 +116,9 @@ def test_later_messages_complete_the_call():
 
 
 def test_an_ordinary_call_gets_only_its_fields():
-    text = explained(iam("fe0101", called="21", category=15, original=None), called="21", original_called=None)
+    text = explained(
+        iam("fe0101", called="21", category=15, original=None), called="21", original_called=None, is_emergency=False
+    )
     assert "Parameter 0xfe, length 1" in text
     assert "Annex" not in text
 

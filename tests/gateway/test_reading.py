@@ -169,7 +169,11 @@ def test_a_facility_stays_on_its_own_link_but_isup_crosses_links():
     links = wire.section() + wire.interface(LAPD) * 2 + wire.interface(MTP3) * 2
     frames = [setup("910000002"), lapd(FACILITY, facility_element()), mtp3(iam()), mtp3(iam())]
     found = records(links + b"".join(wire.packet(index, 0, frame) for index, frame in enumerate(frames)))
-    assert [(record.protocol, record.redirecting) for record in found] == [("dss1", None), ("isup", None)]
+    assert [(record.protocol, record.calling, record.redirecting) for record in found] == [
+        ("dss1", "910000002", None),
+        ("dss1", None, LISBON),
+        ("isup", "910000001", None),
+    ]
 
 
 def test_calls_expire_and_are_bounded(monkeypatch):

@@ -21,6 +21,7 @@ from dispatchd.base.retrying import patiently
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.dispatch.waiting import Dispatcher
 from gateway.records import Call
+from gateway.tracker import CallsInProgress
 
 _STOPPING_S, _DRAIN_S = 5, 15
 
@@ -33,6 +34,7 @@ class TapService(Service):
         self._stopping = threading.Event()
         self._threads: list[threading.Thread] = []
         self._sources: dict[str, Source] = {}
+        self._calls = CallsInProgress()
         self._spool = Spool(node.site.spool, round(node.site.config.spool.max_mb * 1e6))
         self._aside = Aside(node.site.spool)
         self._aside_watch = AsideWatch(node, self._aside)
@@ -46,7 +48,8 @@ class TapService(Service):
         """Read every tap but the folders, whose bookmarks are in the database and whose files can wait."""
         node = self.node
         node.stack.callback(self._spool.close)
-        sources = {name: open_stream(node, name) for name, tap in node.site.config.taps.items() if not tap.folder}
+        taps = node.site.config.taps
+        sources = {name: open_stream(node, name, self._calls) for name, tap in taps.items() if not tap.folder}
         node.stack.push_async_callback(self._stop_reading)
         for name, source in sources.items():
             self._start(name, source)
@@ -70,7 +73,7 @@ class TapService(Service):
         ]
         for name, tap in room.config.taps.items():
             if tap.folder:
-                self._start(name, await patiently(partial(open_folder, node.site, room, name)))
+                self._start(name, await patiently(partial(open_folder, node.site, room, name, self._calls)))
 
     async def finish(self) -> None:
         """Stop the taps and drain the spool, while the feed can still carry its calls."""

@@ -14,6 +14,7 @@ from gateway.taps.interface import InterfaceTap
 from gateway.taps.senders import Roll
 from gateway.taps.tap import Tap
 from gateway.taps.tcp import ConnectingTap, ListeningTap
+from gateway.tracker import CallsInProgress
 
 _LOOPBACK = (ip_network("127.0.0.0/8"), ip_network("::1"))
 
@@ -26,27 +27,28 @@ class Source:
     label: str
 
 
-def open_stream(node: Node, name: str) -> Source:
+def open_stream(node: Node, name: str, calls: CallsInProgress) -> Source:
     site = node.site
     settings, rules = site.config.taps[name], site.config.signalling.rules()
     if settings.interface:
-        return Source(InterfaceTap(rules, settings.interface, promiscuous=settings.promiscuous), settings.interface)
+        on_interface = InterfaceTap(rules, settings.interface, calls, promiscuous=settings.promiscuous)
+        return Source(on_interface, settings.interface)
     if settings.fifo:
-        return Source(FifoTap(rules, site.folder / settings.fifo), settings.fifo)
+        return Source(FifoTap(rules, site.folder / settings.fifo, calls), settings.fifo)
     if settings.connect:
-        return Source(ConnectingTap(rules, settings.connect, settings.silence_s), str(settings.connect))
+        return Source(ConnectingTap(rules, settings.connect, settings.silence_s, calls), str(settings.connect))
     assert settings.listen
     listener = node.listen(f"taps.{name}", "tcp", f"taps.{name}.listen", *settings.listen)
     log.info("tap %s listens at %s", name, node.endpoints[f"taps.{name}"])
     roll = Roll(*node.budgets[f"taps.{name}"], settings.silence_s)
-    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, roll)
+    tap = ListeningTap(rules, listener, settings.allow or _LOOPBACK, roll, calls)
     return Source(tap, str(settings.listen._replace(port=listener.getsockname()[1])))
 
 
-async def open_folder(site: Site, room: ControlRoom, name: str) -> Source:
+async def open_folder(site: Site, room: ControlRoom, name: str, calls: CallsInProgress) -> Source:
     settings, rules = site.config.taps[name], site.config.signalling.rules()
     assert settings.folder
     async with room.view() as view:
         bookmarks = await load_bookmarks(view.connection, name)
     folder = site.folder / settings.folder
-    return Source(FolderTap(rules, folder, settings.pattern, settings.max_age_s, bookmarks), settings.folder)
+    return Source(FolderTap(rules, folder, settings.pattern, settings.max_age_s, bookmarks, calls), settings.folder)

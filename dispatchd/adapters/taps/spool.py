@@ -186,7 +186,7 @@ class Spool:
             self._journal.close()
 
     def _written(self, tap: str, call: Call) -> Entry:
-        line = _LINE.dump_json((tap, replace(call, messages=())))
+        line = _LINE.dump_json((tap, replace(call, messages=())), exclude_defaults=True)
         try:
             segment, self._write_problem = self._journal.append(line), None
         except OSError as error:

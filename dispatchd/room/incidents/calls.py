@@ -18,7 +18,7 @@ from gateway.sightings import is_interworked, is_same_leg, is_transfer
 async def take_call(change: Change, call: Call) -> tuple[int, bool]:
     """The call's incident, and whether it was opened just now."""
     connection = change.connection
-    incident_id, has_news = await legs.update_leg(connection, call)
+    incident_id, has_news, former_number = await legs.update_leg(connection, call)
     if incident_id is None:
         incident_id = _incident_of(call, await legs.calls_near(connection, call))
         if incident_id is None:
@@ -27,7 +27,7 @@ async def take_call(change: Change, call: Call) -> tuple[int, bool]:
     elif has_news and call.record.location and await legs.detach_if_elsewhere(connection, incident_id, call):
         return await _open(change, call), True
     if has_news:
-        await _catch_up(change, incident_id, call.record)
+        await _catch_up(change, incident_id, call, former_number)
     return incident_id, False
 
 
@@ -66,16 +66,19 @@ async def _open(change: Change, call: Call) -> int:
     return incident_id
 
 
-async def _catch_up(change: Change, incident_id: int, record: LocationRecord) -> None:
+async def _catch_up(change: Change, incident_id: int, call: Call, former_number: str | None) -> None:
     """Give the incident what it lacks. What it has, from another leg or from an operator, stays."""
-    incident = await get_incident(change.connection, incident_id)
+    incident, record = await get_incident(change.connection, incident_id), call.record
     news: dict[str, Any] = {}
-    if record.calling and not incident.caller.number:
+    is_corrected = bool(former_number) and incident.caller.number == former_number
+    if record.calling and (is_corrected or not incident.caller.number):
         news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
-    if record.location and (incident.place is None or incident.is_placed_by_register):
-        # The network knows where the call is from; the register only where the number was installed.
-        news |= await _place(change, record) | {"fixed_line": None, "neighbourhood": None}
-        news |= {"address": Address()} if incident.address.source == "bd112l" else {}
+    if (record.location or is_corrected) and (incident.place is None or incident.is_placed_by_register):
+        # The network knows where the call is from; the register only where a number was installed.
+        forgotten = {"location": None, "fixed_line": None, "neighbourhood": None, "address": Address()}
+        news |= forgotten | await _place(change, record)
+        if not incident.address.is_empty and incident.address.source != "bd112l":
+            del news["address"]
     elif incident.place is None and not incident.fixed_line and (news or record.redirecting):
         news |= await _place(change, record)
         if not incident.address.is_empty:
@@ -83,6 +86,9 @@ async def _catch_up(change: Change, incident_id: int, record: LocationRecord) ->
     dropped = await legs.is_dropped(change.connection, incident_id)
     event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
     await amend(change, incident, event, dropped=dropped, **news)
+    may_be_linked = "caller" in news and not (incident.closed_at or incident.principal_id or incident.dependants)
+    if may_be_linked and (earlier := await legs.earlier_incident(change.connection, call, change.now, incident_id)):
+        await relate(change, incident_id, earlier, "linked")
 
 
 def _caller(record: LocationRecord) -> Caller:

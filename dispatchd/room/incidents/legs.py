@@ -3,7 +3,7 @@
 import logging
 from dataclasses import dataclass
 from datetime import datetime, timedelta
-from typing import Any
+from typing import Any, NamedTuple
 
 from pydantic import TypeAdapter, ValidationError
 
@@ -12,24 +12,38 @@ from dispatchd.base.store.database import fetch_value
 from dispatchd.base.store.rows import as_json, insert
 from dispatchd.room.incidents.typed_numbers import subscribers_in
 from gateway.records import Call
-from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, subscriber
+from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, caller_of, subscriber
 
 _REPEAT_WITHIN = timedelta(hours=12)
+_LAST_ID = 2**63 - 1
 _CALL = TypeAdapter(Call)
 
 # What is known is never unlearnt, so reading a capture's first message again changes nothing.
-# Nor does it bring back what retention has erased: that mark sorts after every number.
+# Nor does it bring back what retention has erased.
 _UPDATE = """
 UPDATE calls SET
-    record = calls.record || CASE calls.subscriber WHEN 'erased' THEN '{}' ELSE %(record)s END,
-    subscriber = greatest(calls.subscriber, %(subscriber)s),
+    record = CASE
+        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s THEN calls.record
+        ELSE calls.record || %(record)s
+    END,
+    subscriber = CASE
+        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s OR %(subscriber)s = '' THEN calls.subscriber
+        ELSE %(subscriber)s
+    END,
+    revision = greatest(calls.revision, %(revision)s),
+    circuit_detail = coalesce(%(circuit_detail)s, calls.circuit_detail),
     answered_at = coalesce(calls.answered_at, %(answered_at)s),
-    released_at = coalesce(calls.released_at, %(released_at)s)
+    released_at = CASE
+        WHEN calls.released_at IS NULL OR calls.released_at <= %(withdrawn_release_at)s THEN %(released_at)s
+        ELSE calls.released_at
+    END,
+    superseded_at = coalesce(calls.superseded_at, %(superseded_at)s)
 FROM calls AS earlier JOIN incidents ON incidents.id = earlier.incident_id
 WHERE calls.key = %(key)s AND earlier.key = %(key)s
 RETURNING incidents.id,
     calls.subscriber <> 'erased'
-    AND (calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL))
+    AND (calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL)),
+    nullif(earlier.record->>'calling', calls.record->>'calling')
 """
 _DETACH_IF_ELSEWHERE = """
 DELETE FROM calls WHERE key = %(key)s AND EXISTS (
@@ -44,7 +58,7 @@ SELECT incidents.id, jsonb_agg(to_jsonb(calls) ORDER BY started_at), closed_at I
 FROM calls JOIN incidents ON incidents.id = incident_id
 WHERE incident_id = ANY(ARRAY(
     SELECT incident_id FROM calls
-    WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s
+    WHERE subscriber IN (%(subscriber)s, %(whole_number)s) AND started_at BETWEEN %(from)s AND %(until)s
     ORDER BY started_at DESC LIMIT 50
 ))
 GROUP BY incidents.id
@@ -54,12 +68,13 @@ _IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) 
 _IN_HAND = """
 (
     SELECT incident_id, subscriber FROM calls JOIN incidents ON incidents.id = incident_id
-    WHERE subscriber = %(subscriber)s AND started_at BETWEEN %(from)s AND %(until)s AND closed_at IS NULL
+    WHERE subscriber IN (%(subscriber)s, %(whole_number)s) AND started_at BETWEEN %(from)s AND %(until)s
+      AND closed_at IS NULL AND incident_id < %(before)s
     ORDER BY started_at DESC LIMIT 1
 ) UNION ALL (
     SELECT id, caller->>'number' FROM incidents
     WHERE closed_at IS NULL AND caller->>'number' IS NOT NULL AND caller->>'number_kind' IS NULL
-      AND opened_at >= %(opened_since)s AND source <> 'support' AND custody = 'ours'
+      AND opened_at >= %(opened_since)s AND source <> 'support' AND custody = 'ours' AND id < %(before)s
       AND strpos(regexp_replace(caller->>'number', '[(]0[)]|[^0-9]', '', 'g'), %(subscriber)s) > 0
     ORDER BY id DESC LIMIT 50
 )
@@ -76,11 +91,19 @@ class KnownCall:
     is_single_line: bool
 
 
-async def update_leg(connection: Connection, call: Call) -> tuple[int | None, bool]:
-    """The leg's incident, or None if the leg is new; and whether the incident may have to change."""
+class Update(NamedTuple):
+    incident_id: int | None = None
+    """None if the leg is new."""
+    has_news: bool = True
+    """The incident may have to change."""
+    former_number: str | None = None
+    """The leg's calling number until now, if a more trusted one has replaced it."""
+
+
+async def update_leg(connection: Connection, call: Call) -> Update:
     known = {name: value for name, value in call.record.as_dict().items() if value is not None}
-    cursor = await connection.execute(_UPDATE, _row(call) | {"record": as_json(known)})
-    return await cursor.fetchone() or (None, True)
+    values = _row(call) | {"record": as_json(known), "withdrawn_release_at": call.withdrawn_release_at}
+    return Update(*await (await connection.execute(_UPDATE, values)).fetchone() or ())
 
 
 async def detach_if_elsewhere(connection: Connection, incident_id: int, call: Call) -> bool:
@@ -96,7 +119,7 @@ async def add_leg(connection: Connection, incident_id: int, call: Call) -> None:
 
 async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
     """The calls from the same number, or from none, that this could be a leg of."""
-    span = _span(call, LONGEST_BEFORE_TRANSFER if subscriber(call.record.calling) else TRANSIT)
+    span = _span(call, LONGEST_BEFORE_TRANSFER if caller_of(call.record) else TRANSIT)
     rows = await (await connection.execute(_NEARBY, span)).fetchall()
     try:
         return [KnownCall(number, list(map(_CALL.validate_python, legs)), *flags) for number, legs, *flags in rows]
@@ -105,13 +128,15 @@ async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
         return []
 
 
-async def earlier_incident(connection: Connection, call: Call, now: datetime) -> int | None:
+async def earlier_incident(connection: Connection, call: Call, now: datetime, own_id: int | None = None) -> int | None:
     """The latest incident still in hand from the same number, whether that rang or a person typed it."""
-    if not (caller := subscriber(call.record.calling)):
+    if not (caller := caller_of(call.record)):
         return None
-    cursor = await connection.execute(_IN_HAND, _span(call, _REPEAT_WITHIN) | {"opened_since": now - _REPEAT_WITHIN})
+    limits = {"opened_since": now - _REPEAT_WITHIN, "before": own_id or _LAST_ID}
+    cursor = await connection.execute(_IN_HAND, _span(call, _REPEAT_WITHIN) | limits)
     found = await cursor.fetchall()
-    return max((each for each, number in found if caller in {number, *subscribers_in(number)}), default=None)
+    ours = {caller, subscriber(call.record.calling)}
+    return max((each for each, number in found if ours & {number, *subscribers_in(number)}), default=None)
 
 
 async def is_dropped(connection: Connection, incident_id: int) -> bool:
@@ -121,14 +146,19 @@ async def is_dropped(connection: Connection, incident_id: int) -> bool:
 
 def _span(call: Call, before: timedelta) -> dict[str, Any]:
     time = call.record.time
-    return {"subscriber": subscriber(call.record.calling) or "", "from": time - before, "until": time + TRANSIT}
+    # Legs that were stored before schema 25 have all of an IMEI's digits.
+    numbers = {"subscriber": caller_of(call.record) or "", "whole_number": subscriber(call.record.calling) or ""}
+    return numbers | {"from": time - before, "until": time + TRANSIT}
 
 
 def _row(call: Call) -> dict[str, Any]:
     return {
         "key": call.key,
         "record": as_json(call.record.as_dict()),
-        "subscriber": subscriber(call.record.calling) or "",
+        "subscriber": caller_of(call.record) or "",
+        "revision": call.revision,
+        "circuit_detail": call.circuit_detail,
         "answered_at": call.answered_at,
         "released_at": call.released_at,
+        "superseded_at": call.superseded_at,
     }

@@ -8,7 +8,7 @@ from gateway.reading import CallReader
 from gateway.rules import CallRules
 from gateway.taps.stream import CaptureStream
 from gateway.taps.tap import TapStatus
-from tests.adapters.taps.support import HEADER, alarm, await_alarm, capture, expect, iam, number, query, record
+from tests.adapters.taps.support import HEADER, alarm, await_alarm, capture, expect, number, query, record
 from tests.decoders import wire
 from tests.support import Daemon, eventually
 
@@ -21,7 +21,7 @@ def call_in(daemon, source="127.0.0.1"):
 def test_a_fifo_takes_writers_in_turn_and_alarms_when_silent(site):
     with Daemon(site.folder, "taps.a.fifo=run/tap", "taps.a.silence_s=0.7") as daemon:
         fifo = site.folder / "run/tap"
-        fifo.write_bytes(capture(1) + record(9, iam(9, called="213000000")))
+        fifo.write_bytes(capture(1) + record(9, wire.iam("213000000", number(9))))
         expect(site, 1)
         await_alarm(site, "tap_silent", "run/tap: no frame for 0.7 s")
         with fifo.open("wb", buffering=0) as writer:

@@ -66,6 +66,18 @@ async def test_a_quarantined_number_locates_flagged_for_three_months(room):
     assert (await ring(room, a_call(None, calling="210000001"))).waiting_reason == "no_location"
 
 
+@pytest.mark.parametrize("is_registered", [True, False])
+async def test_the_network_s_number_takes_away_the_place_of_the_one_that_the_user_claimed(room, is_registered):
+    await register(room, "210000999", coordinates=ALFAMA)
+    if is_registered:
+        await register(room, "210000001", street="Outra", locality="BELEM")
+    call = a_call(None, calling="210000999")
+    assert (await ring(room, call)).location.source == "bd112l"
+    incident = await ring(room, replace(call, record=replace(call.record, calling="210000001"), revision=1))
+    place = ("Belém", "R Outra") if is_registered else (None, None)
+    assert (bool(incident.location), incident.neighbourhood, incident.address.street) == (is_registered, *place)
+
+
 async def test_a_late_cell_location_replaces_the_register_s(room):
     await register(room, "210000001", coordinates=ALFAMA)
     located = a_call(calling="210000001", protocol="dss1")
