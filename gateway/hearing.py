@@ -13,6 +13,7 @@ DISORDER_NS = 5 * SECOND_NS
 """How far out of order one probe may write its frames. Past that, its clock was set back."""
 REPEAT_NS = 10 * SECOND_NS
 """How long after an IAM or SETUP the same one may come again. T303 is 4 s (Q.931 §9.1)."""
+DIGIT_WAIT_NS = 20 * SECOND_NS  # Q.764 T35, which is longer than Q.931's T302.
 MAX_CALL_NS = 4 * 3600 * SECOND_NS
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from decoders.numbers import Numbers
 from gateway.dialling import EmergencyNumbers
-from gateway.hearing import REPEAT_NS, SKEW_NS, Heard, Origin
+from gateway.hearing import DIGIT_WAIT_NS, REPEAT_NS, SKEW_NS, Heard, Origin
 
 MAX_DIGITS = _MAX_PIECES = 32
 
@@ -42,7 +42,11 @@ class Overlap:
         With no sequence number, as on bare MTP3, a resent 1 looks like the next 1.
         """
         plain, readings = self._start, {self._start}
+        last_ns = self._first.time_ns
         for at, piece in enumerate(self._pieces):
+            if piece.heard.time_ns - last_ns > DIGIT_WAIT_NS and any(map(emergency.number_in, readings)):
+                break  # The exchange has routed the call by now, though its reply was not seen.
+            last_ns = piece.heard.time_ns
             plain += piece.digits
             longer = {each + piece.digits for each in readings if emergency.may_become_one(each + piece.digits)}
             may_be_resent = any(_may_be_resent(each.heard, piece.heard) for each in self._pieces[:at])

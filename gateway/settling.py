@@ -6,14 +6,13 @@ from collections.abc import Callable
 from decoders.capture import SECOND_NS
 from gateway.calls import CallTable
 from gateway.dss1_call import Dss1Call
-from gateway.hearing import DISORDER_NS, REPEAT_NS
+from gateway.hearing import DIGIT_WAIT_NS, DISORDER_NS, REPEAT_NS
 from gateway.records import Call
 from gateway.sightings import caller_of, is_interworked
 from gateway.sip_calls import RETRY_NS, SipCall
 from gateway.tracked import NUMBER_WAIT_NS, TrackedCall
 
 FACILITY_WAIT_NS = 60 * SECOND_NS
-DIGIT_WAIT_NS = 20 * SECOND_NS  # Q.764 T35
 MAX_HELD_CALLS = 10_000
 _RECENT_CALLERS = 2_000
 _RECENT_CALLS_OF_ONE = 16
