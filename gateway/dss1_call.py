@@ -139,6 +139,11 @@ class Dss1Call(TrackedCall):
                 self._clear(heard, from_originator, kind, elements)
         elif not from_originator:
             self._take_reply(heard, kind, elements)
+        elif kind == q931.CONNECT_ACKNOWLEDGE:
+            # §5.2.8: it shows a CONNECT that was missed, or that fitted the calls of several lines.
+            if heard.link in self.links and not any(each.is_up_at(heard.time_ns) for each in self.rivals):
+                self.tei = heard.terminal if self.tei is None else self.tei
+                self.answer(heard)
         elif (
             self.is_up_at(heard.time_ns)
             and self.takes_numbers_from(heard.link, heard.time_ns)
