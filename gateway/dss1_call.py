@@ -36,7 +36,7 @@ class Dss1Call(TrackedCall):
     ) -> None:
         super().__init__(rules, first, numbers)
         self.link = link
-        self._reference = reference
+        self.reference = reference
         self.links = {link}
         """Where its first message was heard. Only what comes there may add to its numbers."""
         self.other_links: set[DChannel] = set()
@@ -52,7 +52,7 @@ class Dss1Call(TrackedCall):
 
     @property
     def circuit(self) -> str:
-        value, by_network, tei = self._reference
+        value, by_network, tei = self.reference
         return f"link {self.link.name} reference {value} from {'the network' if by_network else f'TEI {tei}'}"
 
     @property

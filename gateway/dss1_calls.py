@@ -79,6 +79,8 @@ class Dss1Calls:
         if not call:
             return
         self._tell(call, heard, from_originator, kind, elements)
+        if call.had_facility and call.released_ns is not None and not call.is_release_inferred:
+            self._hear_again(slot, call, call.released_ns + SKEW_NS)
         if call.given or call.is_emergency or len(link.sides) < 2:
             self._give(call)
         elif call.is_cleared:
@@ -124,7 +126,18 @@ class Dss1Calls:
         self._hold_channels(call)
         if slot or self._references.restarts:
             self._catch_up(slot, call)
+        for earlier in [each for each in slot.calls if each.had_facility and link in each.links]:
+            if earlier.from_ns < call.from_ns:
+                self._hear_again(slot, earlier, call.from_ns)
         return self._table.give(call)
+
+    def _hear_again(self, slot: _Slot, call: Dss1Call, after_ns: int) -> None:
+        """Each FACILITY that a call took after that time, now that its release or the next SETUP is known."""
+        if facilities := call.give_back(after_ns):
+            call.had_facility = bool(call.place)
+            for heard in facilities:
+                self._facility(slot, call.reference, heard, q931.read_numbers(q931.read_header(heard.message)[3]))
+            self._give(call)
 
     def _begin(self, slot: _Slot, call: Dss1Call) -> None:
         if slot.calls:
@@ -184,7 +197,7 @@ class Dss1Calls:
             (call,) = suspects
             call.had_facility |= bool(numbers.redirecting)
             call.located_ns = time_ns
-            call.complete(heard, numbers)
+            call.gain(heard, numbers)
             call.note_message(heard, True, kind, elements)
             self._hold_channels(call)
             self._give(call)

@@ -114,7 +114,7 @@ def add_to_call(call: TrackedCall, heard: Heard) -> None:
         call.dial(heard, isup.read_sam(heard.message))
     elif kind == isup.INF:
         call.is_asked_for_number = False
-        call.complete(heard, isup.read_inf(heard.message))
+        call.gain(heard, isup.read_inf(heard.message))
 
 
 def name_of(message: bytes) -> str:
@@ -215,24 +215,28 @@ class IsupCalls:
             known.repeat(heard, numbers)
             known.note(heard, "IAM", is_forward=True, remark="again")
             return self._table.give(known)
-        self._displace(slot, heard)
+        given_back = self._displace(slot, heard)
         if not (self._table.all_calls or numbers.problems or may_show_emergency(numbers, self._rules)):
             self._summary.other_calls += 1
             return None
         call = IsupCall(self._rules, heard, numbers, circuit)
         self._table.begin(call, slot.calls)
         call.note(heard, "IAM", is_forward=True)
-        if trail:
-            self._catch_up(call, trail)
+        if trail or given_back:
+            self._catch_up(call, sorted(trail + given_back, key=_TIME))
         return self._table.give(call)
 
-    def _displace(self, slot: Slot[IsupCall, _Trace], seizure: Heard) -> None:
+    def _displace(self, slot: Slot[IsupCall, _Trace], seizure: Heard) -> list[Heard]:
+        """Returns each INF that an earlier call took, and that came after this IAM."""
+        given_back: list[Heard] = []
         slot.append((*seizure[:5], _SEIZURE))
         for call in [each for each in slot.calls if seizure.time_ns < each.until_ns]:
             call.see_seizure(seizure)
+            given_back += call.give_back(call.until_ns)
             self._table.give(call)
         if len(slot.calls) > MAX_ENDED_IN_SLOT and slot.calls[0].has_ended:
             slot.calls[0].forget()
+        return given_back
 
     def _catch_up(self, call: IsupCall, trail: list[Heard]) -> None:
         """Tell a call what arrived before its IAM did."""

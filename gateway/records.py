@@ -12,6 +12,8 @@ CallingKind = Literal["national", "international", "imei", "unknown"]
 PostalProblem = Literal["outside_postal_area", "bad_postal_code"]
 LocationProblem = Literal["absent", "not_a_location", "unknown_format", "bad_coordinates"]
 
+TAKEN_BACK = "call: a number or location that came for it proved to be a later call's, and is taken back"
+
 
 def iso_time(time: datetime) -> str:
     return time.isoformat(timespec="microseconds").replace("+00:00", "Z")

@@ -11,7 +11,7 @@ from decoders.numbers import Numbers
 from gateway.hearing import DISORDER_NS, MAX_CALL_NS, REPEAT_NS, SKEW_NS, Heard, Origin, moment
 from gateway.interpreting import make_record, shows_emergency
 from gateway.overlap import Overlap
-from gateway.records import Call, LocationRecord, Message, Protocol, Release, Step
+from gateway.records import TAKEN_BACK, Call, LocationRecord, Message, Protocol, Release, Step
 from gateway.rules import CallRules
 from gateway.sightings import caller_of
 from gateway.summary import Outcome, Summary
@@ -61,6 +61,8 @@ class TrackedCall:
     _overlap: Overlap | None = None
     _record: LocationRecord | None = None
     _revision = 0
+    _gains: tuple[tuple[Heard, Numbers], ...] = ()
+    """Each later message that named a caller or a place, with the numbers as they were before it."""
 
     def __init__(self, rules: CallRules, first: Heard, numbers: Numbers) -> None:
         self.rules = rules
@@ -208,6 +210,26 @@ class TrackedCall:
             self._revision += 1
             if heard.message:
                 self._messages = (*self._messages[:_MAX_MESSAGES], Message(heard.frame, heard.message))
+
+    def gain(self, heard: Heard, more: Numbers) -> None:
+        """Complete it from a message that only its circuit ties to it."""
+        if len(self._gains) < _MAX_VALUES:
+            self._gains += ((heard, self.numbers),)
+        self.complete(heard, more)
+
+    def give_back(self, after_ns: int) -> list[Heard]:
+        """Undo what it gained after that time. Those messages were written before what shows them to be another's."""
+        at = next((at for at, (heard, _) in enumerate(self._gains) if heard.time_ns > after_ns), None)
+        if at is None:
+            return []
+        self._gains, undone = self._gains[:at], self._gains[at:]
+        frames, before = {heard.frame for heard, _ in undone}, undone[0][1]
+        self._messages = tuple(each for each in self._messages if each.frame not in frames)
+        self.steps = self.steps and [each for each in self.steps if each.frame not in frames]
+        self.numbers = replace(before, called=self.numbers.called)
+        is_changed = self._record_of(self.numbers) != self.record
+        self.complete(self.first._replace(message=b""), Numbers(problems=[TAKEN_BACK] * is_changed))
+        return [heard for heard, _ in undone]
 
     def begin_instead_with(self, first: Heard, numbers: Numbers) -> None:
         """The true first message has come after the one that stood in for it."""

@@ -1,8 +1,9 @@
 """Messages that come for a call that is past them, or that are written before the call that they are for."""
 
 from decoders.q931 import CONNECT_ACKNOWLEDGE
-from tests.decoders.wire import CONNECT, DISCONNECT, SETUP, iam, tlv
-from tests.gateway.links import INFORMATION, Wire, outcomes, sam, setup_elements
+from gateway.records import TAKEN_BACK
+from tests.decoders.wire import CONNECT, DISCONNECT, FACILITY, LISBON, RELEASE_COMPLETE, SETUP, facility_element, iam, tlv
+from tests.gateway.links import INFORMATION, Wire, inf, outcomes, places, sam, setup_elements
 from tests.gateway.test_identity import A, B, either_reader
 from tests.gateway.test_recognising import called, on_dss1, on_isup
 
@@ -45,3 +46,43 @@ def test_and_which_of_two_lines_was_answered_when_each_direction_has_an_interfac
         link.q931(21, DISCONNECT, line=2),
     )
     assert outcomes(calls) == ["ended", "dropped"]
+
+
+def facility_ahead_of_its_setup(link, *, is_release_seen=True):
+    return [
+        link.q931(0, SETUP, setup_elements(A)),
+        link.q931(2, CONNECT, back=True),
+        link.q931(30.02, FACILITY, facility_element()),
+        *[link.q931(30, RELEASE_COMPLETE)] * is_release_seen,
+        link.q931(30.01, SETUP, setup_elements(B)),
+    ]
+
+
+@on_dss1
+@either_reader
+def test_a_facility_written_before_its_setup_is_taken_back_from_the_call_before(transport, read):
+    calls = read(*facility_ahead_of_its_setup(Wire(transport)))
+    assert places(calls) == [(A, None), (B, LISBON)]
+    assert TAKEN_BACK in calls[0].record.field_problems
+    assert places(read(*facility_ahead_of_its_setup(Wire(transport), is_release_seen=False))) == [(A, None), (B, None)]
+
+
+@on_dss1
+@either_reader
+def test_so_is_one_that_followed_a_release_on_a_tap_that_lags(transport, read):
+    link = Wire(transport)
+    calls = read(
+        link.q931(0, SETUP, setup_elements(A)),
+        link.q931(2, CONNECT, back=True, interface=1),
+        link.q931(30, FACILITY, facility_element()),
+        link.q931(10, RELEASE_COMPLETE, back=True, interface=1),
+    )
+    assert places(calls) == [(A, None), (None, LISBON)]
+
+
+@on_isup
+@either_reader
+def test_so_is_an_inf_written_before_its_iam(transport, read):
+    link = Wire(transport)
+    calls = read(link.isup(0, iam("112", None, LISBON)), link.isup(10.02, inf(B)), link.isup(10, iam("112", None)))
+    assert places(calls) == [(None, LISBON), (B, None)]
