@@ -11,7 +11,7 @@ from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.incidents.relations import relate
 from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import Caller, Event, Location, Report
-from gateway.records import Call, LocationRecord
+from gateway.records import TAKEN_BACK, Call, LocationRecord
 from gateway.sightings import is_interworked, is_same_leg, is_transfer
 
 
@@ -71,9 +71,15 @@ async def _catch_up(change: Change, incident_id: int, call: Call, former_number:
     incident, record = await get_incident(change.connection, incident_id), call.record
     news: dict[str, Any] = {}
     is_corrected = bool(former_number) and incident.caller.number == former_number
-    if record.calling and (is_corrected or not incident.caller.number):
+    if is_corrected or (record.calling and not incident.caller.number):
         news["caller"] = incident.caller.model_copy(update=_caller(record).model_dump(exclude_unset=True))
-    if (record.location or is_corrected) and (incident.place is None or incident.is_placed_by_register):
+    is_misplaced = (
+        TAKEN_BACK in record.field_problems
+        and bool(incident.location and incident.location.source == "cell")
+        and not await legs.is_located(change.connection, incident_id)
+    )
+    is_open_to_better = incident.place is None or incident.is_placed_by_register
+    if is_misplaced or ((record.location or is_corrected) and is_open_to_better):
         # The network knows where the call is from; the register only where a number was installed.
         forgotten = {"location": None, "fixed_line": None, "neighbourhood": None, "address": Address()}
         news |= forgotten | await _place(change, record)

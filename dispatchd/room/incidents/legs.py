@@ -11,14 +11,14 @@ from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_value
 from dispatchd.base.store.rows import as_json, insert
 from dispatchd.room.incidents.typed_numbers import subscribers_in
-from gateway.records import Call
+from gateway.records import TAKEN_BACK, Call
 from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, caller_of, subscriber
 
 _REPEAT_WITHIN = timedelta(hours=12)
 _LAST_ID = 2**63 - 1
 _CALL = TypeAdapter(Call)
 
-# What is known is never unlearnt, so reading a capture's first message again changes nothing.
+# What is known is not unlearnt unless it is taken back, so reading a capture's first message again changes nothing.
 # Nor does it bring back what retention has erased.
 _UPDATE = """
 UPDATE calls SET
@@ -27,7 +27,8 @@ UPDATE calls SET
         ELSE calls.record || %(record)s
     END,
     subscriber = CASE
-        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s OR %(subscriber)s = '' THEN calls.subscriber
+        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s THEN calls.subscriber
+        WHEN %(subscriber)s = '' AND NOT %(record)s ? 'calling' THEN calls.subscriber
         ELSE %(subscriber)s
     END,
     revision = greatest(calls.revision, %(revision)s),
@@ -101,7 +102,8 @@ class Update(NamedTuple):
 
 
 async def update_leg(connection: Connection, call: Call) -> Update:
-    known = {name: value for name, value in call.record.as_dict().items() if value is not None}
+    is_whole = TAKEN_BACK in call.record.field_problems
+    known = {name: value for name, value in call.record.as_dict().items() if is_whole or value is not None}
     values = _row(call) | {"record": as_json(known), "withdrawn_release_at": call.withdrawn_release_at}
     return Update(*await (await connection.execute(_UPDATE, values)).fetchone() or ())
 
@@ -142,6 +144,12 @@ async def earlier_incident(connection: Connection, call: Call, now: datetime, ow
 async def is_dropped(connection: Connection, incident_id: int) -> bool:
     """Whether every leg was released with none answered."""
     return bool(await fetch_value(connection, _IS_DROPPED, [incident_id]))
+
+
+async def is_located(connection: Connection, incident_id: int) -> bool:
+    """Whether any leg has a location."""
+    query = "SELECT bool_or(record->'location' <> 'null') FROM calls WHERE incident_id = %s"
+    return bool(await fetch_value(connection, query, [incident_id]))
 
 
 def _span(call: Call, before: timedelta) -> dict[str, Any]:
