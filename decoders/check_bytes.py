@@ -17,6 +17,7 @@ _FILLERS = (b"\0\0", b"\xff\xff")
 # Each frame that plainly has no CRC adds to the doubt, and each good one takes 1 off: three close together are enough.
 _DOUBT_STEP, _ENOUGH_DOUBT, _MOST_DOUBT = 16, 33, 64
 _SHORTEST_MESSAGE = 9  # With its link header and check bytes.
+_READ_TOO_SOON = "wrong check bytes, but read, as the link had yet to show a CRC"
 
 Side = bool | None
 """Which end of a link sent a frame, as far as its content tells."""
@@ -36,6 +37,8 @@ class _Link:
     passed: set[Side] = field(default_factory=set)
     doubt: int = 0
     """That both directions have a CRC: a card that also sends does not capture the check bytes that it adds."""
+    believed: list[tuple[int, Side]] = field(default_factory=list)
+    """The first few frames that failed before any had passed, and so were read."""
 
     def weigh_pass(self, frame: bytes) -> None:
         self.is_proven, self.last_good = self.last_good not in (None, frame), frame
@@ -87,6 +90,8 @@ class CheckBytes:
                 link.last_good, link.credit = frame, _MOST_CREDIT
                 return end - 2
             link.weigh_pass(frame)
+            if link.is_proven:
+                self._own_up(link)
             if link.is_proven or link.credit > 0:
                 return end - 2
         elif link.credit > _LEAST_CREDIT or link.is_proven or link.last_good:
@@ -96,7 +101,16 @@ class CheckBytes:
                 if end - start < _SHORTEST_MESSAGE:
                     raise CarriageError("wrong check bytes on a frame with no message")
                 raise DecodeError("wrong check bytes")
+            is_suspect = not has_crc and end - start >= _SHORTEST_MESSAGE and frame[-2:] not in _FILLERS
+            if is_suspect and len(link.believed) < -_LEAST_CREDIT and not is_bare(data, start, end):
+                link.believed.append((self._context.frame, side))
         return end - 2 if self._context.interface in self.declared else end
+
+    def _own_up(self, link: _Link) -> None:
+        """A damaged frame that came first may have given a call a wrong number or place."""
+        for frame, side in link.believed:
+            if link.credit > _LEAST_CREDIT and (side is None or side in link.passed):
+                self._context.tally.malformed.add(_READ_TOO_SOON, frame)
 
     def _are_declared(self) -> bool:
         return self._context.interface in self.declared if self._assumed is None else self._assumed

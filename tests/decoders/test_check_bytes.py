@@ -146,3 +146,10 @@ def test_tshark_fails_the_same_frames():
     command += ["-Y", "mtp2.fcs_16.status == 0", "-T", "fields", "-e", "frame.number"]
     theirs = subprocess.run(command, input=wire.pcap(MTP2, frames), capture_output=True, check=True).stdout.split()
     assert read(MTP2, frames)[1].malformed.frames["wrong check bytes"] == list(map(int, theirs)) == [3, 5]
+
+
+@pytest.mark.parametrize("name", LINKS)
+def test_a_damaged_frame_that_was_read_before_any_had_passed_is_named_later(name):
+    link_type, header, idle, first = LINKS[name]
+    _, summary = read(link_type, [header + each for each in (misplaced(first), checked(first(1)), checked(idle))])
+    assert summary.malformed.frames == {"wrong check bytes, but read, as the link had yet to show a CRC": [1]}
