@@ -94,6 +94,8 @@ class Dss1Call(TrackedCall):
         caller, apart_ns = self.numbers.calling.digits, abs(setup.time_ns - self.first.time_ns)
         if setup.link.is_named and self.link.is_named and not is_mobile(caller):
             return False
+        if self.is_timeless and not caller:  # With no clock, they may be minutes apart.
+            return False
         signs = (caller, self.place, self.channels.numbers)
         return sum(map(bool, signs)) >= 2 and apart_ns <= (SKEW_NS if caller else _NAMELESS_COPY_NS)
 

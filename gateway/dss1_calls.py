@@ -326,5 +326,7 @@ def _has_had(call: Dss1Call, facility: Heard, place: str | None, own: list[Dss1C
     """Whether a FACILITY only says again what a call has: late, after the release, or on a second probe."""
     if not call.is_emergency or place not in (None, call.place):
         return False
+    if call.is_cleared and not call.is_up_at(facility.time_ns - SKEW_NS):
+        return False  # Its reference has been free since, so this is the next caller in that cell.
     within_ns = REPEAT_NS if facility.link in call.links else SKEW_NS if call.numbers.calling.digits else 0
     return call in own or abs(facility.time_ns - call.located_ns) < within_ns

@@ -86,3 +86,23 @@ def test_so_is_an_inf_written_before_its_iam(transport, read):
     link = Wire(transport)
     calls = read(link.isup(0, iam("112", None, LISBON)), link.isup(10.02, inf(B)), link.isup(10, iam("112", None)))
     assert places(calls) == [(None, LISBON), (B, None)]
+
+
+@either_reader
+def test_callers_with_no_number_in_one_cell_on_two_lines_with_no_times(read):
+    link = Wire("lapd")
+    frames = [link.q931(0, SETUP, setup_elements(None, place=LISBON), line=line) for line in (0, 1)]
+    assert places(read(*frames, start_s=0)) == [(None, LISBON)] * 2
+
+
+@on_dss1
+@either_reader
+def test_the_next_caller_in_one_cell_whose_setup_was_missed(transport, read):
+    link = Wire(transport)
+    calls = read(
+        link.q931(0, SETUP, setup_elements(A)),
+        link.q931(1, FACILITY, facility_element()),
+        link.q931(5, RELEASE_COMPLETE),
+        link.q931(8, FACILITY, facility_element()),
+    )
+    assert places(calls) == [(A, LISBON), (None, LISBON)]
