@@ -123,7 +123,7 @@ class SipCalls:
         if part is None or (iam and iam[0] != isup.IAM):
             if invite.tag(b"to"):  # RFC 3261 §14: it changes a call that is up.
                 table.summary.skipped["SIP re-INVITE"] += 1
-            elif not is_followed:
+            elif not (is_followed or table.context.is_cut):  # A cut is named as the cause.
                 table.summary.unread["SIP INVITE with no IAM in it"] += 1
             if is_followed:  # A hop may strip the body.
                 self._deliver(key, invite, b"")

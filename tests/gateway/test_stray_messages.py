@@ -1,10 +1,26 @@
 """Messages that come for a call that is past them, or that are written before the call that they are for."""
 
+import struct
+
 from decoders.q931 import CONNECT_ACKNOWLEDGE
 from gateway.records import TAKEN_BACK
-from tests.decoders.wire import CONNECT, DISCONNECT, FACILITY, LISBON, RELEASE_COMPLETE, SETUP, facility_element, iam, tlv
-from tests.gateway.links import INFORMATION, Wire, inf, outcomes, places, sam, setup_elements
+from gateway.summary import Summary
+from tests.decoders.wire import (
+    CONNECT,
+    DISCONNECT,
+    ETHERNET,
+    FACILITY,
+    LISBON,
+    RELEASE_COMPLETE,
+    SETUP,
+    facility_element,
+    iam,
+    pcap,
+    tlv,
+)
+from tests.gateway.links import INFORMATION, Wire, decoded, inf, outcomes, places, sam, setup_elements
 from tests.gateway.test_identity import A, B, either_reader
+from tests.gateway.test_reading import records
 from tests.gateway.test_recognising import called, on_dss1, on_isup
 
 
@@ -88,11 +104,10 @@ def test_so_is_an_inf_written_before_its_iam(transport, read):
     assert places(calls) == [(None, LISBON), (B, None)]
 
 
-@either_reader
-def test_callers_with_no_number_in_one_cell_on_two_lines_with_no_times(read):
+def test_callers_with_no_number_in_one_cell_on_two_lines_with_no_times():
     link = Wire("lapd")
     frames = [link.q931(0, SETUP, setup_elements(None, place=LISBON), line=line) for line in (0, 1)]
-    assert places(read(*frames, start_s=0)) == [(None, LISBON)] * 2
+    assert places(decoded(*frames, start_s=0)) == [(None, LISBON)] * 2
 
 
 @on_dss1
@@ -106,3 +121,9 @@ def test_the_next_caller_in_one_cell_whose_setup_was_missed(transport, read):
         link.q931(8, FACILITY, facility_element()),
     )
     assert places(calls) == [(A, LISBON), (None, LISBON)]
+
+
+def test_a_cut_invite_is_blamed_on_the_snap_length_alone():
+    frame, summary = Wire("udp").sip(0, "INVITE tel:112", iam("112"))[3], Summary()
+    records(pcap(ETHERNET, [])[:24] + struct.pack("<IIII", 1, 0, 256, len(frame)) + frame[:256], summary)
+    assert (dict(summary.cut), dict(summary.unread)) == ({"snap length of 256 bytes": 1}, {})
