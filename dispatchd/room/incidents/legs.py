@@ -154,7 +154,7 @@ async def is_located(connection: Connection, incident_id: int) -> bool:
 
 def _span(call: Call, before: timedelta) -> dict[str, Any]:
     time = call.record.time
-    # Legs that were stored before schema 25 have all of an IMEI's digits.
+    # Legs that the first release stored have all of an IMEI's digits.
     numbers = {"subscriber": caller_of(call.record) or "", "whole_number": subscriber(call.record.calling) or ""}
     return numbers | {"from": time - before, "until": time + TRANSIT}
 
