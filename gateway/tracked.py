@@ -1,5 +1,6 @@
 """One call while it is followed. What it is told is placed by its time, and not by when it arrives."""
 
+from abc import ABC, abstractmethod
 from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
@@ -26,7 +27,7 @@ _RESENT_NS = 3 * SECOND_NS  # By a link that has had no acknowledgement: Q.703 T
 _NEVER = 1 << 128
 
 
-class TrackedCall:
+class TrackedCall(ABC):
     protocol: ClassVar[Protocol] = "isup"
 
     # Set by the table that begins it.
@@ -75,8 +76,8 @@ class TrackedCall:
         self._messages: tuple[Message, ...] = ()
 
     @property
-    def circuit(self) -> str:
-        raise NotImplementedError
+    @abstractmethod
+    def circuit(self) -> str: ...
 
     @property
     def circuit_detail(self) -> str | None:

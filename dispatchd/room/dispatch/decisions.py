@@ -24,19 +24,21 @@ async def assess(change: Change, incident: Incident, free: Sequence[CrewedUnit])
     scene = await survey_scene(change, incident, situation, free)
     moves, lack = decide(scene.situation, scene.options)
     incident = await make_moves(change, incident, scene, moves)
+    sent = {move.option.unit_id for move in moves}
     if lack:
-        await _advise(change, incident, scene, lack, {move.option.unit_id for move in moves})
+        await _advise(change, incident, scene, lack, sent)
     else:
         await amend(change, incident, Event.REASSESSED, advice=None, ranking=())
-    return {move.option.unit_id for move in moves}
+    return sent
 
 
 async def make_moves(change: Change, incident: Incident, scene: Scene, moves: Sequence[Move]) -> Incident:
     for option, decision in moves:
         unit, route = scene.units[option.unit_id], scene.route(option.unit_id)
         why = None if scene.situation.is_compliant(option) else decision.reason
-        errand = option.errand.incident_id if option.errand else None
-        incident = await send(change, incident, unit, route, decision, override_reason=why, diverted_from=errand)
+        incident = await send(
+            change, incident, unit, route, decision, override_reason=why, diverted_from=option.diverted_from
+        )
     return incident
 
 
@@ -83,8 +85,9 @@ async def _advise(change: Change, incident: Incident, scene: Scene, lack: Lack, 
 
 def _offer(move: Move) -> Offer:
     option = move.option
-    errand = option.errand.incident_id if option.errand else None
-    return Offer(**dict(move.decision), unit_id=option.unit_id, call_sign=option.call_sign, diverted_from=errand)
+    return Offer(
+        **dict(move.decision), unit_id=option.unit_id, call_sign=option.call_sign, diverted_from=option.diverted_from
+    )
 
 
 def _is_news(incident: Incident, marks: list[tuple[int, str, bool, bool]], advice: Advice, *, is_cut_off: bool) -> bool:

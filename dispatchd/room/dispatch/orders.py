@@ -70,7 +70,7 @@ async def accept_offers(change: Change, incident_id: int) -> None:
     scene = await survey_scene(change, incident, situation, free)
     moves = choose(scene.situation, sorted(scene.options, key=situation.preference))
     shown = [(each.unit_id, each.diverted_from) for each in incident.advice.offers]
-    if shown != [(option.unit_id, option.errand and option.errand.incident_id) for option, _ in moves]:
+    if shown != [(option.unit_id, option.diverted_from) for option, _ in moves]:
         raise Refused(f"the offer for incident {incident_id} is out of date; look at it again")
     await make_moves(change, incident, scene, moves)
     await mark_due(change, incident_id)

@@ -30,6 +30,11 @@ class Option(NamedTuple):
     """Needed only where the severity has a limit in kilometres."""
     errand: Errand | None = None
 
+    @property
+    def diverted_from(self) -> int | None:
+        """The incident that would lose it."""
+        return self.errand.incident_id if self.errand else None
+
 
 class Sent(NamedTuple):
     """A unit that is on the incident."""
