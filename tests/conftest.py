@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, settings
 from psycopg.conninfo import conninfo_to_dict, make_conninfo
 
 from dispatchd.base.store.embedded import embedded_server
+from dispatchd.base.store.facts import recall
 from dispatchd.daemon.http.app import build_api
 from dispatchd.daemon.upkeep.creation import create_site
 from dispatchd.daemon.wiring import open_room
@@ -99,11 +100,24 @@ def site(new_site):
     return new_site()
 
 
+async def what_is_in_hand_is_what_is_stored(change):
+    """An observer, so that every test also shows that a change could have read back what it did not."""
+    if not change.connection.work:
+        return
+    kept = {fact: dict(values) for fact, values in change.connection.work.known.items() if fact.is_kept}
+    await change.connection.work.flush()
+    change.connection.work.forget_all()
+    for fact, values in kept.items():
+        for key, value in values.items():
+            assert await recall(change.connection, fact, key) == value
+
+
 @pytest.fixture
 async def room(site):
     """The sample site's control room, on a clock that the test moves."""
     async with open_room(site) as room:
         room.clock = Clock()
+        room.observers = [*room.observers, what_is_in_hand_is_what_is_stored]
         yield room
 
 

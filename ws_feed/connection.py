@@ -61,6 +61,7 @@ class Connection(WebSocketServerProtocol):  # type: ignore[misc]
         if self.is_live:
             self._allowance.grant_answer()
             self.sendMessage(text.encode())
+            self._tcp.doWrite()  # Now, not after whatever the loop does next. A failure is met again there.
 
     def dismiss(self, notice: Notice) -> None:
         self.send(notice.frame)

@@ -18,7 +18,10 @@ from ws_feed.session import Session, Timers, Unresponsive
 
 _RETRY_PAUSE_S = 0.2
 _LAST_WORDS_S: float = 30  # After the connection has gone, for storing its last acknowledgement.
-_MOST_UNLOGGED = 1000
+_MOST_IN_HAND = 32
+_MOST_UNSTORED = 1  # Acknowledgements, when a packet is sent: so a crash repeats two packets at most.
+_RECORD_WITHIN_S = 0.005  # By then a consumer nearby has answered, and one commit holds both.
+_DRAINING_WITHIN_S = 0.05
 _QUOTED = 40
 _LONG_NUMBER = re.compile(r"[0-9][0-9. ]{6,}")
 
@@ -40,11 +43,15 @@ class Delivery:
         self._timer = self._loop.call_at(self._session.deadline, self._expire)
         self._generation: int | None = None
         self._is_claim_in_doubt = False
-        self._stored_acknowledgement = 0
-        self._following_body: str | None = None
-        self._following_form = ""
-        self._sent_ahead: int | None = None
-        self._unlogged_resends: deque[int] = deque(maxlen=_MOST_UNLOGGED)
+        self._in_hand: deque[queue.Packet] = deque()
+        self._last_sent = self._last_heard_of = 0
+        self._last_in_hand: int | None = None
+        """No packet up to this number is missing from `_in_hand`. None until the database has been asked."""
+        self._news: dict[int, queue.Progress] = {}
+        self._form: str | None = None
+        self._unstored: list[int] = []
+        self._acknowledged_at = -math.inf
+        self._recording: asyncio.TimerHandle | None = None
         self._work = asyncio.Event()
         self.applicant = connection.applicant.result()
         self.finished = asyncio.Event()
@@ -52,23 +59,43 @@ class Delivery:
         self._give_up_at = math.inf
         connection.lost.add_done_callback(self._note_lost)
 
+    @property
+    def is_draining(self) -> bool:
+        """It has a backlog, and its consumer keeps up."""
+        return bool(self._in_hand or self._is_short) and self._loop.time() - self._acknowledged_at < _DRAINING_WITHIN_S
+
+    @property
+    def _is_short(self) -> bool:
+        return not self._in_hand and (self._last_in_hand is None or self._last_heard_of > self._last_in_hand)
+
     def _note_lost(self, _: object) -> None:
         self._give_up_at = self._loop.time() + _LAST_WORDS_S
-        self.wake()
-
-    def wake(self) -> None:
         self._work.set()
+
+    def offer(self, packet: queue.Packet) -> None:
+        """It has just been committed."""
+        if self._last_in_hand == packet.number - 1 and len(self._in_hand) < _MOST_IN_HAND:
+            self._in_hand.append(packet)
+            self._last_in_hand = packet.number
+            self._send_next()
+        self.hear_of(packet.number)
+
+    def hear_of(self, number: int) -> None:
+        self._last_heard_of = max(self._last_heard_of, number)
+        if self._is_short:
+            self._work.set()
 
     def check_claim(self) -> None:
         """Another server may have a newer connection for this queue, or its packets may have been changed."""
-        self._is_claim_in_doubt = True
-        self.wake()
+        self._is_claim_in_doubt, self._last_in_hand = True, None
+        self._in_hand.clear()
+        self._work.set()
 
     def dismiss(self, notice: Notice) -> None:
         if self._connection.is_live:
             log.warning("queue %d: %s dismissed with %s", self._queue_id, self._connection.address, notice)
             self._connection.dismiss(notice)
-        self.wake()
+        self._work.set()
 
     async def run(self, after: asyncio.Event | None) -> None:
         """Until the connection has closed and its last acknowledgement is stored, or given up."""
@@ -77,17 +104,18 @@ class Delivery:
                 await after.wait()
             while self._connection.is_live:
                 self._work.clear()  # Before the fetch, so that a wake-up during it leads to another.
-                if self._session.in_flight is None or self._unlogged_resends or self._is_claim_in_doubt:
+                if self._news or self._is_short or self._is_claim_in_doubt:
                     await self._persevere()
                 if self._connection.is_live:
                     await self._work.wait()
-            if self._session.acknowledged > self._stored_acknowledgement or self._unlogged_resends:
+            if self._news:
                 await self._persevere()
-            if self._session.acknowledged > self._stored_acknowledgement:
-                number = self._session.acknowledged
+            for number in self._unstored:
                 log.warning("queue %d: packet %d may be sent again: its answer was not stored", self._queue_id, number)
         finally:
             self._timer.cancel()
+            if self._recording:
+                self._recording.cancel()
             self.finished.set()
 
     async def _persevere(self) -> None:
@@ -104,25 +132,37 @@ class Delivery:
             await asyncio.sleep(_RETRY_PAUSE_S)
 
     async def _catch_up(self, database: psycopg.AsyncConnection[Any]) -> None:
-        """Store what has happened and, if the line is free, send the next packet."""
+        """Store what has happened, and fetch more packets if they are needed."""
         if self._connection.is_live:
             await self._hold_claim(database)
-        while self._unlogged_resends:
-            await queue.log_resend(database, self._queue_id, self._unlogged_resends[0])
-            self._unlogged_resends.popleft()
-        if self._sent_ahead is not None:  # The database failed while that packet was on its way.
-            await self._advance(database, self._sent_ahead - 1)
-        acknowledged = self._session.acknowledged
-        if not self._connection.is_live:
-            await queue.acknowledge(database, self._queue_id, acknowledged)
-            self._stored_acknowledgement = acknowledged
-        elif self._session.in_flight is None and self._following_body is not None:
-            # With a backlog, the acknowledgement is stored while the consumer works on the next packet.
-            self._sent_ahead = acknowledged + 1
-            self._send(self._sent_ahead, self._following_body, self._following_form)
-            await self._advance(database, acknowledged)
-        elif self._session.in_flight is None and (packet := await self._advance(database, acknowledged)):
-            self._send(packet.number, packet.body, packet.form)
+        if self._news:
+            await self._record(database)
+        if self._connection.is_live and self._is_short:
+            await self._fetch(database)
+        self._send_next()
+
+    async def _record(self, database: psycopg.AsyncConnection[Any]) -> None:
+        news, self._news = self._news, {}
+        if self._recording:
+            self._recording.cancel()
+            self._recording = None
+        try:
+            await queue.record(database, self._queue_id, news)
+        except BaseException:
+            for number, earlier in news.items():
+                later = self._news.setdefault(number, queue.Progress(earlier.sent_as))
+                later.more, later.answered = later.more + earlier.more, later.answered or earlier.answered
+            raise
+        self._unstored = [number for number in self._unstored if not (number in news and news[number].answered)]
+
+    async def _fetch(self, database: psycopg.AsyncConnection[Any]) -> None:
+        packets, last_number = await queue.upcoming(database, self._queue_id, self._last_sent, _MOST_IN_HAND)
+        if self._is_claim_in_doubt:
+            return
+        had = self._last_in_hand or 0  # Some may have been offered meanwhile.
+        self._in_hand += (each for each in packets if each.number > had)
+        self._last_in_hand = max(had, packets[-1].number if len(packets) == _MOST_IN_HAND else last_number)
+        self._last_heard_of = max(self._last_heard_of, last_number)
 
     async def _hold_claim(self, database: psycopg.AsyncConnection[Any]) -> None:
         if self._generation is None:
@@ -132,38 +172,41 @@ class Delivery:
             try:
                 if await queue.is_claimed_since(database, self._queue_id, self._generation):
                     self.dismiss(Notice.REPLACED)
-                await self._forget_what_has_changed(database)
+                await self._give_up_if_skipped(database)
             except psycopg.Error:
                 self._is_claim_in_doubt = True
                 raise
 
-    async def _forget_what_has_changed(self, database: psycopg.AsyncConnection[Any]) -> None:
-        self._following_body, number = None, self._session.in_flight
+    async def _give_up_if_skipped(self, database: psycopg.AsyncConnection[Any]) -> None:
+        number = self._session.in_flight
         if number and await queue.is_skipped(database, self._queue_id, number) and number == self._session.in_flight:
-            self._sent_ahead = None
             self._session.give_up(self._loop.time())
             self._follow_deadline()
 
-    async def _advance(self, database: psycopg.AsyncConnection[Any], acknowledged: int) -> queue.Packet | None:
-        form = self._following_form if self._sent_ahead else None
-        packet = await queue.advance(database, self._queue_id, acknowledged, form)
-        is_in_step = packet is not None and self._sent_ahead in (None, packet.number)
-        self._following_body = packet.following_body if packet and is_in_step else None
-        self._following_form = packet.following_form if packet else ""
-        self._stored_acknowledgement, self._sent_ahead = acknowledged, None
-        return packet
-
-    def _send(self, number: int, body: str, form: str | None) -> None:
-        text = self._render(body, form) if form else body
-        self._connection.send(self._session.send(number, text, self._loop.time()))
+    def _send_next(self) -> bool:
+        is_free = self._session.in_flight is None and len(self._unstored) <= _MOST_UNSTORED
+        if not (is_free and self._in_hand and self._connection.is_live):
+            return False
+        self._last_sent, body, self._form = self._in_hand.popleft()
+        text = self._render(body, self._form) if self._form else body
+        self._connection.send(self._session.send(self._last_sent, text, self._loop.time()))
+        self._progress().more += 1
         self._follow_deadline()
+        self._recording = self._recording or self._loop.call_later(_RECORD_WITHIN_S, self._work.set)
+        return True
+
+    def _progress(self) -> queue.Progress:
+        return self._news.setdefault(self._last_sent, queue.Progress(self._form))
 
     def _receive(self, text: str) -> None:
         if self._session.is_mistake(text):  # It may be quoting a packet, so its longer numbers are not passed on.
             self._connection.on_mistake(f"{_LONG_NUMBER.sub('#', text)[:_QUOTED]!r}, which answers nothing")
         if self._session.receive(text, self._loop.time()):
-            self._follow_deadline()
-            self.wake()
+            self._progress().answered, self._acknowledged_at = True, self._loop.time()
+            self._unstored.append(self._last_sent)
+            if not self._send_next():
+                self._follow_deadline()
+                self._work.set()
 
     def _expire(self) -> None:
         if not self._connection.is_live:
@@ -174,9 +217,9 @@ class Delivery:
             self.dismiss(Notice.NO_ANSWER)
             return
         if self._session.in_flight is not None:
-            self._unlogged_resends.append(self._session.in_flight)
+            self._progress().more += 1
         self._follow_deadline()
-        self.check_claim()  # It wakes too: a notification that never came costs one keep-alive period at most.
+        self.check_claim()  # A notification that never came costs one keep-alive period at most.
 
     def _follow_deadline(self) -> None:
         self._timer.cancel()

@@ -1,6 +1,8 @@
 """Each consumer's durable queue, in PostgreSQL (SINESP-CAD §3.1.2.3.2)."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from psycopg import AsyncConnection
@@ -11,39 +13,43 @@ CLAIMS_CHANNEL = "feed_claims"
 _CREATE = "INSERT INTO feed_queues DEFAULT VALUES RETURNING id"
 
 # Queues are locked in order of id, so that two publishers cannot deadlock here.
-_ENQUEUE = """
-    WITH locked AS (
-        SELECT id FROM feed_queues WHERE id = ANY(%(queues)s::bigint[]) ORDER BY id FOR NO KEY UPDATE
-    ), numbered AS (
-        UPDATE feed_queues SET last_number = last_number + 1 FROM locked WHERE feed_queues.id = locked.id
-        RETURNING feed_queues.id, last_number
-    ), stored AS (
+ENQUEUE_STEPS = """
+    packets AS (
+        SELECT queue::bigint AS queue_id, head, tail, row_number() OVER (PARTITION BY queue ORDER BY place) AS nth
+        FROM ROWS FROM (json_to_recordset(%s::json) AS (queues json, head text, tail text))
+            WITH ORDINALITY AS given (queues, head, tail, place), json_array_elements_text(queues) AS queue
+    ), locked_queues AS (
+        SELECT id, (SELECT count(*) FROM packets WHERE queue_id = id) AS added FROM feed_queues
+        WHERE id = ANY(ARRAY(SELECT queue_id FROM packets WHERE nth = 1)) ORDER BY id FOR NO KEY UPDATE
+    ), numbered_queues AS (
+        UPDATE feed_queues SET last_number = last_number + added FROM locked_queues
+        WHERE feed_queues.id = locked_queues.id
+        RETURNING feed_queues.id, last_number, last_number - added AS before, form
+    ), stored_packets AS (
         INSERT INTO feed_packets (queue_id, number, body)
-        SELECT id, last_number, %(head)s::text || last_number || %(tail)s::text FROM numbered
-        RETURNING queue_id
+        SELECT id, before + nth, head || before + nth || tail FROM numbered_queues JOIN packets ON queue_id = id
     )
-    SELECT pg_notify(%(channel)s, queue_id::text) FROM stored
+"""
+"""Members of a WITH. In each of a row's `queues` they store its `head`, the queue's next number and its `tail`."""
+ENQUEUE_RECEIPT = f"""
+    SELECT json_agg(json_build_array(id, before, form, pg_notify('{CHANNEL}', id || ' ' || last_number)::text))
+    FROM numbered_queues
 """
 
-_ACKNOWLEDGE = """
-    UPDATE feed_packets SET acknowledged_at = now()
-    WHERE queue_id = %(queue)s AND number = %(acknowledged)s AND acknowledged_at IS NULL
+_UPCOMING = """
+    SELECT last_number, number, body, CASE WHEN sends > 0 THEN upcoming.form ELSE feed_queues.form END
+    FROM feed_queues LEFT JOIN (
+        SELECT * FROM feed_packets
+        WHERE queue_id = %(queue)s AND number > %(after)s AND acknowledged_at IS NULL ORDER BY number LIMIT %(most)s
+    ) AS upcoming ON true WHERE id = %(queue)s ORDER BY number
 """
-
-# `number >` skips the packet that this very statement acknowledges, and the index entries that await vacuum.
-_ADVANCE = f"""
-    WITH acknowledged AS ({_ACKNOWLEDGE})
-    UPDATE feed_packets SET sends = sends + 1, first_sent_at = coalesce(first_sent_at, now()), last_sent_at = now(),
-        form = CASE WHEN sends > 0 THEN feed_packets.form ELSE coalesce(%(form)s, queue.form) END
-    FROM feed_queues AS queue WHERE queue.id = %(queue)s AND queue_id = %(queue)s AND number = (
-        SELECT number FROM feed_packets
-        WHERE queue_id = %(queue)s AND number > %(acknowledged)s AND acknowledged_at IS NULL
-        ORDER BY number LIMIT 1
-    )
-    RETURNING number, body, feed_packets.form, (
-        SELECT body FROM feed_packets AS following
-        WHERE queue_id = %(queue)s AND number = feed_packets.number + 1 AND sends = 0
-    ), queue.form
+_RECORD = """
+    UPDATE feed_packets SET (sends, first_sent_at, last_sent_at, form, acknowledged_at) = (
+        SELECT sends + more, coalesce(first_sent_at, now()), CASE WHEN more > 0 THEN now() ELSE last_sent_at END,
+            CASE WHEN sends > 0 THEN form ELSE sent_as END, coalesce(acknowledged_at, CASE WHEN answered THEN now() END)
+        FROM jsonb_to_record(%(news)s::jsonb->number::text) AS news (more int, sent_as text, answered boolean)
+    ) WHERE queue_id = %(queue)s AND number BETWEEN %(first)s::bigint AND %(last)s::bigint
+        AND %(news)s::jsonb ? number::text
 """
 
 _SKIP = """
@@ -53,8 +59,6 @@ _SKIP = """
 _IS_SKIPPED = "SELECT true FROM feed_packets WHERE queue_id = %s AND number = %s AND skipped"
 _SET_FORM = "UPDATE feed_queues SET form = %s WHERE id = %s"
 _DOUBT = "SELECT pg_notify(%s, %s::text)"
-
-_RESENT = "UPDATE feed_packets SET sends = sends + 1, last_sent_at = now() WHERE queue_id = %s AND number = %s"
 
 _CLAIM = """
     INSERT INTO feed_claims (queue_id) VALUES (%s)
@@ -78,10 +82,17 @@ class Packet(NamedTuple):
     number: int
     body: str
     form: str | None
-    """That of its first send. None if that was as it is stored."""
-    following_body: str | None
-    """Of the packet after it, if that is queued already."""
-    following_form: str
+    """That of its first send, or else its queue's. None if it was sent as it is stored."""
+
+
+@dataclass
+class Progress:
+    """What has become of a packet since that was last recorded."""
+
+    sent_as: str | None
+    more: int = 0
+    """Sends."""
+    answered: bool = False
 
 
 async def create_queue(connection: AsyncConnection[Any]) -> int:
@@ -103,8 +114,16 @@ async def purge_some(connection: AsyncConnection[Any]) -> bool:
 
 
 async def enqueue(connection: AsyncConnection[Any], queue_ids: Sequence[int], head: str, tail: str) -> None:
-    """Store `head`, the queue's next number and `tail` in each queue. CHANNEL hears each queue's id at commit."""
-    await connection.execute(_ENQUEUE, {"queues": list(queue_ids), "head": head, "tail": tail, "channel": CHANNEL})
+    """One packet, in a statement of its own. At commit, CHANNEL hears each queue's id and last number."""
+    rows = [{"queues": list(queue_ids), "head": head, "tail": tail}]
+    await connection.execute(f"WITH {ENQUEUE_STEPS} {ENQUEUE_RECEIPT}", [json.dumps(rows)])
+
+
+def as_queued(rows: Sequence[Mapping[str, Any]], receipt: Sequence[Sequence[Any]]) -> Iterator[tuple[int, Packet]]:
+    """The packets that ENQUEUE_STEPS made of the rows, each with its queue."""
+    for queue_id, before, form, _ in receipt:
+        for number, row in enumerate((row for row in rows if queue_id in row["queues"]), before + 1):
+            yield queue_id, Packet(number, f"{row['head']}{number}{row['tail']}", form)
 
 
 async def claim(connection: AsyncConnection[Any], queue_id: int) -> int:
@@ -134,21 +153,12 @@ async def is_skipped(connection: AsyncConnection[Any], queue_id: int, number: in
     return await (await connection.execute(_IS_SKIPPED, [queue_id, number])).fetchone() is not None
 
 
-async def advance(
-    connection: AsyncConnection[Any], queue_id: int, acknowledged: int, form: str | None = None
-) -> Packet | None:
-    """Record an acknowledgement (0 for none), and take the next unacknowledged packet, logged as sent.
-
-    `form` is for one that has gone already, in that form.
-    """
-    values = {"queue": queue_id, "acknowledged": acknowledged, "form": form}
-    row = await (await connection.execute(_ADVANCE, values)).fetchone()
-    return Packet(*row) if row else None
+async def upcoming(connection: AsyncConnection[Any], queue_id: int, after: int, most: int) -> tuple[list[Packet], int]:
+    """The first few that are unacknowledged and past `after`, and the queue's last number."""
+    rows = await (await connection.execute(_UPCOMING, {"queue": queue_id, "after": after, "most": most})).fetchall()
+    return [Packet(*row[1:]) for row in rows if row[1]], rows[0][0] if rows else after
 
 
-async def acknowledge(connection: AsyncConnection[Any], queue_id: int, number: int) -> None:
-    await connection.execute(_ACKNOWLEDGE, {"queue": queue_id, "acknowledged": number})
-
-
-async def log_resend(connection: AsyncConnection[Any], queue_id: int, number: int) -> None:
-    await connection.execute(_RESENT, [queue_id, number])
+async def record(connection: AsyncConnection[Any], queue_id: int, news: Mapping[int, Progress]) -> None:
+    text = json.dumps({number: vars(progress) for number, progress in news.items()})
+    await connection.execute(_RECORD, {"queue": queue_id, "news": text, "first": min(news), "last": max(news)})

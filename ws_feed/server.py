@@ -14,6 +14,7 @@ from ws_feed.admission import Admit, OnMistake, Refusal, Render, Seating
 from ws_feed.connection import CLOSE_TIMEOUT_S, CloseCode, Connection, ConnectionFactory
 from ws_feed.delivery import Delivery
 from ws_feed.notices import Notice
+from ws_feed.queue import Packet
 from ws_feed.session import Timers
 from ws_feed.tls import ServerSide, ServerTls
 
@@ -70,10 +71,22 @@ class FeedServer:
         self._ports.append(listening)
         return int(listening.getHost().port)
 
-    def wake(self, queue_id: int | None = None) -> None:
-        """The queue, or any queue, may have a new packet."""
+    def hear(self, payload: str | None) -> None:
+        """What the queue's CHANNEL has said. With None, anything may have been missed."""
+        if payload is None:
+            return self.check_claims()
+        queue_id, last_number = map(int, payload.split())
         for delivery in self._deliveries_of(queue_id):
-            delivery.wake()
+            delivery.hear_of(last_number)
+        return None
+
+    def offer(self, queue_id: int, packet: Packet) -> None:
+        """One that this process has just committed. It goes out at once if it is next."""
+        for delivery in self._deliveries_of(queue_id):
+            delivery.offer(packet)
+
+    def is_draining(self) -> bool:
+        return any(delivery.is_draining for delivery in self._deliveries.values())
 
     def check_claims(self, queue_id: int | None = None) -> None:
         """The queue, or any queue, may have a newer connection on another server that shares the database."""

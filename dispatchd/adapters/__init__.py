@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 from dispatchd.base.background import Job
 from dispatchd.base.listening import bind, origin
 from dispatchd.base.seating import Budget, Seating
+from dispatchd.base.store.working_set import Fact
 from dispatchd.config import Config
 from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom, Observer, View
@@ -118,6 +119,9 @@ class Adapter:
     """Every command loads each adapter, so a method imports what it needs only when it is called."""
 
     def observers(self) -> Sequence[Observer]:
+        return ()
+
+    def observers_facts(self) -> Sequence[Fact[Any]]:
         return ()
 
     def routers(self) -> Sequence["APIRouter"]:

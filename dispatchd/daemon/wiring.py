@@ -41,7 +41,8 @@ async def open_room(site: Site) -> AsyncIterator[ControlRoom]:
             await migrate(pool)
             async with pool:
                 observers = [observer for adapter in ADAPTERS for observer in adapter.observers()]
-                yield ControlRoom(site.config, pool, Router(site.config.roads), observers)
+                facts = [fact for adapter in ADAPTERS for fact in adapter.observers_facts()]
+                yield ControlRoom(site.config, pool, Router(site.config.roads), observers, observers_facts=facts)
         except DATABASE_AWAY as error:
             raise DatabaseAway(f"{source}: {first_line(error)}") from None
         except (psycopg.errors.InsufficientPrivilege, psycopg.errors.UndefinedTable) as error:

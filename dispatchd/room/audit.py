@@ -8,9 +8,11 @@ from pydantic_core import to_jsonable_python
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all
-from dispatchd.base.store.rows import as_json, insert
+from dispatchd.base.store.deferring import Table
+from dispatchd.base.store.rows import as_json
 from dispatchd.base.values import Value
 
+_AUDIT = Table("audit")
 _APPEND_ALL = """
 INSERT INTO audit (at, author, action, subject, before, after)
 SELECT %s, %s, event->>0, event->>1, nullif(event->2, 'null'), nullif(event->3, 'null')
@@ -54,9 +56,8 @@ async def append_entry(
     after: object = None,
     refusal: str | None = None,
 ) -> None:
-    values = {"before": as_json(to_jsonable_python(before)), "after": as_json(to_jsonable_python(after))}
     row = {"at": at, "author": author, "action": action, "subject": subject, "refusal": refusal}
-    await insert(connection, "audit", row | values)
+    await _AUDIT.insert(connection, row | {"before": to_jsonable_python(before), "after": to_jsonable_python(after)})
 
 
 async def append_all(connection: Connection, at: datetime, author: str | None, deeds: Sequence[Deed]) -> None:

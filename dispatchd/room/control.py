@@ -6,6 +6,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
 from functools import partial
+from typing import Any
 
 import psycopg
 
@@ -13,10 +14,12 @@ from dispatchd.base.errors import Refused
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.pool import Pool
 from dispatchd.base.store.turns import turn
+from dispatchd.base.store.working_set import Fact, Receipt
 from dispatchd.config import Config
-from dispatchd.room.alarms.board import raise_alarm
+from dispatchd.room.alarms.board import log_raised, raise_alarm
 from dispatchd.room.audit import append_entry
 from dispatchd.room.model.incident import Absence, Author, HistoryEntry, Occurrence
+from dispatchd.room.pace import Pace
 from dispatchd.room.routing.router import Router
 
 _TURN_LOCK = 112_001
@@ -71,6 +74,10 @@ class ControlRoom:
     router: Router
     observers: Sequence[Observer]
     clock: Callable[[], datetime] = field(default=partial(datetime.now, UTC))
+    observers_facts: Sequence[Fact[Any]] = ()
+    """What they will ask, so that it can be read with the rest. Those with keys are by incident."""
+    on_commit: list[Callable[[Sequence[Receipt]], None]] = field(default_factory=lambda: [log_raised])
+    pace: Pace = field(default_factory=Pace)
     # Changes of this process queue here, so that they do not fill the pool with connections that only wait.
     _turn: asyncio.Lock = field(default_factory=asyncio.Lock)
 
@@ -80,12 +87,12 @@ class ControlRoom:
             yield View(connection, self.config, self.router, self.clock(), author)
 
     @contextlib.asynccontextmanager
-    async def change(self, author: Author | None = None) -> AsyncIterator[Change]:
+    async def change(self, author: Author | None = None, *, by_keys: bool = False) -> AsyncIterator[Change]:
         """Changes take turns, across processes too: what one reads stays true until it commits, and none deadlocks."""
         async with _deadline(), self._turn, self.pool.connection() as connection:
             change = Change(connection, self.config, self.router, self.clock(), author)
             try:
-                async with _turn(connection):
+                async with _turn(connection, by_keys=by_keys), connection.working_set() as work:
                     change.now = self.clock()
                     yield change
                     await self.tell_observers(change)
@@ -93,6 +100,11 @@ class ControlRoom:
                 if change.attempted:
                     await change.audit(*change.attempted, refusal=str(refusal))
                 raise
+            for listener in self.on_commit:
+                listener(work.receipts)
+
+    def observed(self, *, by_incident: bool) -> list[Fact[Any]]:
+        return [fact for fact in self.observers_facts if bool(fact.key_type) == by_incident]
 
     async def tell_observers(self, change: Change) -> None:
         for observer in self.observers if change.entries or change.announcements else ():
@@ -106,8 +118,8 @@ async def last_turn(connection: Connection) -> AsyncIterator[None]:
         yield
 
 
-def _turn(connection: Connection) -> contextlib.AbstractAsyncContextManager[object]:
-    return turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection))
+def _turn(connection: Connection, *, by_keys: bool = False) -> contextlib.AbstractAsyncContextManager[object]:
+    return turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection), by_keys=by_keys)
 
 
 @contextlib.asynccontextmanager

@@ -90,7 +90,8 @@ class Feed:
             for _ in range(count):
                 await queue.enqueue(self.database, queues, '{"idPacote": ', ', "texto": "ação"}')
         for queue_id in queues:
-            self.server.wake(queue_id)
+            cursor = await self.database.execute("SELECT last_number FROM feed_queues WHERE id = %s", [queue_id])
+            self.server.hear(f"{queue_id} {(await cursor.fetchone())[0]}")
 
     async def log(self, queue_id=1):
         """(sends, is acknowledged) for each packet."""

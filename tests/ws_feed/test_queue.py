@@ -1,4 +1,5 @@
 import asyncio
+import json
 import random
 
 import psycopg
@@ -41,7 +42,7 @@ async def test_only_a_commit_notifies(pool, database):
         async with publisher.transaction(force_rollback=True):
             await queue.enqueue(publisher, [first], "", "")
         await queue.enqueue(publisher, [second], "", "")
-    assert [each.payload async for each in database.notifies(timeout=20, stop_after=1)] == [str(second)]
+    assert [each.payload async for each in database.notifies(timeout=20, stop_after=1)] == [f"{second} 1"]
 
 
 async def test_delivery_does_not_wait_for_a_publisher(pool, database):
@@ -51,18 +52,32 @@ async def test_delivery_does_not_wait_for_a_publisher(pool, database):
     await database.execute("SET lock_timeout = '1ms'")
     async with pool.connection() as publisher, publisher.transaction():
         await queue.enqueue(publisher, [queue_id], "", "")
-        assert await queue.advance(database, queue_id, 0) == (1, "'%s1\\", "", "'%s2\\", "")
-        assert await queue.advance(database, queue_id, 1) == (2, "'%s2\\", "", None, "")
-        assert await queue.advance(database, queue_id, 2) is None
-    assert await queue.advance(database, queue_id, 2) == (3, "3", "", None, "")
+        assert await queue.upcoming(database, queue_id, 0, 9) == ([(1, "'%s1\\", ""), (2, "'%s2\\", "")], 2)
+        await queue.record(database, queue_id, {1: queue.Progress("", 1, True), 2: queue.Progress("", 1, True)})
+        assert await queue.upcoming(database, queue_id, 0, 9) == ([], 2)
+    assert await queue.upcoming(database, queue_id, 0, 9) == ([(3, "3", "")], 3)
+
+
+async def test_what_is_handed_over_is_what_was_stored(database):
+    queues = [await queue.create_queue(database) for _ in range(3)]
+    await queue.enqueue(database, queues[1:], "", "")
+    await queue.set_form(database, queues[2], "flat")
+    given = [{"queues": chosen, "head": "{", "tail": f'é"{chosen}'} for chosen in (queues, queues[:1], queues[::-2])]
+    [(receipt,)] = await rows(database, f"WITH {queue.ENQUEUE_STEPS} {queue.ENQUEUE_RECEIPT}", json.dumps(given))
+    stored = [
+        (queue_id, packet)
+        for queue_id, after in zip(queues, (0, 1, 1), strict=True)
+        for packet in (await queue.upcoming(database, queue_id, after, 9))[0]
+    ]
+    assert len(stored) == 6
+    assert sorted(queue.as_queued(given, receipt)) == stored
 
 
 async def test_the_log_keeps_each_step(database):
     queue_id = await queue.create_queue(database)
     await queue.enqueue(database, [queue_id], "", "")
-    await queue.advance(database, queue_id, 0)
-    await queue.log_resend(database, queue_id, 1)
-    await queue.acknowledge(database, queue_id, 1)
+    for progress in (queue.Progress("", 1), queue.Progress("", 1), queue.Progress("", answered=True)):
+        await queue.record(database, queue_id, {1: progress})
     query = "SELECT sends, queued_at, first_sent_at, last_sent_at, acknowledged_at FROM feed_packets"
     [(sends, *times)] = await rows(database, query)
     assert sends == 2
@@ -81,7 +96,7 @@ async def test_the_next_packet_is_found_without_reading_the_others(database, ack
     rows_read = "SELECT seq_tup_read + idx_tup_fetch FROM pg_stat_xact_user_tables WHERE relname = 'feed_packets'"
     async with database.transaction():
         [(before,)] = await rows(database, rows_read)
-        assert (await queue.advance(database, queue_id, 0)).number == acknowledged + 1
+        assert (await queue.upcoming(database, queue_id, 0, 1))[0][0].number == acknowledged + 1
         [(after,)] = await rows(database, rows_read)
     assert 0 < after - before < 10
 
@@ -93,5 +108,7 @@ async def test_a_packet_keeps_the_form_of_its_first_send(database):
     forms = []
     for form, acknowledged in (("one", 0), ("other", 0), ("other", 1)):
         await queue.set_form(database, queue_id, form)
-        forms.append((await queue.advance(database, queue_id, acknowledged)).form)
+        [packet], _ = await queue.upcoming(database, queue_id, acknowledged, 1)
+        await queue.record(database, queue_id, {packet.number: queue.Progress(packet.form, 1)})
+        forms.append(packet.form)
     assert forms == ["one", "one", "other"]

@@ -44,6 +44,31 @@ async def test_a_backlog_drains_in_order_and_then_new_packets_follow(feed, pki):
     assert await feed.log() == [(1, True)] * 501
 
 
+async def test_a_crash_at_any_moment_would_repeat_two_packets_at_most(feed, pki):
+    feed.start()
+    await feed.publish(80)
+    async with feed.connect(pki.police) as socket:
+        for number in range(1, 81):
+            assert await receive(socket) == packet(number)
+            assert number - sum(is_acknowledged for _, is_acknowledged in await feed.log()) <= 2
+            await socket.send(str(number))
+
+
+async def test_packets_that_are_handed_over_go_once_and_in_order_among_those_that_are_not(feed, pki):
+    feed.start()
+    async with feed.connect(pki.police) as socket:
+        taking = asyncio.create_task(take(socket, range(1, 201)))
+        for number in range(1, 201):
+            await queue.enqueue(feed.database, [1], '{"idPacote": ', ', "texto": "ação"}')
+            if number % 7:
+                feed.server.offer(1, queue.Packet(number, packet(number), ""))
+            if number % 50 == 0:
+                feed.server.hear(None)
+        await taking
+    await feed.server.stop()
+    assert await feed.log() == [(1, True)] * 200
+
+
 async def test_five_sends_then_er009_and_the_packet_stays(feed, pki):
     feed.start(ack_timeout_s=0.02)
     await feed.publish(2)
@@ -87,15 +112,15 @@ async def test_an_acknowledgement_just_before_a_close_counts(feed, pki):
 
 
 async def test_a_wake_up_during_an_empty_fetch_is_not_lost(feed, pki, monkeypatch):
-    advance = queue.advance
+    upcoming = queue.upcoming
 
     async def overtaken_by_a_publisher(*arguments):
         monkeypatch.undo()
-        nothing = await advance(*arguments)
+        nothing = await upcoming(*arguments)
         await feed.publish()
         return nothing
 
-    monkeypatch.setattr(queue, "advance", overtaken_by_a_publisher)
+    monkeypatch.setattr(queue, "upcoming", overtaken_by_a_publisher)
     feed.start()
     async with feed.connect(pki.police) as socket:
         await take(socket, [1])

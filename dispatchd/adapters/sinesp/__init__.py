@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from dispatchd.adapters import Adapter, Credentials, Node, Service, Survey
 from dispatchd.adapters.sinesp.erasures import ERASURES
 from dispatchd.adapters.sinesp.restoring import hold_back_consumers
+from dispatchd.base.store.working_set import Fact
 from dispatchd.config import Config
 from dispatchd.room.control import Change, Observer, View
 from dispatchd.room.retention.statements import Erasures
@@ -25,6 +26,12 @@ class Sinesp(Adapter):
         from dispatchd.adapters.sinesp.publishing import publish
 
         return [publish]
+
+    def observers_facts(self) -> Sequence[Fact[Any]]:
+        from dispatchd.adapters.sinesp.publishing import PUBLISHED
+        from dispatchd.adapters.sinesp.recipients import RECIPIENTS
+
+        return [PUBLISHED, RECIPIENTS]
 
     def routers(self) -> Sequence["APIRouter"]:
         from dispatchd.adapters.sinesp import consumer_routes, lookup_routes

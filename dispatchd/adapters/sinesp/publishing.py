@@ -4,31 +4,24 @@ An ALTERACAO is the difference between the incident and what was last published 
 field.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from dispatchd.adapters.sinesp.differences import RELATIVES, as_seen_by, difference, whole
 from dispatchd.adapters.sinesp.documents import Document, history_document, incident_document, occurrence_document
 from dispatchd.adapters.sinesp.recipients import Recipient, queue_packet, read_recipients
-from dispatchd.base.store.database import fetch_all, fetch_one
-from dispatchd.base.store.rows import as_json
+from dispatchd.base.store.deferring import Table
+from dispatchd.base.store.facts import note, recall
+from dispatchd.base.store.working_set import Fact
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.owners import owner_of
 from dispatchd.room.incidents.queries import get_incident
-from dispatchd.room.model.incident import Absence, Event, Incident, Occurrence
+from dispatchd.room.model.incident import Absence, Event, HistoryEntry, Incident, Occurrence
 
 _OWE = "INSERT INTO owed_incidents SELECT unnest(%s::bigint[]), %s ON CONFLICT DO NOTHING"
-_SWAP_PUBLISHED = """
-WITH stored AS (
-    INSERT INTO published_incidents AS old (incident_id, document, centre, up_to_date, told)
-    VALUES (%(id)s, %(document)s, %(centre)s, %(queues)s, %(queues)s)
-    ON CONFLICT (incident_id) DO UPDATE SET
-        document = excluded.document, centre = excluded.centre, up_to_date = excluded.up_to_date,
-        told = ARRAY(SELECT DISTINCT unnest(old.told || excluded.told))
-)
-SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = %(id)s
-"""
-_PUBLISHED = """
-SELECT document, centre, up_to_date, told FROM published_incidents WHERE incident_id = ANY(%s) ORDER BY incident_id
+_LAST_PUBLISHED = """
+SELECT json_build_array(document, centre, up_to_date, told) FROM published_incidents WHERE incident_id = wanted.it
 """
 _RELATIVES = """
 SELECT uuid::text, coalesce(owner->>'centre', '') FROM incidents
@@ -40,22 +33,30 @@ WHERE document ? '{RELATIVES}' AND incident_id IN (SELECT id FROM incidents WHER
 """
 
 
-@dataclass(frozen=True)
-class _Published:
+class _Published(NamedTuple):
     document: Document
     centre: str
     up_to_date: list[int]
     told: list[int]
 
 
+_DOCUMENTS = Table("published_incidents", "incident_id")
+PUBLISHED = Fact(
+    _LAST_PUBLISHED, lambda text: _Published(*row) if (row := from_json(text)) else None, "bigint", is_kept=True
+)
+
+
 async def publish(change: Change) -> None:
     recipients = await read_recipients(change)
     relatives: list[int] = []
-    changed = dict.fromkeys(entry.incident_id for entry in change.entries if entry.event != Event.CONSULTED)
-    for incident_id in changed:
-        relatives += await _publish_incident(change, recipients, incident_id)
+    changed: dict[int, list[HistoryEntry]] = {}
+    for entry in change.entries:
+        changed.setdefault(entry.incident_id, []).append(entry)
+    changed = {key: entries for key, entries in changed.items() if any(e.event != Event.CONSULTED for e in entries)}
+    for incident_id, entries in changed.items():
+        relatives += await _publish_incident(change, recipients, incident_id, entries)
     for incident_id in dict.fromkeys(each for each in relatives if each not in changed):
-        await _publish_incident(change, recipients, incident_id)
+        await _publish_incident(change, recipients, incident_id, [])
     for news in change.announcements:
         if isinstance(news, Occurrence):
             centre = news.owner.centre
@@ -87,7 +88,9 @@ def _relatives_of(incident: Incident) -> list[int]:
     return [*filter(None, [incident.principal_id]), *(each.id for each in incident.dependants)]
 
 
-async def _publish_incident(change: Change, recipients: list[Recipient], incident_id: int) -> list[int]:
+async def _publish_incident(
+    change: Change, recipients: list[Recipient], incident_id: int, entries: list[HistoryEntry]
+) -> list[int]:
     """The answer is its relatives, if who may see it has changed."""
     incident = await get_incident(change.connection, incident_id)
     if incident.custody == "offered":
@@ -96,13 +99,11 @@ async def _publish_incident(change: Change, recipients: list[Recipient], inciden
         await document_to_publish(change, incident),
         owner_of(change.config.organisation, incident).centre,
     )
-    entitled = [each for each in recipients if each.takes(centre) and not each.queue_full]
-    row = {"id": incident_id, "document": as_json(document), "centre": centre, "queues": [e.queue_id for e in entitled]}
-    last = await fetch_one(change.connection, _Published, _SWAP_PUBLISHED, row) or _Published({}, centre, [], [])
-    entries = [
-        history_document(each, change.config.time_zone) for each in change.entries if each.incident_id == incident_id
-    ]
-    history = {"listaHistoricos": entries} if entries else {}
+    entitled = [each.queue_id for each in recipients if each.takes(centre) and not each.queue_full]
+    is_new = any(each.event == Event.OPENED for each in entries)
+    last = await _swap_published(change, incident_id, _Published(document, centre, entitled, entitled), is_new=is_new)
+    zone = change.config.time_zone
+    history = {"listaHistoricos": [history_document(each, zone) for each in entries]} if entries else {}
 
     # The centre that an incident leaves hears of the transfer, and no more.
     concerned = [
@@ -122,6 +123,17 @@ async def _publish_incident(change: Change, recipients: list[Recipient], inciden
     return _relatives_of(incident) if centre != last.centre or was_no_emergency or not last.document else []
 
 
+async def _swap_published(change: Change, incident_id: int, now: _Published, *, is_new: bool) -> _Published:
+    """How it was last published."""
+    if last := None if is_new else await recall(change.connection, PUBLISHED, incident_id):
+        now = now._replace(told=sorted({*last.told, *now.told}))
+        await _DOCUMENTS.update(change.connection, incident_id, now._asdict())
+    else:
+        await _DOCUMENTS.insert(change.connection, {"incident_id": incident_id} | now._asdict())
+    note(change.connection, PUBLISHED, incident_id, now)
+    return last or _Published({}, now.centre, [], [])
+
+
 def _alike(recipients: list[Recipient], *documents: Document) -> list[list[Recipient]]:
     """In groups that get the same packet."""
     has_relatives = any(RELATIVES in each for each in documents)
@@ -133,7 +145,8 @@ def _alike(recipients: list[Recipient], *documents: Document) -> list[list[Recip
 
 async def _publish_absence(change: Change, recipients: list[Recipient], absence: Absence) -> None:
     """§3.1.3.4. Each consumer's list has only its own centres' incidents."""
-    incidents = await fetch_all(change.connection, _Published, _PUBLISHED, [list(absence.incident_ids)])
+    found = [await recall(change.connection, PUBLISHED, each) for each in sorted(absence.incident_ids)]
+    incidents = list(filter(None, found))
     for recipient in recipients:
         if listed := [{"uuid": each.document["uuid"]} for each in incidents if recipient.takes(each.centre)]:
             packet = {"tipoPacote": "ABANDONADO", "abandonado": absence.abandoned, "listaIncidentesAbandono": listed}

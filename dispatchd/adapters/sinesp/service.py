@@ -1,5 +1,6 @@
 """The feed in a daemon."""
 
+from collections.abc import Sequence
 from functools import partial
 
 from twisted.internet.error import CannotListenError
@@ -11,10 +12,12 @@ from dispatchd.adapters.sinesp.backlog import alarm_on_consumers
 from dispatchd.adapters.sinesp.catching_up import catch_up
 from dispatchd.adapters.sinesp.dialects import render
 from dispatchd.adapters.sinesp.mistakes import Mistakes
+from dispatchd.adapters.sinesp.recipients import QUEUEING
 from dispatchd.adapters.sinesp.removal import purge_queues
 from dispatchd.base.background import Job
 from dispatchd.base.errors import Failure
 from dispatchd.base.listening import origin
+from dispatchd.base.store.working_set import Receipt
 from dispatchd.room.control import ControlRoom
 from dispatchd.web.asking_tls import server_side
 from ws_feed import queue
@@ -39,8 +42,10 @@ class FeedService(Service):
         node.stack.push_async_callback(feed.stop)
         port = _listen(feed, node, 0 if node.any_port else settings.port)
         node.endpoints["feed"] = origin("wss", settings.host, port) + consumers.FEED_PATH
+        room.on_commit.append(partial(_hand_over, feed))
+        room.pace.pressures.append(feed.is_draining)
         node.channels |= {
-            queue.CHANNEL: lambda queue_id: feed.wake(int(queue_id) if queue_id else None),
+            queue.CHANNEL: feed.hear,
             queue.CLAIMS_CHANNEL: lambda queue_id: feed.check_claims(int(queue_id) if queue_id else None),
             consumers.CHANNEL: partial(_review, feed),
         }
@@ -50,6 +55,14 @@ class FeedService(Service):
             Job("consumer_catch_up", partial(catch_up, room), 0.5),
             Job("queue_purge", partial(purge_queues, room, patience_s=1), 2),
         ]
+
+
+def _hand_over(feed: FeedServer, receipts: Sequence[Receipt]) -> None:
+    """What this process has committed need not be read back."""
+    for write, rows, receipt in receipts:
+        if write is QUEUEING:
+            for queue_id, packet in queue.as_queued(rows, receipt):
+                feed.offer(queue_id, packet)
 
 
 def _review(feed: FeedServer, removed_queue: str | None) -> None:

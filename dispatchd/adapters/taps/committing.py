@@ -18,11 +18,12 @@ from dispatchd.base.retrying import honour_cancellation
 from dispatchd.base.store.database import error_summary, is_away
 from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom
-from dispatchd.room.incidents.calls import take_call
+from dispatchd.room.incidents.calls import foresee_calls, take_call
 from gateway.records import Call
 from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
 
-_MOST_IN_BATCH = 25
+_FEWEST_IN_BATCH, _MOST_IN_BATCH = 25, 200
+_LONGEST_BATCH_S = 0.05  # Of taking calls, after which what has been taken is published and committed.
 _MOST_RETRIED = 5
 _AWAY_PAUSE_S, _RETRY_S = 0.2, 0.5
 _WITNESS_HOLDS_S = 5
@@ -37,6 +38,7 @@ class Committer:
         self._room, self._spool, self._aside, self._alarms = room, spool, aside, alarms
         self._opened_at = self._retried_at = -math.inf
         self._set_aside_since = 0
+        self._most = _FEWEST_IN_BATCH
         self._stirred_at = time.monotonic()
         self.folders = FolderEvents(room)
         self.cause: str | None = None
@@ -63,7 +65,7 @@ class Committer:
                         await self._take([entry])
                 await self._spool.make_durable()
                 self._retried_at = time.monotonic()
-            await self._take(self._spool.first(_MOST_IN_BATCH))
+            await self._take(self._spool.first(max(self._most, _FEWEST_IN_BATCH)))
         except Exception as error:
             honour_cancellation()
             if not is_away(error):
@@ -73,10 +75,18 @@ class Committer:
             await asyncio.sleep(_AWAY_PAUSE_S)
 
     async def commit(self, calls: Sequence[Call]) -> list[bool]:
-        """Whether each opened an incident. If a commit's answer was lost, doing it again changes nothing."""
-        self._stirred_at = time.monotonic()
-        async with self._room.change() as change:
-            opened = [(await take_call(change, call))[1] for call in calls]
+        """Whether each opened an incident, for as many as there was time for, and at least one.
+
+        If a commit's answer was lost, doing it again changes nothing.
+        """
+        self._stirred_at, opened = time.monotonic(), []
+        async with self._room.change(by_keys=True) as change:
+            await foresee_calls(self._room, change, calls)
+            give_way_at = time.monotonic() + _LONGEST_BATCH_S
+            for call in calls:
+                opened.append((await take_call(change, call))[1])
+                if time.monotonic() > give_way_at:
+                    break
         if change.entries:
             self.on_change(change)
         return opened
@@ -97,25 +107,30 @@ class Committer:
                 await self._take_folder_event(tap, event)
                 self._spool.remove(entry)
 
-    async def _take_calls(self, batch: list[tuple[Entry, str, Call]]) -> None:
-        try:
-            opened = await self.commit([call for *_, call in batch])
-        except Exception as error:
-            honour_cancellation()
-            if is_away(error):
-                raise
-            if len(batch) == 1:
-                return await self._take_refusal(*batch[0], error)
-            for each in batch:  # Which finds the culprit.
-                await self._take_calls([each])
-            return None
-        for (entry, tap, call), has_opened in zip(batch, opened, strict=True):
+    async def _take_calls(self, calls: list[tuple[Entry, str, Call]]) -> None:
+        """A batch doubles with each commit, and halves with each failure until the culprit stands alone."""
+        while batch := calls[: self._most]:
+            try:
+                opened = await self.commit([call for *_, call in batch])
+            except Exception as error:
+                honour_cancellation()
+                if is_away(error):
+                    raise
+                self._most = (len(batch) + 1) // 2
+                if len(batch) == 1:
+                    await self._take_refusal(*calls.pop(0), error)
+                continue
+            self._most = min(2 * self._most, _MOST_IN_BATCH)
+            self._note_entered(batch, opened)
+            del calls[: len(opened)]
+
+    def _note_entered(self, batch: list[tuple[Entry, str, Call]], opened: list[bool]) -> None:
+        for (entry, tap, call), has_opened in zip(batch, opened, strict=False):
             self._spool.remove(entry)
             self.on_entered(entry, tap, call, has_opened)
         if any(opened):
             self._opened_at, self._set_aside_since, self.cause = time.monotonic(), 0, None
             self._spool.step_back()
-        return None
 
     async def _take_refusal(self, entry: Entry, tap: str, call: Call, error: Exception) -> None:
         self._note("a call was refused, and stays in the spool: %s", error)

@@ -66,6 +66,7 @@ class TapService(Service):
         self._committer = committer = Committer(room, self._spool, self._aside, node.alarms)
         committer.on_change, committer.on_entered = self._follow_change, self._follow_entry
         node.pulses.append(committer.is_alive)
+        room.pace.pressures.append(self._spool.has_line)
         node.jobs += [
             Job("spool", committer.run, is_vital=True),
             Job("dispatcher", self._dispatcher.run, is_vital=True),

@@ -102,14 +102,18 @@ class Spool:
         times = [entry.entered for entry in self.first(1)] + [self._first_refused] * self.has_refused
         return time.monotonic() - min(times) if times else 0
 
+    def has_line(self) -> bool:
+        return bool(self._in_line)
+
     def put(self, tap: str, event: Event) -> None:
         """For a tap's thread, which waits here while the spool is full."""
         with self._space:
             self._space.wait_for(lambda: not self.is_full or self._is_closing)
             entry = self._written(tap, event) if isinstance(event, Call) else Entry((tap, event))
-            self._in_line[entry] = None
+            self._in_line[entry], is_first = None, not self._in_line
             self._bytes += entry.size
-        self._loop.call_soon_threadsafe(self._arrived.set)
+        if is_first:  # Otherwise nobody is waiting.
+            self._loop.call_soon_threadsafe(self._arrived.set)
 
     async def wait(self, at_most_s: float) -> None:
         """Until one is in line."""

@@ -2,10 +2,11 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from dispatchd.adapters import Adapter, Node, Service
 from dispatchd.adapters.ucri2.erasures import ERASURES
+from dispatchd.base.store.working_set import Fact
 from dispatchd.room.control import Observer
 from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, tried, unknown_types
@@ -20,6 +21,11 @@ class Ucri2(Adapter):
         from dispatchd.adapters.ucri2.telling import tell_peers
 
         return [tell_peers]
+
+    def observers_facts(self) -> Sequence[Fact[Any]]:
+        from dispatchd.adapters.ucri2.handovers import HANDOVERS
+
+        return [HANDOVERS]
 
     def routers(self) -> Sequence["APIRouter"]:
         from dispatchd.adapters.ucri2.routes import router

@@ -4,11 +4,15 @@ from datetime import datetime
 from typing import Literal
 from uuid import UUID
 
+from pydantic import TypeAdapter
+
 from dispatchd.adapters.ucri2.messages import App
 from dispatchd.adapters.ucri2.news import Known
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.facts import recall
 from dispatchd.base.store.rows import update
+from dispatchd.base.store.working_set import Fact
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
@@ -38,6 +42,11 @@ class Handover(Value):
 
 
 _SELECT = f"SELECT {', '.join(Handover.model_fields)} FROM ucri2_handovers "
+HANDOVERS = Fact(
+    f"SELECT coalesce(json_agg(found ORDER BY id), '[]') FROM ({_SELECT} WHERE incident_id = wanted.it) AS found",
+    TypeAdapter(list[Handover]).validate_json,
+    "bigint",
+)
 _CALLS_TO_MAKE = """
 SELECT text FROM alarms
 WHERE kind = 'handover_telephone' AND subject = %s AND cleared_at IS NULL AND acknowledged_at IS NULL
@@ -56,7 +65,7 @@ async def find_handover(connection: Connection, direction: Direction, peer: str,
 
 
 async def handovers_of(connection: Connection, incident_id: int) -> list[Handover]:
-    return await fetch_all(connection, Handover, _SELECT + "WHERE incident_id = %s ORDER BY id", [incident_id])
+    return await recall(connection, HANDOVERS, incident_id)
 
 
 async def latest_handovers(connection: Connection, limit: int, offset: int = 0) -> list[Handover]:

@@ -4,9 +4,11 @@ import asyncio
 import contextlib
 import socket
 from collections.abc import AsyncIterator, Callable
-from typing import Any
+from typing import Any, Self, cast
 
 import psycopg
+
+from dispatchd.base.store.working_set import WorkingSet
 
 _LOCK_WAIT_S, _STATEMENT_S = 2, 6
 _MARGIN_S = 1.5  # The server's own limits come first, so that passing ours means silence and not slowness.
@@ -20,10 +22,63 @@ class DatabaseSilent(psycopg.OperationalError):
     pass
 
 
+class _Cursor(psycopg.AsyncCursor[Any]):
+    """Every statement passes here."""
+
+    async def execute(self, query: Any, *arguments: Any, **options: Any) -> Self:
+        await self._make_way_for(query)
+        return await super().execute(query, *arguments, **options)
+
+    async def executemany(self, query: Any, *arguments: Any, **options: Any) -> None:
+        await self._make_way_for(query)
+        await super().executemany(query, *arguments, **options)
+
+    @contextlib.asynccontextmanager
+    async def copy(self, statement: Any, *arguments: Any, **options: Any) -> AsyncIterator[psycopg.AsyncCopy]:
+        await self._make_way_for(statement)
+        async with super().copy(statement, *arguments, **options) as copy:
+            yield copy
+
+    async def _make_way_for(self, statement: object) -> None:
+        if work := cast(Connection, self.connection).work:
+            await work.make_way_for(statement)
+
+
 class Connection(psycopg.AsyncConnection[Any]):
+    work: WorkingSet | None = None
     on_silence: Callable[[], None] = staticmethod(lambda: None)
     _patience_s = _STATEMENT_S + _MARGIN_S
     _is_cut = False
+
+    def __init__(self, *arguments: Any, **options: Any) -> None:
+        super().__init__(*arguments, **options)
+        self.cursor_factory = _Cursor
+
+    @contextlib.asynccontextmanager
+    async def working_set(self) -> AsyncIterator[WorkingSet]:
+        """Facts are remembered until it ends, and writes are made by then."""
+        if self.work:
+            yield self.work
+            return
+        self.work = WorkingSet(self)
+        try:
+            yield self.work
+            await self.work.flush()
+        finally:
+            self.work = None
+
+    @contextlib.asynccontextmanager
+    async def transaction(self, *arguments: Any, **options: Any) -> AsyncIterator[psycopg.AsyncTransaction]:
+        """What may be rolled back is kept apart from the working set around it."""
+        if outer := self.work:
+            await outer.flush()
+            outer.forget_all()
+        self.work = None
+        try:
+            async with super().transaction(*arguments, **options) as transaction:
+                yield transaction
+        finally:
+            self.work = outer
 
     async def limit(self, statement_s: float = _STATEMENT_S, lock_wait_s: float = _LOCK_WAIT_S) -> None:
         self._patience_s = _STATEMENT_S + _MARGIN_S

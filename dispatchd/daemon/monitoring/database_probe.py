@@ -10,8 +10,8 @@ from dispatchd.base.store.database import error_summary
 from dispatchd.room.control import ControlRoom
 
 _WRITTEN = "incidents, history, calls, dispatches, audit, published_incidents, feed_queues, feed_packets"
-_UPDATED = "incidents, calls, published_incidents, feed_queues"
-_READ = "consumers, bd112l_lines, road_networks, road_closures, fleet_revision, unit_positions"
+_UPDATED = "incidents, offered_units, calls, published_incidents, feed_queues"
+_READ = "consumers, bd112l_lines, road_networks, road_closures, fleet_revision, unit_positions, offered_units"
 # The locks that a call's statements take, for no longer than this one round trip.
 _PROBE = f"""
 SELECT pg_is_in_recovery() OR current_setting('transaction_read_only')::boolean, (

@@ -2,34 +2,42 @@
 
 from collections.abc import Sequence
 from datetime import timedelta
+from typing import NamedTuple
 
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch import reasons
+from dispatchd.room.dispatch.on_offer import OnOffer
 from dispatchd.room.dispatch.policy import Lack, Move, decide
 from dispatchd.room.dispatch.sending import send
 from dispatchd.room.dispatch.surveying import Scene, is_served, needs_of, survey_scene
 from dispatchd.room.incidents.changes import amend
-from dispatchd.room.model.crewed_unit import CrewedUnit
+from dispatchd.room.incidents.storage import update_incident
 from dispatchd.room.model.decision import Advice, Offer
 from dispatchd.room.model.incident import Event, Incident, Recommendation
 
 
-async def assess(change: Change, incident: Incident, free: Sequence[CrewedUnit]) -> set[int]:
-    """Give it the units that it should have, or the reason why it lacks one. The answer is the ids of those sent."""
+class Outcome(NamedTuple):
+    moves: Sequence[Move] = ()
+    is_lacking: bool = False
+
+
+async def assess(change: Change, incident: Incident, offered: OnOffer) -> Outcome:
+    """Give it the units that it should have, or the reason why it lacks one."""
     situation = needs_of(change, incident)
     if is_served(situation, incident) or (situation.hold and incident.status != "open"):
         await amend(change, incident, Event.REASSESSED, advice=None, ranking=())
-        return set()
-    scene = await survey_scene(change, incident, situation, free)
+        return Outcome()
+    scene = await survey_scene(change, incident, situation, offered)
     moves, lack = decide(scene.situation, scene.options)
     incident = await make_moves(change, incident, scene, moves)
-    sent = {move.option.unit_id for move in moves}
     if lack:
-        await _advise(change, incident, scene, lack, sent)
+        await _advise(change, incident, scene, lack, {move.option.unit_id for move in moves})
+        horizon = scene.horizon._asdict() if scene.horizon and not moves else None
+        await update_incident(change.connection, incident.id, {"horizon": horizon})
     else:
         await amend(change, incident, Event.REASSESSED, advice=None, ranking=())
-    return sent
+    return Outcome(moves, lack is not None)
 
 
 async def make_moves(change: Change, incident: Incident, scene: Scene, moves: Sequence[Move]) -> Incident:

@@ -7,6 +7,7 @@ from dispatchd.base.files.text import folded
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch import reasons
 from dispatchd.room.dispatch.decisions import make_moves
+from dispatchd.room.dispatch.on_offer import OnOffer
 from dispatchd.room.dispatch.policy import choose
 from dispatchd.room.dispatch.sending import send
 from dispatchd.room.dispatch.situation import Option
@@ -66,8 +67,7 @@ async def accept_offers(change: Change, incident_id: int) -> None:
     situation = needs_of(change, incident)
     if not incident.advice or not incident.advice.offers or is_served(situation, incident):
         raise Refused(f"incident {incident_id} has no offer")
-    free = await available_units(change.connection, change.config, change.now)
-    scene = await survey_scene(change, incident, situation, free)
+    scene = await survey_scene(change, incident, situation, await OnOffer.now(change))
     moves = choose(scene.situation, sorted(scene.options, key=situation.preference))
     shown = [(each.unit_id, each.diverted_from) for each in incident.advice.offers]
     if shown != [(option.unit_id, option.diverted_from) for option, _ in moves]:

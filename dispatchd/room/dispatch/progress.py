@@ -5,7 +5,6 @@ from typing import Any
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch.sending import status_without, take_step
-from dispatchd.room.dispatch.waiting import reconsider
 from dispatchd.room.incidents.changes import amend, mark_due
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.incident import (
@@ -85,4 +84,3 @@ async def _take_step(change: Change, dispatch: Dispatch, step: Step) -> None:
     if step.state == "finished":
         subject = f"unit {dispatch.unit.call_sign}"
         await change.audit("unit.release", subject, {"status": "in_service"}, {"status": "available"})
-        await reconsider(change)

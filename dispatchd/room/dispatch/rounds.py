@@ -3,17 +3,14 @@
 import asyncio
 
 from dispatchd.room.control import ControlRoom
-from dispatchd.room.dispatch.under_way import divertible_dispatches
 from dispatchd.room.dispatch.waiting import (
-    reconsider,
     reconsider_after_wait,
-    reconsider_grave,
+    reconsider_all,
     reconsider_repeats,
     retry_failed,
     serve_waiting,
 )
 from dispatchd.room.fleet.availability import available_units
-from dispatchd.room.model.incident import WaitingReason
 from dispatchd.room.routing.places import Place
 
 _SERVING_S = 1
@@ -26,7 +23,6 @@ class Rounds:
         self._room = room
         self._roads: int | None = None
         self._units: set[tuple[int, str, str, Place]] = set()
-        self._errands: set[int] = set()
         self._is_behind = False
         self._are_repeats_stale = False
         self._last_repeat: int | None = None
@@ -50,16 +46,11 @@ class Rounds:
         async with self._room.view() as view:
             roads = await view.router.version(view.connection)
             available = await available_units(view.connection, view.config, view.now)
-            errands = await divertible_dispatches(view) if view.config.dispatch.rules.divert else set()
         units = {(unit.id, unit.call_sign, unit.type, unit.start) for unit in available}
-        if (roads, units, errands) != (self._roads, self._units, self._errands):
-            async with self._room.change() as change:
-                if roads != self._roads:
-                    await reconsider(change, tuple(WaitingReason))
-                else:
-                    await (reconsider if units != self._units else reconsider_grave)(change)
+        if roads != self._roads:
+            await reconsider_all(self._room)
         self._are_repeats_stale |= units != self._units
-        self._roads, self._units, self._errands = roads, units, errands
+        self._roads, self._units = roads, units
 
     async def _refresh_repeats(self) -> None:
         """A few in each round: they need only a new ranking, and must not keep a new call from its unit."""

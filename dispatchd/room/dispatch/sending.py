@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from dispatchd.base.store.rows import insert, update
+from dispatchd.base.store.rows import update
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, mark_due
 from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.storage import add_dispatch
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.decision import Decision
 from dispatchd.room.model.incident import Dispatch, Event, Incident, Step
@@ -25,9 +26,7 @@ async def send(
     """The incident that is returned lacks the new dispatch."""
     if diverted_from:
         await _divert(change, await get_incident(change.connection, diverted_from), unit, incident.id)
-    dispatch = {
-        "incident_id": incident.id,
-        "unit_id": unit.id,
+    dispatch: dict[str, Any] = {
         "dispatched_at": change.now,
         "author": change.author,
         "unit": unit,
@@ -38,7 +37,7 @@ async def send(
         "decision": decision,
         "diverted_from": diverted_from,
     }
-    await insert(change.connection, "dispatches", dispatch)
+    await add_dispatch(change.connection, incident.id, **dispatch)
     note: dict[str, Any] = {"unit": unit.call_sign} | ({"override_reason": override_reason} if override_reason else {})
     note |= {"facts": {"unit": unit.call_sign, "diverted_from": diverted_from}} if diverted_from else {}
     status = "dispatched" if incident.status == "open" else incident.status

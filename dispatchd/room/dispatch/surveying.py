@@ -7,9 +7,10 @@ from datetime import timedelta
 from functools import cache
 
 from dispatchd.room.control import View
-from dispatchd.room.dispatch.policy import RANKED_UNITS
-from dispatchd.room.dispatch.situation import Errand, Option, Sent, Situation
-from dispatchd.room.dispatch.under_way import divertible_units, where_now
+from dispatchd.room.dispatch.horizons import Horizon, Others, horizon_of, needs_of_search
+from dispatchd.room.dispatch.on_offer import OnOffer
+from dispatchd.room.dispatch.situation import Option, Sent, Situation
+from dispatchd.room.dispatch.under_way import where_now
 from dispatchd.room.fleet.positions import fresh_positions
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.relations import is_covered
@@ -18,7 +19,6 @@ from dispatchd.room.model.incident import Dispatch, Incident, WaitingReason
 from dispatchd.room.routing.places import OutsideNetwork, Route
 from dispatchd.room.routing.surveys import Survey, Want
 
-_Others = list[tuple[CrewedUnit, Errand | None]]
 _NOT_OURS = {"offered": WaitingReason.AWAITING_ACCEPTANCE, "handed_over": WaitingReason.HANDED_OVER}
 
 
@@ -29,6 +29,8 @@ class Scene:
     units: dict[int, CrewedUnit]
     route: Callable[[int], Route]
     """Both by the id of an option's unit."""
+    horizon: Horizon | None
+    """None where more than a unit's time could make it matter."""
 
 
 def needs_of(view: View, incident: Incident) -> Situation:
@@ -63,14 +65,16 @@ def is_served(situation: Situation, incident: Incident) -> bool:
     return False
 
 
-async def survey_scene(view: View, incident: Incident, situation: Situation, free: Sequence[CrewedUnit]) -> Scene:
+async def survey_scene(view: View, incident: Incident, situation: Situation, offered: OnOffer) -> Scene:
     """Where no rule may act there are no options, but for a repeat call, which is ranked."""
     is_ranked = not situation.hold
     if is_ranked and incident.status == "open" and await is_covered(view, incident):
         situation = replace(situation, hold=WaitingReason.REPEAT_CALL)
-    others: _Others = [(unit, None) for unit in free]
+    others: Others = [(unit, None) for unit in offered.free]
     if situation.is_grave and situation.settings.rules.divert and not situation.hold:
-        others += [(unit, errand) for unit, errand in await divertible_units(view) if errand.incident_id != incident.id]
+        others += [
+            (unit, errand) for unit, errand in await offered.divertible(view) if errand.incident_id != incident.id
+        ]
     return await _survey(view, incident, situation, others, is_ranked=is_ranked)
 
 
@@ -80,16 +84,19 @@ async def survey_free_units(view: View, incident: Incident, free: Sequence[Crewe
     return await _survey(view, incident, situation, [(unit, None) for unit in free], is_ranked=True)
 
 
-async def _survey(view: View, incident: Incident, situation: Situation, others: _Others, *, is_ranked: bool) -> Scene:
+async def _survey(view: View, incident: Incident, situation: Situation, others: Others, *, is_ranked: bool) -> Scene:
     coming = [each for each in incident.active_dispatches if not each.arrived_at]
     positions = await fresh_positions(view.connection, view.config, view.now) if coming else {}
     units = [*(unit for unit, _ in others), *(where_now(each, positions, view.now) for each in coming)]
-    survey = Survey({}, _no_route)
+    survey, horizon = Survey({}, _no_route), None
     if is_ranked:
-        wants = [*_wants(situation, others), Want(range(len(others), len(units)), len(coming))]
+        needs = needs_of_search(situation, others)
+        wants = [*(need.want for need in needs), Want(range(len(others), len(units)), len(coming))]
         try:
             survey = await search_from(view, incident, units, wants)
             situation = replace(situation, is_cut_off=any(want.origins for want in wants) and not survey.minutes)
+            if not (incident.active_dispatches or situation.taken_off):
+                horizon = horizon_of(needs, others, survey.minutes)
         except OutsideNetwork:
             hold = WaitingReason.NO_LOCATION if incident.place is None else WaitingReason.OUTSIDE_NETWORK
             situation = replace(situation, hold=hold)
@@ -105,7 +112,8 @@ async def _survey(view: View, incident: Incident, situation: Situation, others: 
         Option(unit.id, unit.call_sign, unit.type, *way(unit.id), errand)
         for unit, errand in (others[index] for index in survey.minutes if index < len(others))
     ]
-    return Scene(_with_own_units(view, incident, situation, way), options, {unit.id: unit for unit in units}, route)
+    situation = _with_own_units(view, incident, situation, way)
+    return Scene(situation, options, {unit.id: unit for unit in units}, route, horizon)
 
 
 async def search_from(view: View, incident: Incident, units: Sequence[CrewedUnit], wants: Sequence[Want]) -> Survey:
@@ -118,30 +126,6 @@ async def search_from(view: View, incident: Incident, units: Sequence[CrewedUnit
 
 def _no_route(_origin: int) -> Route:
     raise OutsideNetwork("there was no search")
-
-
-def _wants(situation: Situation, units: _Others) -> list[Want]:
-    """Every unit that a rule could choose, or a ranking or a reason could name, is among these or faster than one."""
-    free: dict[str, list[int]] = {}
-    busy: dict[str, list[int]] = {}
-    for index, (unit, errand) in enumerate(units):
-        if unit.id not in situation.taken_off and not (errand and unit.id in situation.diverted_away):
-            (busy if errand else free).setdefault(unit.type, []).append(index)
-
-    def among(by_type: dict[str, list[int]], is_wanted: Callable[[str], bool]) -> list[int]:
-        return [index for name, indexes in by_type.items() if is_wanted(name) for index in indexes]
-
-    limit, ranked = situation.limits.limit_minutes, len(units) if situation.limits.limit_km else RANKED_UNITS
-    wants = [Want(among(free, lambda _: True), RANKED_UNITS), Want(among(free, situation.fits), ranked, limit)]
-    if situation.keeps_better_units:
-        wants.append(Want(free.get(situation.needed_type, []), ranked, limit))
-    wants += [Want(among(free, kind) or among(busy, kind), 1) for kind in (situation.fits, situation.is_lesser)]
-    taken_off = [
-        index
-        for index, (unit, errand) in enumerate(units)
-        if unit.id in situation.taken_off and situation.fits(unit.type) and not errand
-    ]
-    return [*wants, Want(taken_off, 1)]
 
 
 def _with_own_units(

@@ -1,10 +1,12 @@
 """The units that are on their way: where each is by now, and which of them a rule may turn round."""
 
+import json
 from datetime import datetime, timedelta
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
 from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.working_set import Fact
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.dispatch.situation import Errand
@@ -27,7 +29,11 @@ SELECT to_jsonb(dispatches) - 'incident_id' - 'unit_id' - 'decision' AS dispatch
     relation IS NOT NULL AS is_related
 {_DIVERTIBLE} ORDER BY unit_id
 """
-_ERRAND_IDS = f"SELECT dispatches.id {_DIVERTIBLE}"
+ERRANDS: Fact[dict[int, int]] = Fact(
+    f"SELECT json_agg(json_build_array(unit_id, dispatches.id)) {_DIVERTIBLE}",
+    lambda text: dict(json.loads(text) or ()),
+)
+"""The dispatch of each unit that is on an errand: enough to notice a new one."""
 # A crew that reports no states is `dispatched` all the while that it is on scene.
 _SILENT_CREWS_GRACE = timedelta(minutes=2)
 
@@ -51,11 +57,6 @@ async def divertible_units(view: View) -> list[tuple[CrewedUnit, Errand]]:
             unit = where_now(dispatch, positions, view.now).model_copy(update={"call_sign": row.call_sign})
             units.append((unit, Errand(row.incident_id, row.severity, row.has_lost_a_unit)))
     return units
-
-
-async def divertible_dispatches(view: View) -> set[int]:
-    """Enough to notice a new one."""
-    return {dispatch_id for (dispatch_id,) in await (await view.connection.execute(_ERRAND_IDS)).fetchall()}
 
 
 def where_now(dispatch: Dispatch, positions: dict[int, Point], now: datetime) -> CrewedUnit:

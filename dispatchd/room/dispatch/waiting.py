@@ -2,39 +2,45 @@
 
 import asyncio
 import contextlib
+import json
 import logging
 import math
 import time
+from collections.abc import Iterator
 
 import psycopg
 
 from dispatchd.base.store.database import DATABASE_AWAY, error_summary, fetch_value, is_passing
+from dispatchd.base.store.facts import Wanted, learn, recall
+from dispatchd.base.store.working_set import Fact
 from dispatchd.base.workers import Busy
 from dispatchd.room.alarms.board import clear_alarm, raise_alarm
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.dispatch.decisions import assess
-from dispatchd.room.fleet.availability import available_units, crewed_units
-from dispatchd.room.incidents.queries import get_incident
-from dispatchd.room.model.incident import Location, WaitingReason
+from dispatchd.room.dispatch.on_offer import OnOffer, facts_of_units
+from dispatchd.room.dispatch.pile import IN_ORDER, OFFERED, Pile, is_out_of_date
+from dispatchd.room.fleet.availability import FLEET, crewed_units
+from dispatchd.room.incidents.queries import INCIDENT, get_incident
+from dispatchd.room.incidents.storage import DISPATCHES, update_incident
+from dispatchd.room.model.incident import Location
+from dispatchd.room.routing.storage import ROADS
 
 _REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.
 
-# Within a severity: those with nobody, then those with a lesser unit, then those whose fit unit is late.
-_DUE = """
-SELECT {} FROM incidents WHERE closed_at IS NULL AND NOT assessed
-ORDER BY array_position(ARRAY['high', 'medium', 'low'], severity), status <> 'open',
-    coalesce(advice->'has_fit_unit' = 'true', false), id LIMIT {}
-"""
-_NEXT_LOCATION = _DUE.format("location, (SELECT revision FROM fleet_revision)", 1)
-_TAKE_NEXT_DUE = f"""
-UPDATE incidents SET assessed = true WHERE id = ({_DUE.format("id", 1)})
-RETURNING id, reassess_at IS NOT NULL, EXISTS ({_DUE.format("", "1 OFFSET 1")})
-"""
+_MOST_IN_CHANGE, _FEWEST_IN_CHANGE = 100, 4
+_DUE = f"FROM incidents WHERE closed_at IS NULL AND NOT assessed {IN_ORDER} LIMIT"
+_FIRST_DUE = f"SELECT id {_DUE} (%s::json #>> '{{}}')::int"
+_LINE = Fact(
+    f"SELECT array_to_json(ARRAY(SELECT json_build_array(id, reassess_at IS NOT NULL) {_DUE} {_MOST_IN_CHANGE + 1}))",
+    json.loads,
+)
+_HEAD_OF_LINE = Fact(
+    f"SELECT array_to_json(ARRAY(SELECT json_build_array(severity, location) {_DUE} {_FEWEST_IN_CHANGE}))", json.loads
+)
 _PUT_OFF = """
 UPDATE incidents SET assessed = true, reassess_at = now() + %(pause_s)s * interval '1 s' WHERE id = %(id)s
 RETURNING (SELECT reassess_at IS NULL FROM incidents WHERE id = %(id)s)
 """
-_MARK_MENDED = "UPDATE incidents SET reassess_at = NULL WHERE id = %s"
 _FAILED = """
 SELECT id FROM incidents WHERE closed_at IS NULL AND reassess_at <= now() AND assessed ORDER BY reassess_at LIMIT %s
 """
@@ -46,37 +52,22 @@ _REPEATS = """
 SELECT id FROM incidents WHERE closed_at IS NULL AND waiting_reason = 'repeat_call' AND id > %s ORDER BY id LIMIT %s
 """
 _MARK_THESE_DUE = "UPDATE incidents SET assessed = false WHERE id = ANY(%s) AND closed_at IS NULL"
-_MARK_DUE = """
+_MARK_ALL_DUE = """
 UPDATE incidents SET assessed = false
-WHERE closed_at IS NULL AND assessed AND (waiting_reason = ANY(%s) OR (status <> 'open' AND advice IS NOT NULL))
+WHERE closed_at IS NULL AND assessed AND (waiting_reason IS NOT NULL OR advice IS NOT NULL)
 """
-_MARK_GRAVE_DUE = """
-UPDATE incidents SET assessed = false WHERE closed_at IS NULL AND advice IS NOT NULL AND assessed AND severity = 'high'
-"""
-# With no unit free, these would only be told again that there is none.
-_LEAVE_WAITING = """
-UPDATE incidents SET assessed = true WHERE status = 'open' AND NOT assessed AND waiting_reason = 'no_compliant_unit'
-  AND reassess_at IS NULL AND severity <> 'high' AND ranking = '[]' AND advice->'is_alarmed' IS DISTINCT FROM 'true'
-  AND coalesce(advice->'passed_over' = '[]', true)
-"""
-_MOST_IN_CHANGE = 25
 _REPEATS_AT_ONCE = 20
 _LEAST_RETRY_S = 0.5
 _PAUSE_OVER_COST = 10  # A try that is slow to fail holds the turn, so it is made seldom.
 _LONGEST_TURN_S = 0.02  # New calls wait for it.
-_FOR_A_UNIT = (WaitingReason.NO_COMPLIANT_UNIT, WaitingReason.AWAITING_OPERATOR)
 
 log = logging.getLogger(__name__)
 
 
-async def reconsider(change: Change, reasons: tuple[WaitingReason, ...] = _FOR_A_UNIT) -> None:
-    """Put back in line, where no newer, lesser call can overtake them, those that wait for these reasons or make do."""
-    await change.connection.execute(_MARK_DUE, [[reason.value for reason in reasons]])
-
-
-async def reconsider_grave(change: Change) -> None:
-    """There is another unit that could be diverted."""
-    await change.connection.execute(_MARK_GRAVE_DUE)
+async def reconsider_all(room: ControlRoom) -> None:
+    """The roads or the rules may have changed."""
+    async with room.change() as change:
+        await change.connection.execute(_MARK_ALL_DUE)
 
 
 async def reconsider_after_wait(room: ControlRoom) -> None:
@@ -108,21 +99,26 @@ async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> b
 
     Once `patience_s` has passed, the rest stay due for the daemon's round. The answer is whether any do.
     """
-    most, deadline = _MOST_IN_CHANGE, time.monotonic() + patience_s
+    most, is_seeking_culprit, deadline = _FEWEST_IN_CHANGE, False, time.monotonic() + patience_s
     while await _look_ahead(room):
         taken: list[int] = []
         try:
-            async with room.change() as change:
+            async with room.change(by_keys=True) as change:
                 began = time.monotonic()
-                if not await _assess_some(change, taken, most):
-                    return False
+                more = await _assess_some(room, change, taken, most)
         except Exception as error:
             if is_passing(error) or not taken:
                 raise
-            most = 1  # Which finds the culprit.
+            most, is_seeking_culprit = 1, True
             if len(taken) > 1:
                 continue
             await _put_off(room, taken[0], error, time.monotonic() - began)
+        else:
+            room.pace.note_work(began)
+            if not more:
+                return False
+            if not is_seeking_culprit:
+                most = min(max(2 * len(taken), _FEWEST_IN_CHANGE), _MOST_IN_CHANGE)
         if time.monotonic() >= deadline:
             return True
     return False
@@ -163,37 +159,62 @@ class Dispatcher:
 
 
 async def _look_ahead(room: ControlRoom) -> bool:
-    """Whether any is due. What is learnt of the crews and of a circle is kept, so that comes first, out of turn."""
-    async with room.view() as view:
-        row = await (await view.connection.execute(_NEXT_LOCATION)).fetchone()
+    """Whether there is any serving to do. What is learnt of the crews and of a circle is kept, so it is out of turn."""
+    await room.pace.give_way(is_grave=True)
+    async with room.view() as view, view.connection.working_set():
+        await learn(view.connection, Wanted([_HEAD_OF_LINE, OFFERED, ROADS, *facts_of_units(view)]))
+        if not (head := await recall(view.connection, _HEAD_OF_LINE)):
+            return await is_out_of_date(view)
         with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
-            if row:
-                await crewed_units(view.connection, view.config, view.config.shift_at(view.now), row[1])
-            if row and row[0] and (circle := Location.model_validate(row[0])).radius_m:
-                await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
-    return row is not None
+            revision = (await recall(view.connection, FLEET)).revision
+            await crewed_units(view.connection, view.config, view.config.shift_at(view.now), revision)
+            for circle in (Location.model_validate(location) for _, location in head if location):
+                if circle.radius_m:
+                    await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
+    await room.pace.give_way(is_grave=head[0][0] == "high")
+    return True
 
 
-async def _assess_some(change: Change, taken: list[int], most: int) -> bool:
-    """Whether more are due."""
-    units, more, give_way_at = None, True, time.monotonic() + _LONGEST_TURN_S
-    while more and len(taken) < most and not (taken and time.monotonic() > give_way_at):
-        row = await (await change.connection.execute(_TAKE_NEXT_DUE)).fetchone()
-        incident_id, had_failed, more = row or (None, False, False)
-        if incident_id is None:
-            break
+async def _assess_some(room: ControlRoom, change: Change, taken: list[int], most: int) -> bool:
+    """Whether there is more to do."""
+    connection, sent, has_grown = change.connection, set[int](), False
+    of_the_line = Wanted([INCIDENT, *room.observed(by_incident=True)], most, _FIRST_DUE)
+    general = [_LINE, OFFERED, ROADS, DISPATCHES.coming_id, *facts_of_units(change), *room.observed(by_incident=False)]
+    await learn(connection, Wanted(general), of_the_line)
+    line: list[tuple[int, bool]] = await recall(connection, _LINE)
+    with _blaming(line, taken):
+        units = await OnOffer.now(change)
+    pile = Pile(change, units, await recall(connection, OFFERED))
+    if await pile.catch_up(most, is_line_empty=not line):
+        await learn(connection, Wanted(general), of_the_line)
+        line = await recall(connection, _LINE)
+    has_diverted, give_way_at = False, time.monotonic() + _LONGEST_TURN_S
+    for incident_id, had_failed in line[:most]:
         taken.append(incident_id)
-        if units is None:
-            units = await available_units(change.connection, change.config, change.now)
-        if sent := await assess(change, await get_incident(change.connection, incident_id), units):
-            more |= not sent <= {unit.id for unit in units}  # A diversion has put another incident back in line.
-            units = [unit for unit in units if unit.id not in sent]
+        await update_incident(
+            connection, incident_id, {"assessed": True} | ({"reassess_at": None} if had_failed else {})
+        )
+        moves, is_lacking = await assess(change, await get_incident(connection, incident_id), units)
         if had_failed:
-            await change.connection.execute(_MARK_MENDED, [incident_id])
-            await clear_alarm(change.connection, "dispatch_failed", str(incident_id))
-    if units == []:
-        await change.connection.execute(_LEAVE_WAITING)
-    return more
+            await clear_alarm(connection, "dispatch_failed", str(incident_id))
+        has_grown |= is_lacking
+        if moves:
+            sent.update(move.option.unit_id for move in moves)
+            units.take(sent)
+        has_diverted = any(move.option.errand for move in moves)  # That has put another incident back in line.
+        if has_diverted or time.monotonic() > give_way_at:
+            break
+    return await pile.leave(sent, has_grown=has_grown) or has_diverted or len(line) > len(taken)
+
+
+@contextlib.contextmanager
+def _blaming(line: list[tuple[int, bool]], taken: list[int]) -> Iterator[None]:
+    """A fault that any assessment would meet is the first one's, and so each incident gets its alarm."""
+    try:
+        yield
+    except Exception:
+        taken += [incident_id for incident_id, _ in line[:1]]
+        raise
 
 
 async def _put_off(room: ControlRoom, incident_id: int, error: Exception, cost_s: float) -> None:

@@ -5,8 +5,11 @@ from datetime import datetime
 from typing import NamedTuple
 from uuid import UUID
 
+from pydantic import TypeAdapter
+
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.facts import recall
+from dispatchd.base.store.working_set import Fact
 from dispatchd.config import Config
 from dispatchd.config.fleet import UnitType
 from dispatchd.room.fleet.positions import fresh_positions
@@ -15,9 +18,9 @@ from dispatchd.room.fleet.storage import fleet_revision
 from dispatchd.room.model.crewed_unit import CrewedUnit
 
 _STATE = """
-SELECT revision, ARRAY(SELECT unit_id FROM dispatches WHERE ended_at IS NULL) AS busy,
-       EXISTS (SELECT FROM unit_positions) AS any_position
-FROM fleet_revision
+SELECT json_build_array(
+    revision, ARRAY(SELECT unit_id FROM dispatches WHERE ended_at IS NULL), EXISTS (SELECT FROM unit_positions)
+) FROM fleet_revision
 """
 # Just after an import the planner's statistics are wrong, so each step is held to a look-up by key.
 _ON_SHIFT = """
@@ -51,12 +54,13 @@ class _Crewed(NamedTuple):
     units: list[CrewedUnit]
 
 
+FLEET = Fact(_STATE, TypeAdapter(_State).validate_json)
 _last_crewed: dict[str, _Crewed] = {}
 
 
 async def available_units(connection: Connection, config: Config, now: datetime) -> list[CrewedUnit]:
     """The free units whose team on shift has everyone that their type needs (SOS-Rota RD06)."""
-    [state] = await fetch_all(connection, _State, _STATE)
+    state = await recall(connection, FLEET)
     crewed, busy = await crewed_units(connection, config, config.shift_at(now), state.revision), set(state.busy)
     positions = await fresh_positions(connection, config, now) if state.any_position else {}
     return [

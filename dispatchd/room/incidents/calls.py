@@ -1,18 +1,35 @@
 """Calls from the gateway become incidents, each once."""
 
+from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from dispatchd.room.control import Change
+from dispatchd.base.store.facts import Wanted, learn
+from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.incidents import legs
 from dispatchd.room.incidents.changes import amend, open_incident
 from dispatchd.room.incidents.fixed_lines import facts_of_number
-from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.queries import INCIDENT, get_incident
 from dispatchd.room.incidents.relations import relate
+from dispatchd.room.incidents.storage import INCIDENTS
 from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import Caller, Event, Location, Report
+from dispatchd.room.routing.storage import ROADS
 from gateway.records import TAKEN_BACK, Call, LocationRecord
 from gateway.sightings import is_interworked, is_same_leg, is_transfer
+
+_THEIR_INCIDENTS = "SELECT incident_id FROM calls WHERE key = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))"
+
+
+async def foresee_calls(room: ControlRoom, change: Change, calls: Sequence[Call]) -> None:
+    """Read in one statement all that most calls need."""
+    with_news = list({call.key for call in calls if call.revision or (call.released_at and not call.answered_at)})
+    await learn(
+        change.connection,
+        Wanted([ROADS, INCIDENTS.coming_id, *room.observed(by_incident=False)]),
+        *legs.wanted_for(calls),
+        Wanted([INCIDENT, *room.observed(by_incident=True)], with_news, _THEIR_INCIDENTS),
+    )
 
 
 async def take_call(change: Change, call: Call) -> tuple[int, bool]:
@@ -23,7 +40,7 @@ async def take_call(change: Change, call: Call) -> tuple[int, bool]:
         incident_id = _incident_of(call, await legs.calls_near(connection, call))
         if incident_id is None:
             return await _open(change, call), True
-        await legs.add_leg(connection, incident_id, call)
+        await legs.add_leg(connection, incident_id, call, is_only=False)
     elif has_news and call.record.location and await legs.detach_if_elsewhere(connection, incident_id, call):
         return await _open(change, call), True
     if has_news:
@@ -60,7 +77,7 @@ async def _open(change: Change, call: Call) -> int:
         **await _place(change, record),
     )
     incident_id = await open_incident(change, report)
-    await legs.add_leg(change.connection, incident_id, call)
+    await legs.add_leg(change.connection, incident_id, call, is_only=True)
     if earlier:
         await relate(change, incident_id, earlier, "linked")
     return incident_id
@@ -89,7 +106,7 @@ async def _catch_up(change: Change, incident_id: int, call: Call, former_number:
         news |= await _place(change, record)
         if not incident.address.is_empty:
             news.pop("address", None)
-    dropped = await legs.is_dropped(change.connection, incident_id)
+    dropped = await legs.is_dropped(change.connection, call)
     event = Event.CALL_DROPPED if dropped and not incident.dropped else Event.CALL_UPDATED
     await amend(change, incident, event, dropped=dropped, **news)
     may_be_linked = "caller" in news and not (incident.closed_at or incident.principal_id or incident.dependants)

@@ -7,12 +7,13 @@ from typing import Any
 import psycopg
 from pydantic_core import to_jsonable_python
 
-from dispatchd.base.store.rows import insert, update
+from dispatchd.base.store.deferring import run_aside
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.owners import owner_for
 from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.incidents.storage import add_incident, add_to_history, update_incident
 from dispatchd.room.model.decision import Cause, Reassessment
 from dispatchd.room.model.incident import Event, HistoryEntry, Incident, Report, WaitingReason
 from dispatchd.room.routing.places import Place, Point
@@ -37,12 +38,9 @@ async def open_incident(change: Change, report: Report) -> int:
     values = dict(report) | await _whereabouts(change, report)
     values["region"] = report.region or change.config.organisation.region_for(values["neighbourhood"])
     values |= {"opened_at": change.now, "shift": change.config.shift_at(change.now)}
-    row = values | {
-        "assessed": report.place is None and report.custody == "ours" and report.severity != "high",
-        "protocol_time": protocol_time(change),
-        "owner": owner_for(change.config.organisation, values["region"]),
-    }
-    incident_id: int = await insert(change.connection, "incidents", row)
+    row = values | {"owner": owner_for(change.config.organisation, values["region"])}
+    is_due = report.place is not None or report.custody != "ours" or report.severity == "high"
+    incident_id = await add_incident(change.connection, row, protocol_time(change), is_due=is_due)
     await record(change, incident_id, Event.OPENED, after=values)
     return incident_id
 
@@ -67,12 +65,10 @@ async def amend(
     if after:
         may_lack = amended.status == "open" or amended.advice or after.get("custody") == "ours"
         is_due = cause or (may_lack and not _GROUNDS.isdisjoint(after))
-        await update(
-            change.connection, "incidents", incident.id, after | doubt | ({"assessed": False} if is_due else {})
-        )
+        await update_incident(change.connection, incident.id, after | doubt | ({"assessed": False} if is_due else {}))
     if (incident.principal_id or incident.dependants) and after.keys() & {*_GROUNDS, "waiting_reason"}:
         family = {"id": incident.id, "principal": incident.principal_id or incident.id}
-        await change.connection.execute(_MARK_REPEATS_DUE, family)
+        await run_aside(change.connection, _MARK_REPEATS_DUE, family)
     if after or note:
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
@@ -98,13 +94,13 @@ async def record(
         before=to_jsonable_python(before),
         after=to_jsonable_python(after),
     )
-    await insert(change.connection, "history", dict(entry))
+    await add_to_history(change.connection, entry)
     change.entries.append(entry)
 
 
 async def mark_due(change: Change, incident_id: int) -> None:
     """Its units have changed, so dispatch must look at it again."""
-    await update(change.connection, "incidents", incident_id, {"assessed": False})
+    await update_incident(change.connection, incident_id, {"assessed": False})
 
 
 def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cause | None:

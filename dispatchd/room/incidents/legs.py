@@ -1,6 +1,7 @@
 """The stored legs of calls. One call has several if it was seen on several links, or was transferred."""
 
 import logging
+from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any, NamedTuple
@@ -9,42 +10,35 @@ from pydantic import TypeAdapter, ValidationError
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_value
-from dispatchd.base.store.rows import as_json, insert
+from dispatchd.base.store.deferring import Table
+from dispatchd.base.store.facts import Wanted, forget, note, recall
+from dispatchd.base.store.working_set import Fact
 from dispatchd.room.incidents.typed_numbers import subscribers_in
-from gateway.records import TAKEN_BACK, Call
+from dispatchd.room.model.leg import Leg
+from gateway.records import Call
 from gateway.sightings import LONGEST_BEFORE_TRANSFER, TRANSIT, caller_of, subscriber
 
 _REPEAT_WITHIN = timedelta(hours=12)
 _LAST_ID = 2**63 - 1
 _CALL = TypeAdapter(Call)
 
-# What is known is not unlearnt unless it is taken back, so reading a capture's first message again changes nothing.
-# Nor does it bring back what retention has erased.
-_UPDATE = """
-UPDATE calls SET
-    record = CASE
-        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s THEN calls.record
-        ELSE calls.record || %(record)s
-    END,
-    subscriber = CASE
-        WHEN calls.subscriber = 'erased' OR calls.revision > %(revision)s THEN calls.subscriber
-        WHEN %(subscriber)s = '' AND NOT %(record)s ? 'calling' THEN calls.subscriber
-        ELSE %(subscriber)s
-    END,
-    revision = greatest(calls.revision, %(revision)s),
-    circuit_detail = coalesce(%(circuit_detail)s, calls.circuit_detail),
-    answered_at = coalesce(calls.answered_at, %(answered_at)s),
-    released_at = CASE
-        WHEN calls.released_at IS NULL OR calls.released_at <= %(withdrawn_release_at)s THEN %(released_at)s
-        ELSE calls.released_at
-    END,
-    superseded_at = coalesce(calls.superseded_at, %(superseded_at)s)
-FROM calls AS earlier JOIN incidents ON incidents.id = earlier.incident_id
-WHERE calls.key = %(key)s AND earlier.key = %(key)s
-RETURNING incidents.id,
-    calls.subscriber <> 'erased'
-    AND (calls.record <> earlier.record OR dropped OR (calls.released_at IS NOT NULL AND calls.answered_at IS NULL)),
-    nullif(earlier.record->>'calling', calls.record->>'calling')
+_LEG = """
+SELECT row_to_json(leg) FROM (
+    SELECT key, incident_id, record, subscriber, revision, circuit_detail, answered_at, released_at, superseded_at,
+        NOT EXISTS (SELECT FROM calls AS other WHERE incident_id = calls.incident_id AND key <> calls.key) AS is_only
+    FROM calls WHERE key = wanted.it
+) AS leg
+"""
+# A number in which the digits of a subscriber occur, as a person typed it.
+_IS_TYPED = """
+closed_at IS NULL AND caller->>'number' IS NOT NULL AND caller->>'number_kind' IS NULL
+AND strpos(regexp_replace(caller->>'number', '[(]0[)]|[^0-9]', '', 'g'), {}) > 0
+"""
+_TRACE = f"""
+SELECT json_build_array(
+    (SELECT max(started_at) FROM calls WHERE subscriber = wanted.it),
+    EXISTS (SELECT FROM incidents WHERE {_IS_TYPED.format("wanted.it")})
+)
 """
 _DETACH_IF_ELSEWHERE = """
 DELETE FROM calls WHERE key = %(key)s AND EXISTS (
@@ -66,7 +60,7 @@ GROUP BY incidents.id
 """
 _IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) FROM calls WHERE incident_id = %s"
 # The latest that the number rang for, and those in whose typed number its digits occur. These go by our own clock.
-_IN_HAND = """
+_IN_HAND = f"""
 (
     SELECT incident_id, subscriber FROM calls JOIN incidents ON incidents.id = incident_id
     WHERE subscriber IN (%(subscriber)s, %(whole_number)s) AND started_at BETWEEN %(from)s AND %(until)s
@@ -74,9 +68,8 @@ _IN_HAND = """
     ORDER BY started_at DESC LIMIT 1
 ) UNION ALL (
     SELECT id, caller->>'number' FROM incidents
-    WHERE closed_at IS NULL AND caller->>'number' IS NOT NULL AND caller->>'number_kind' IS NULL
+    WHERE {_IS_TYPED.format("%(subscriber)s")}
       AND opened_at >= %(opened_since)s AND source <> 'support' AND custody = 'ours' AND id < %(before)s
-      AND strpos(regexp_replace(caller->>'number', '[(]0[)]|[^0-9]', '', 'g'), %(subscriber)s) > 0
     ORDER BY id DESC LIMIT 50
 )
 """
@@ -101,27 +94,68 @@ class Update(NamedTuple):
     """The leg's calling number until now, if a more trusted one has replaced it."""
 
 
+class _Trace(NamedTuple):
+    """Enough of a subscriber's past to tell that most callers have none."""
+
+    last_call_at: datetime | None
+    is_typed: bool
+
+
+_CALLS = Table("calls", "key", "text")
+LEG: Fact[Leg | None] = Fact(_LEG, TypeAdapter(Leg | None).validate_json, "text", is_kept=True)
+TRACE = Fact(_TRACE, TypeAdapter(_Trace).validate_json, "text", is_kept=True)
+
+
+def wanted_for(calls: Sequence[Call]) -> list[Wanted]:
+    return [
+        Wanted([LEG], list({call.key for call in calls})),
+        Wanted([TRACE], list({number for call in calls for number in _numbers(call).values()})),
+    ]
+
+
 async def update_leg(connection: Connection, call: Call) -> Update:
-    is_whole = TAKEN_BACK in call.record.field_problems
-    known = {name: value for name, value in call.record.as_dict().items() if is_whole or value is not None}
-    values = _row(call) | {"record": as_json(known), "withdrawn_release_at": call.withdrawn_release_at}
-    return Update(*await (await connection.execute(_UPDATE, values)).fetchone() or ())
+    if not (before := await recall(connection, LEG, call.key)):
+        return Update()
+    after = before.brought_up_to(call)
+    if changed := {name: value for name, value in vars(after).items() if value != getattr(before, name)}:
+        await _CALLS.update(connection, call.key, changed)
+        note(connection, LEG, call.key, after)
+    if "subscriber" in changed:
+        forget(connection, TRACE, [before.subscriber, after.subscriber])
+    has_news = not after.is_erased and ("record" in changed or before.is_dropped or after.is_dropped)
+    former, number = before.record.get("calling"), after.record.get("calling")
+    return Update(after.incident_id, has_news, None if former == number else former)
 
 
 async def detach_if_elsewhere(connection: Connection, incident_id: int, call: Call) -> bool:
     """A leg that was taken for part of a call, and then shows another place, was a call of its own."""
+    if (leg := await recall(connection, LEG, call.key)) and leg.is_only:
+        return False
     values = {"incident": incident_id, "key": call.key, "digits": call.record.redirecting}
     return bool(await fetch_value(connection, _DETACH_IF_ELSEWHERE, values))
 
 
-async def add_leg(connection: Connection, incident_id: int, call: Call) -> None:
-    row = _row(call) | {"incident_id": incident_id, "circuit": call.circuit, "started_at": call.record.time}
-    await insert(connection, "calls", row, returning="key")
+async def add_leg(connection: Connection, incident_id: int, call: Call, *, is_only: bool) -> None:
+    leg, started_at = Leg.of(call, incident_id, is_only=is_only), call.record.time
+    trace = await recall(connection, TRACE, leg.subscriber)
+    note(
+        connection,
+        TRACE,
+        leg.subscriber,
+        trace._replace(last_call_at=max(trace.last_call_at or started_at, started_at)),
+    )
+    if connection.work and not is_only:
+        connection.work.forget(LEG)
+    note(connection, LEG, call.key, leg)
+    row = {name: value for name, value in vars(leg).items() if name != "is_only"}
+    await _CALLS.insert(connection, row | {"circuit": call.circuit, "started_at": started_at})
 
 
 async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
     """The calls from the same number, or from none, that this could be a leg of."""
     span = _span(call, LONGEST_BEFORE_TRANSFER if caller_of(call.record) else TRANSIT)
+    if not await _may_have_rung(connection, call, span["from"]):
+        return []
     rows = await (await connection.execute(_NEARBY, span)).fetchall()
     try:
         return [KnownCall(number, list(map(_CALL.validate_python, legs)), *flags) for number, legs, *flags in rows]
@@ -134,6 +168,9 @@ async def earlier_incident(connection: Connection, call: Call, now: datetime, ow
     """The latest incident still in hand from the same number, whether that rang or a person typed it."""
     if not (caller := caller_of(call.record)):
         return None
+    is_typed = (await recall(connection, TRACE, caller)).is_typed
+    if not is_typed and not await _may_have_rung(connection, call, call.record.time - _REPEAT_WITHIN):
+        return None
     limits = {"opened_since": now - _REPEAT_WITHIN, "before": own_id or _LAST_ID}
     cursor = await connection.execute(_IN_HAND, _span(call, _REPEAT_WITHIN) | limits)
     found = await cursor.fetchall()
@@ -141,9 +178,12 @@ async def earlier_incident(connection: Connection, call: Call, now: datetime, ow
     return max((each for each, number in found if ours & {number, *subscribers_in(number)}), default=None)
 
 
-async def is_dropped(connection: Connection, incident_id: int) -> bool:
-    """Whether every leg was released with none answered."""
-    return bool(await fetch_value(connection, _IS_DROPPED, [incident_id]))
+async def is_dropped(connection: Connection, call: Call) -> bool:
+    """Whether every leg of its incident was released with none answered."""
+    leg = await recall(connection, LEG, call.key)
+    if not leg or not leg.is_dropped:
+        return False
+    return leg.is_only or bool(await fetch_value(connection, _IS_DROPPED, [leg.incident_id]))
 
 
 async def is_located(connection: Connection, incident_id: int) -> bool:
@@ -152,21 +192,15 @@ async def is_located(connection: Connection, incident_id: int) -> bool:
     return bool(await fetch_value(connection, query, [incident_id]))
 
 
+async def _may_have_rung(connection: Connection, call: Call, since: datetime) -> bool:
+    traces = [await recall(connection, TRACE, number) for number in _numbers(call).values()]
+    return any(each.last_call_at and each.last_call_at >= since for each in traces)
+
+
+def _numbers(call: Call) -> dict[str, str]:
+    """Legs that the first release stored have all of an IMEI's digits."""
+    return {"subscriber": caller_of(call.record) or "", "whole_number": subscriber(call.record.calling) or ""}
+
+
 def _span(call: Call, before: timedelta) -> dict[str, Any]:
-    time = call.record.time
-    # Legs that the first release stored have all of an IMEI's digits.
-    numbers = {"subscriber": caller_of(call.record) or "", "whole_number": subscriber(call.record.calling) or ""}
-    return numbers | {"from": time - before, "until": time + TRANSIT}
-
-
-def _row(call: Call) -> dict[str, Any]:
-    return {
-        "key": call.key,
-        "record": as_json(call.record.as_dict()),
-        "subscriber": caller_of(call.record) or "",
-        "revision": call.revision,
-        "circuit_detail": call.circuit_detail,
-        "answered_at": call.answered_at,
-        "released_at": call.released_at,
-        "superseded_at": call.superseded_at,
-    }
+    return {**_numbers(call), "from": call.record.time - before, "until": call.record.time + TRANSIT}

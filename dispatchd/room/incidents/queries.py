@@ -2,7 +2,9 @@
 
 from dispatchd.base.errors import NotFound, Refused
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all, fetch_one
+from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.facts import recall
+from dispatchd.base.store.working_set import Fact
 from dispatchd.room.model.incident import HistoryEntry, Incident
 
 _WORKED_OUT = ("address", "dispatches", "dependants", "principal_uuid")
@@ -19,11 +21,17 @@ SELECT {", ".join(_COLUMNS)}, coalesce((
 ) AS principal_uuid, CASE WHEN address ? 'source' THEN address ELSE with_source(incidents) END AS address
 FROM incidents
 """
+INCIDENT = Fact(
+    f"SELECT row_to_json(found) FROM ({_INCIDENTS} WHERE id = wanted.it) AS found",
+    lambda text: None if text == "null" else Incident.model_validate_json(text),
+    "bigint",
+    is_kept=True,
+)
 _HISTORY = "SELECT incident_id, at, event, author, before, after FROM history WHERE incident_id = %s ORDER BY id"
 
 
 async def get_incident(connection: Connection, incident_id: int) -> Incident:
-    if incident := await fetch_one(connection, Incident, _INCIDENTS + "WHERE id = %s", [incident_id]):
+    if abs(incident_id) < 2**63 and (incident := await recall(connection, INCIDENT, incident_id)):
         return incident
     raise NotFound(f"there is no incident {incident_id}")
 

@@ -15,7 +15,7 @@ class Erasures:
 TAKE_INCIDENTS = """
 UPDATE incidents SET
     erased = true, caller = '{}', location = NULL, location_problem = NULL, address = '{}', fixed_line = NULL,
-    derived_address = NULL, narrative = NULL, details = '{}', closing = closing - 'reason'
+    derived_address = NULL, horizon = NULL, narrative = NULL, details = '{}', closing = closing - 'reason'
 WHERE id = ANY(ARRAY(
     SELECT id FROM incidents WHERE closed_at < %(before)s AND NOT erased ORDER BY closed_at LIMIT %(limit)s
 ))

@@ -17,7 +17,7 @@ from dispatchd.room.routing.places import REMEMBERED_PLACES, DerivedAddress, Out
 from dispatchd.room.routing.road_map import Kind, RoadMap
 from dispatchd.room.routing.search import NEVER, Graph, Times
 from dispatchd.room.routing.street_names import derive_address
-from dispatchd.room.routing.surveys import Backdrop, Survey, Surveyed, Want
+from dispatchd.room.routing.surveys import Backdrop, Goal, Survey, Surveyed, Want
 from dispatchd.room.routing.tracing import Stretches, Tracer
 
 # Up to these sizes, a whole search takes some milliseconds.
@@ -171,6 +171,27 @@ class MapNetwork(Surveyed):
                 return known[junction] + NEVER
 
         return Search(end, starts, {index: time for index, time in times.items() if time <= limit}, time_of)
+
+    def goals_in_reach(self, origins: Sequence[Place], goals: Collection[Goal]) -> set[Goal]:
+        seeds: dict[int, int] = {}
+        on_road: dict[int, list[Spot]] = {}
+        for start in filter(None, map(self._spot, origins)):
+            on_road.setdefault(start.road, []).append(start)
+            for junction, way in start.exits.items():
+                seeds[junction] = min(start.off_road_ms + way.time, seeds.get(junction, NEVER))
+        found, limit = self._graph.blank(), max(goal.within_minutes for goal in goals) * _MS_PER_MINUTE + 1
+        for time, _ in self._graph.settle(seeds, found, backwards=False):
+            if time > limit:
+                break
+
+        def is_in_reach(goal: Goal) -> bool:
+            if not (end := self._end(goal.place, goal.radius_m)):
+                return False
+            times = [found.data[junction] + NEVER + way.time for junction, way in end.entries.items()]
+            times += [start.off_road_ms + self._along(start, end) for start in on_road.get(end.road, ())]
+            return (min(times, default=NEVER) + end.off_road_ms) / _MS_PER_MINUTE <= goal.within_minutes
+
+        return set(filter(is_in_reach, goals))
 
     @cached_property
     def _core(self) -> CoreGraph:

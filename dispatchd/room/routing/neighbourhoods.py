@@ -10,9 +10,10 @@ import rustworkx
 from dispatchd.base.files.text import folded
 from dispatchd.base.values import Value
 from dispatchd.room.routing.places import REMEMBERED_PLACES, OutsideNetwork, Place, Point, Route
-from dispatchd.room.routing.surveys import Backdrop, Survey, Surveyed, Want
+from dispatchd.room.routing.surveys import Backdrop, Goal, Survey, Surveyed, Want
 
 _QUICKLY_SEARCHED = 1000
+_ROUNDING_KM = 1e-6  # Lengths are added in another order from the other end.
 _MOST_DRAWN = 8000
 _DASH = re.compile("[-\N{EN DASH}\N{EM DASH}]")
 
@@ -92,6 +93,18 @@ class NeighbourhoodNetwork(Surveyed):
             return Route(km=km, minutes=km, worst_minutes=worst, via=tuple(via), path=path)
 
         return Survey(kms, route)
+
+    def goals_in_reach(self, origins: Sequence[Place], goals: Collection[Goal]) -> set[Goal]:
+        metres: dict[int, float] = {}
+        for start, first in set(filter(None, map(self._entrance, origins))):  # Streets run both ways.
+            for node, length in self._lengths(start).items():
+                metres[node] = min(first + length, metres.get(node, math.inf))
+        ends = ((goal, self._entrance(goal.place, goal.radius_m)) for goal in goals)
+        return {
+            goal
+            for goal, end in ends
+            if end and (metres.get(end[0], math.inf) + end[1]) / 1000 <= goal.within_minutes + _ROUNDING_KM
+        }
 
     def _find_entrance(self, place: Place, radius_m: float = 0) -> tuple[int, int] | None:
         """A position is joined to the nearest centre by a straight line: that node, and the line's metres."""

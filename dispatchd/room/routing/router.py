@@ -1,7 +1,7 @@
 """Answers from the stored road network, whichever process stored it."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
@@ -19,7 +19,7 @@ from dispatchd.room.routing.storage import (
     replace_network,
     stored_network,
 )
-from dispatchd.room.routing.surveys import Survey, Want
+from dispatchd.room.routing.surveys import Goal, Survey, Want
 
 if TYPE_CHECKING:
     from dispatchd.room.routing.map_network import MapNetwork
@@ -114,6 +114,12 @@ class Router:
         search = partial(network.survey, destination, origins, wants, radius_m)
         return search() if network.is_quick(destination, origins, radius_m) else await _SEARCHING_BEST.run(search)
 
+    async def goals_in_reach(
+        self, connection: Connection, origins: Sequence[Place], goals: Collection[Goal]
+    ) -> set[Goal]:
+        network = (await self._current(connection)).network
+        return await _SEARCHING_BEST.run(partial(network.goals_in_reach, origins, goals)) if goals else set()
+
     async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
         """Do the slow part of a route to a circle ahead of time."""
         network = (await self._current(connection)).network
@@ -137,7 +143,7 @@ class Router:
 
     async def _load(self, connection: Connection) -> tuple[Stored, _Loaded]:
         async with self._loading:
-            while (stored := await stored_network(connection)).id != self._loaded.stored.id:
+            while (stored := await stored_network(connection, afresh=True)).id != self._loaded.stored.id:
                 if not stored.id:
                     self._loaded = self._empty
                 elif data := await read_network(connection, stored):

@@ -1,6 +1,7 @@
 """The stored road network and its closures."""
 
 import asyncio
+import json
 import mmap
 from collections.abc import Iterable
 from datetime import datetime
@@ -8,7 +9,9 @@ from typing import Any, Literal, NamedTuple
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.facts import forget, recall
 from dispatchd.base.store.rows import as_json
+from dispatchd.base.store.working_set import Fact
 from dispatchd.base.values import Value
 from dispatchd.config.roads import Roads
 
@@ -16,7 +19,9 @@ Kind = Literal["city", "map"]
 
 _PART_BYTES = 1 << 19
 _LOCK = "LOCK road_networks IN EXCLUSIVE MODE"
-_STORED = "SELECT id, revision, kind, size, ARRAY(SELECT key FROM road_closures ORDER BY key) FROM road_networks"
+_STORED = """
+SELECT json_build_array(id, revision, kind, size, ARRAY(SELECT key FROM road_closures ORDER BY key)) FROM road_networks
+"""
 _REPLACE = """
 WITH old AS (DELETE FROM road_networks) INSERT INTO road_networks (kind, size, rules) VALUES (%s, %s, %s) RETURNING id
 """
@@ -48,11 +53,14 @@ class Stored(NamedTuple):
 
 
 NOTHING = Stored(0, 0, "city", 0, [])
+ROADS = Fact(_STORED, lambda text: Stored(*json.loads(text) or NOTHING))
 
 
-async def stored_network(connection: Connection) -> Stored:
-    row = await (await connection.execute(_STORED)).fetchone()
-    return Stored(*row) if row else NOTHING
+async def stored_network(connection: Connection, *, afresh: bool = False) -> Stored:
+    """An import takes no turn, so a change keeps to what it first read."""
+    if afresh:
+        forget(connection, ROADS, [None])
+    return await recall(connection, ROADS)
 
 
 async def replace_network(

@@ -16,6 +16,12 @@ class Want(NamedTuple):
     within_minutes: float = math.inf
 
 
+class Goal(NamedTuple):
+    place: Place
+    radius_m: float
+    within_minutes: float
+
+
 class Survey(NamedTuple):
     minutes: Mapping[int, float]
     """By origin. One that is absent has no way, or is slower than all that were wanted."""
@@ -42,6 +48,10 @@ class Surveyed(ABC):
         self, destination: Place, origins: Sequence[Place], wants: Sequence[Want] | None, radius_m: float | None = None
     ) -> Survey:
         """With no `wants`, of all the origins. Raises OutsideNetwork for the destination."""
+
+    @abstractmethod
+    def goals_in_reach(self, origins: Sequence[Place], goals: Collection[Goal]) -> set[Goal]:
+        """Those to which `survey` would give some origin a time within their minutes, by one search from them."""
 
     @abstractmethod
     def backdrop(self, south_west: Point, north_east: Point) -> Backdrop: ...

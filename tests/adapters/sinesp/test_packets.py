@@ -287,13 +287,14 @@ class ConsumerMachine(ControlRoomMachine):
 
     async def read(self, most):
         async with self.room.view() as view:
-            acknowledged = 0
-            while most and (packet := await queue.advance(view.connection, 1, acknowledged)):
+            packets, _ = await queue.upcoming(view.connection, 1, 0, most)
+            for packet in packets:
                 if packet.number > self.last_applied:
                     assert packet.number == self.last_applied + 1
                     apply(self.held, json.loads(packet.body))
                     self.last_applied = packet.number
-                acknowledged, most = packet.number, most - 1
+                progress = queue.Progress(packet.form, 1, answered=packet is not packets[-1])
+                await queue.record(view.connection, 1, {packet.number: progress})
 
     @rule()
     def catch_up(self):

@@ -34,7 +34,7 @@ async def test_a_call_opens_its_incident_though_the_roads_are_unreadable(room):
 
 async def test_short_rounds_reach_the_end_of_a_pile_while_the_units_keep_changing(room, site, monkeypatch):
     monkeypatch.setattr(rounds, "_SERVING_S", 0)
-    monkeypatch.setattr(waiting, "_MOST_IN_CHANGE", 1)
+    monkeypatch.setattr(waiting, "_FEWEST_IN_CHANGE", 1)
     configure(room, site, dispatch__mode="recommend")
     async with room.change() as change:
         for _ in range(6):

@@ -1,7 +1,7 @@
-import psycopg
 import pytest
 
 from dispatchd.base.errors import NotFound, Refused
+from dispatchd.base.store.connection import Connection
 from dispatchd.config.roads import Roads
 from dispatchd.room.routing.closures import close_road, list_closures, reopen_road
 from dispatchd.room.routing.neighbourhoods import City
@@ -19,7 +19,7 @@ CITY = City(
 
 @pytest.fixture
 async def connection(database_url):
-    async with await psycopg.AsyncConnection.connect(database_url, autocommit=True) as connection:
+    async with await Connection.connect(database_url, autocommit=True) as connection:
         yield connection
 
 

@@ -1,0 +1,16 @@
+-- Which units could change the outcome for an incident that lacks one. With none, any could.
+ALTER TABLE incidents ADD horizon jsonb;
+CREATE INDEX incidents_in_pile ON incidents (
+    array_position(ARRAY['high', 'medium', 'low'], severity), (status <> 'open'),
+    coalesce(advice->'has_fit_unit' = 'true', false), id
+) WHERE closed_at IS NULL
+    AND (waiting_reason IN ('no_compliant_unit', 'awaiting_operator') OR (status <> 'open' AND advice IS NOT NULL));
+
+-- The units that those incidents have been offered. It has one row.
+CREATE TABLE offered_units (
+    id bigint PRIMARY KEY CHECK (id = 1),
+    marks jsonb NOT NULL DEFAULT '{}',
+    newcomers jsonb NOT NULL DEFAULT '[]',
+    unsettled jsonb NOT NULL DEFAULT '[]'
+);
+INSERT INTO offered_units (id) VALUES (1);
