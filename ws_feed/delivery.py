@@ -20,7 +20,7 @@ _RETRY_PAUSE_S = 0.2
 _LAST_WORDS_S: float = 30  # After the connection has gone, for storing its last acknowledgement.
 _MOST_IN_HAND = 32
 _MOST_UNSTORED = 1  # Acknowledgements, when a packet is sent: so a crash repeats two packets at most.
-_RECORD_WITHIN_S = 0.005  # By then a consumer nearby has answered, and one commit holds both.
+_SOON_S = 0.005  # By then a consumer nearby has answered, and one commit holds both the send and the answer.
 _DRAINING_WITHIN_S = 0.05
 _QUOTED = 40
 _LONG_NUMBER = re.compile(r"[0-9][0-9. ]{6,}")
@@ -51,7 +51,7 @@ class Delivery:
         self._form: str | None = None
         self._unstored: list[int] = []
         self._acknowledged_at = -math.inf
-        self._recording: asyncio.TimerHandle | None = None
+        self._reminder: asyncio.TimerHandle | None = None
         self._work = asyncio.Event()
         self.applicant = connection.applicant.result()
         self.finished = asyncio.Event()
@@ -81,9 +81,18 @@ class Delivery:
         self.hear_of(packet.number)
 
     def hear_of(self, number: int) -> None:
+        """The database may tell of a packet just before it is offered, so it is not fetched at once."""
         self._last_heard_of = max(self._last_heard_of, number)
         if self._is_short:
-            self._work.set()
+            self._work_soon()
+
+    def _work_soon(self) -> None:
+        self._reminder = self._reminder or self._loop.call_later(_SOON_S, self._work.set)
+
+    def _cancel_reminder(self) -> None:
+        if self._reminder:
+            self._reminder.cancel()
+        self._reminder = None
 
     def check_claim(self) -> None:
         """Another server may have a newer connection for this queue, or its packets may have been changed."""
@@ -104,6 +113,7 @@ class Delivery:
                 await after.wait()
             while self._connection.is_live:
                 self._work.clear()  # Before the fetch, so that a wake-up during it leads to another.
+                self._cancel_reminder()
                 if self._news or self._is_short or self._is_claim_in_doubt:
                     await self._persevere()
                 if self._connection.is_live:
@@ -114,8 +124,7 @@ class Delivery:
                 log.warning("queue %d: packet %d may be sent again: its answer was not stored", self._queue_id, number)
         finally:
             self._timer.cancel()
-            if self._recording:
-                self._recording.cancel()
+            self._cancel_reminder()
             self.finished.set()
 
     async def _persevere(self) -> None:
@@ -143,9 +152,6 @@ class Delivery:
 
     async def _record(self, database: psycopg.AsyncConnection[Any]) -> None:
         news, self._news = self._news, {}
-        if self._recording:
-            self._recording.cancel()
-            self._recording = None
         try:
             await queue.record(database, self._queue_id, news)
         except BaseException:
@@ -192,7 +198,7 @@ class Delivery:
         self._connection.send(self._session.send(self._last_sent, text, self._loop.time()))
         self._progress().more += 1
         self._follow_deadline()
-        self._recording = self._recording or self._loop.call_later(_RECORD_WITHIN_S, self._work.set)
+        self._work_soon()
         return True
 
     def _progress(self) -> queue.Progress:

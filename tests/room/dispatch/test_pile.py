@@ -19,6 +19,7 @@ from tests.support import MORNING, configure, rows
 pytestmark = pytest.mark.anyio
 
 SIDE = range(1, 8)
+IN_SERVICE = "SELECT FROM dispatches WHERE ended_at IS NULL"
 CREWS = {"basic": ("driver", "nurse"), "intensive_care": ("driver", "nurse", "doctor")}
 
 
@@ -69,7 +70,7 @@ class Town:
         unit_id, kind = self.chance.choice(self.units), self.chance.random()
         if kind < 0.45:
             await self.set_status(unit_id, self.chance.choice(["available", "maintenance"]))
-        elif kind < 0.7:
+        elif kind < 0.7 and not await rows(self.room, f"{IN_SERVICE} AND unit_id = %s", unit_id):
             latitude, longitude = self.somewhere()
             async with self.room.view() as view:
                 await report_position(view, unit_id, UnitPosition(latitude=latitude, longitude=longitude))
