@@ -4,16 +4,27 @@ import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Iterator
+from importlib import import_module
 from pathlib import Path
-from typing import IO
+from typing import IO, TYPE_CHECKING, Any
 
-from decoders.errors import CaptureError
-from gateway.reading import read_records
-from gateway.records import Location, LocationRecord
-from gateway.rules import CallRules
-from gateway.summary import Summary
+if TYPE_CHECKING:
+    from decoders.errors import CaptureError
+    from gateway.records import Location, LocationRecord
 
 __all__ = ["CaptureError", "Location", "LocationRecord", "read_capture"]
+_HOMES = {"CaptureError": "decoders.errors", "Location": "gateway.records", "LocationRecord": "gateway.records"}
+
+
+def __getattr__(name: str) -> Any:
+    """Every command imports this package, and few read captures."""
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def read_capture(
@@ -23,12 +34,16 @@ def read_capture(
     access_numbers: Iterable[str] = (),
     south: bool = False,
     east: bool = False,
-) -> Iterator[LocationRecord]:
+) -> Iterator["LocationRecord"]:
     """Yield the location record of each emergency call in a capture, as `dispatchd decode` prints them.
 
     `source` is a path or a binary stream. A file that is no capture raises CaptureError. Whatever may have hidden a
     call, such as a cut or a malformed frame, gives a UserWarning at the end.
     """
+    from gateway.reading import read_records
+    from gateway.rules import CallRules
+    from gateway.summary import Summary
+
     numbers = frozenset([access_numbers] if isinstance(access_numbers, str) else access_numbers)
     rules, summary = CallRules(numbers, north=not south, west=not east), Summary()
     with contextlib.ExitStack() as stack:

@@ -19,3 +19,14 @@ def no_full_collections() -> Iterator[None]:
         _holders.remove(holder)
         if not _holders:
             gc.set_threshold(*_USUAL)
+
+
+@contextlib.contextmanager
+def kept_for_good() -> Iterator[None]:
+    """Around start-up. What exists by its end is never looked at by a collection, not even at exit."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()

@@ -1,13 +1,36 @@
 """The base of the core's values, and the kinds of text that people may give."""
 
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, StringConstraints
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetJsonSchemaHandler, StringConstraints
+
+from dispatchd.base.field_notes import field_notes
 
 
-class Value(BaseModel):
-    model_config = ConfigDict(frozen=True, extra="forbid", use_attribute_docstrings=True)
+class Described(BaseModel):
+    """A field's docstring is its description in JSON schemas."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: GetJsonSchemaHandler) -> dict[str, Any]:
+        schema = handler(core_schema)
+        properties = handler.resolve_ref_schema(schema).get("properties", {})
+        for name, note in field_notes(cls).items():
+            if (field := cls.model_fields.get(name)) and (shown := properties.get(field.alias or name)) is not None:
+                shown.setdefault("description", note)
+        return schema
+
+
+class Value(Described):
+    model_config = ConfigDict(frozen=True)
+
+
+class Filter(Value):
+    """Its fields are query parameters, which are described one by one and not through its schema."""
+
+    model_config = ConfigDict(use_attribute_docstrings=True)
 
 
 def _checked_cpf(text: str) -> str:

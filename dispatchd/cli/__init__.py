@@ -6,6 +6,7 @@ from typing import Any
 import click
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.garbage import kept_for_good
 
 # Each is a module of this package that defines a command of the same name. The help lists them without importing any.
 _GROUPS = {
@@ -58,7 +59,8 @@ class _LazyGroup(click.Group):
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
         if cmd_name not in _COMMANDS:
             return None
-        command: click.Command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
+        with kept_for_good():
+            command: click.Command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
         return command
 
     def invoke(self, ctx: click.Context) -> Any:

@@ -9,7 +9,8 @@ import click
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import look, run, settings_option, site_option, terminal_author
+from dispatchd.cli.site_access import look, run, terminal_author
+from dispatchd.cli.site_options import settings_option, site_option
 from dispatchd.room import alarm_handling
 from dispatchd.room.alarms.board import Alarm, active_alarms
 from dispatchd.site.layout import CONFIG_NAME, Site

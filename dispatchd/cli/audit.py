@@ -5,7 +5,8 @@ import click
 from pydantic_core import to_json
 
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import site_option, study
+from dispatchd.cli.site_access import study
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.audit import AuditEntry, find_entries
 
 

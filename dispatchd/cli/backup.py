@@ -2,7 +2,8 @@ from pathlib import Path
 
 import click
 
-from dispatchd.cli.site_access import run, site_option, terminal_author
+from dispatchd.cli.site_access import run, terminal_author
+from dispatchd.cli.site_options import site_option
 from dispatchd.daemon.upkeep.backup import back_up
 from dispatchd.site.layout import Site
 

@@ -8,7 +8,8 @@ from dispatchd.base.errors import NotFound
 from dispatchd.cli.bd112l_account import account
 from dispatchd.cli.bd112l_load import load
 from dispatchd.cli.output import format_option, print_list, print_result
-from dispatchd.cli.site_access import look, site_option
+from dispatchd.cli.site_access import look
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.incidents.line_lookup import look_up
 
 

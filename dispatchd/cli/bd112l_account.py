@@ -4,7 +4,8 @@ import click
 
 from dispatchd.adapters.bd112l import accounts
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import alter, ask_password, look, run, site_option
+from dispatchd.cli.site_access import alter, ask_password, look, run
+from dispatchd.cli.site_options import site_option
 
 _operator_argument = click.argument("operator", type=str.upper)
 

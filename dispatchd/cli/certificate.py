@@ -3,7 +3,7 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.output import print_table
-from dispatchd.cli.site_access import site_option
+from dispatchd.cli.site_options import site_option
 from dispatchd.site.certificates import hosts_of, read_certificate, renew_server_certificate
 from dispatchd.site.layout import Site
 

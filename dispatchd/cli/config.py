@@ -4,7 +4,7 @@ from pathlib import Path
 import click
 
 from dispatchd.base.files.text import printable
-from dispatchd.cli.site_access import settings_option, site_option
+from dispatchd.cli.site_options import settings_option, site_option
 from dispatchd.daemon.monitoring.config_check import check_site
 from dispatchd.site.layout import CONFIG_NAME, Site
 

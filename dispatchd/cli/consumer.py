@@ -8,9 +8,9 @@ import click
 from dispatchd.adapters.sinesp import backlog, consumers, removal, skipping
 from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
 from dispatchd.base.errors import Failure
-from dispatchd.cli.incident import not_blank
 from dispatchd.cli.output import format_option, print_list, print_table
-from dispatchd.cli.site_access import alter, in_room, look, site_option, study, terminal_author, validated
+from dispatchd.cli.site_access import alter, in_room, look, study, terminal_author, validated
+from dispatchd.cli.site_options import not_blank, site_option
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.certificates import as_pem, issue_by_site, read_certificate
 from dispatchd.site.layout import Site

@@ -6,7 +6,8 @@ import click
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
+from dispatchd.cli.site_access import in_room, look, terminal_author, validated
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet.editing import editing, fleet_change

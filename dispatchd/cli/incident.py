@@ -1,38 +1,32 @@
+import contextlib
 from pathlib import Path
-from typing import Any, get_args
 
 import click
 
-from dispatchd.base.errors import NotFound
-from dispatchd.base.files.text import folded
-from dispatchd.cli.decision_phrases import print_decisions
-from dispatchd.cli.incident_phrases import print_incidents
-from dispatchd.cli.output import format_option, print_list, print_result
-from dispatchd.cli.site_access import in_room, look, site_option, terminal_author, validated
-from dispatchd.config.dispatch import Severity
-from dispatchd.room.control import Change, View
-from dispatchd.room.dispatch import classifying, progress
-from dispatchd.room.dispatch.candidates import Candidate, all_candidates
-from dispatchd.room.dispatch.operations import Work, operate
-from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, send_chosen_unit
-from dispatchd.room.incidents import operator_edits
-from dispatchd.room.incidents.fixed_lines import locate_again
-from dispatchd.room.incidents.queries import active_incidents, get_incident, history_of
-from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, NoEmergency
-from dispatchd.room.routing.places import Point, parse_place
-
-incident_argument = click.argument("incident_id", metavar="INCIDENT", type=click.IntRange(1, 2**53))
-_SEVERITY = click.Choice(get_args(Severity), case_sensitive=False)
-_PLACE_HELP = "A neighbourhood's name, or LAT,LON."
+from dispatchd.base.garbage import kept_for_good
+from dispatchd.base.store.embedded import head_start
+from dispatchd.cli.output import format_option
+from dispatchd.cli.site_options import incident_argument, site_option
+from dispatchd.site.layout import Site
 
 
-def not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
-    if text is not None and not text.strip():
-        raise click.BadParameter("is empty")
-    return text
+class _Incident(click.Group):
+    """Looking at incidents imports none of the rules."""
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted([*self.commands, *_working().commands])
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        return self.commands.get(cmd_name) or _working().commands.get(cmd_name)
 
 
-@click.group()
+def _working() -> click.Group:
+    from dispatchd.cli.incident_work import incident
+
+    return incident
+
+
+@click.group(cls=_Incident)
 def incident() -> None:
     """See and work on incidents."""
 
@@ -42,7 +36,10 @@ def incident() -> None:
 @format_option
 def list_(folder: Path, form: str) -> None:
     """The incidents in hand, each with its units or the reason why it waits."""
-    print_incidents(look(folder, lambda view: active_incidents(view.connection)), form)
+    with _database_starting(folder):
+        with kept_for_good():
+            from dispatchd.cli.incident_reading import print_active
+        print_active(folder, form)
 
 
 @incident.command()
@@ -51,189 +48,13 @@ def list_(folder: Path, form: str) -> None:
 @format_option
 def show(incident_id: int, folder: Path, form: str) -> None:
     """One incident, and its history."""
-
-    async def read(view: View) -> tuple[Incident, list[HistoryEntry]]:
-        return await get_incident(view.connection, incident_id), await history_of(view.connection, incident_id)
-
-    found, history = look(folder, read)
-    if form == "table":
-        print_incidents([found], form)
-        print_decisions(found)
-        click.echo()
-    whole = dict(found) | {"history": history}
-    print_result([whole], form, ["time", "event", "author", "news"], map(_history_row, history))
+    with _database_starting(folder):
+        with kept_for_good():
+            from dispatchd.cli.incident_reading import print_one
+        print_one(incident_id, folder, form)
 
 
-@incident.command("open")
-@click.option("--place", required=True, help=_PLACE_HELP)
-@click.option("--address", required=True, help="The street and number, or a landmark.")
-@click.option("--type", required=True, help="One of dispatch.incident_types.")
-@click.option("--severity", type=_SEVERITY, required=True)
-@click.option("--caller-number")
-@click.option("--narrative")
-@site_option
-@format_option
-def open_(place: str, address: str, folder: Path, form: str, **given: Any) -> None:
-    """Open an incident."""
-    new = validated(operator_edits.NewIncident, **_where(place, address), **given)
-    work_on(folder, None, form, lambda change: operator_edits.register(change, new))
-
-
-@incident.command()
-@incident_argument
-@click.option("--severity", type=_SEVERITY)
-@click.option("--type", help="One of dispatch.incident_types.")
-@site_option
-@format_option
-def triage(incident_id: int, folder: Path, form: str, **given: Any) -> None:
-    """Set an incident's severity and type."""
-    verdict = validated(operator_edits.Triage, **given)
-    work_on(folder, incident_id, form, lambda change: operator_edits.triage(change, incident_id, verdict))
-
-
-@incident.command()
-@incident_argument
-@click.option("--place", help=_PLACE_HELP)
-@click.option("--address")
-@click.option("--caller-number")
-@click.option("--narrative")
-@site_option
-@format_option
-def correct(incident_id: int, place: str | None, address: str | None, folder: Path, form: str, **given: Any) -> None:
-    """Give an incident a place, or correct its facts."""
-    correction = validated(operator_edits.Correction, **_where(place, address), **given)
-    work_on(folder, incident_id, form, lambda change: operator_edits.correct(change, incident_id, correction))
-
-
-@incident.command()
-@incident_argument
-@site_option
-@format_option
-def locate(incident_id: int, folder: Path, form: str) -> None:
-    """Look the caller's number up in the BD-112L register again."""
-    work_on(folder, incident_id, form, lambda change: locate_again(change, incident_id))
-
-
-@incident.command()
-@incident_argument
-@site_option
-@format_option
-def candidates(incident_id: int, folder: Path, form: str) -> None:
-    """Every available unit, the best first."""
-
-    async def rank(view: View) -> list[Candidate]:
-        return await all_candidates(view, await get_incident(view.connection, incident_id))
-
-    ranked = look(folder, rank)
-    print_list(ranked, form, ["unit", "type", "km", "minutes", "at worst", "verdict", "via"], _candidate_row)
-
-
-@incident.command()
-@incident_argument
-@click.argument("unit", required=False)
-@click.option("--reason", callback=not_blank, help="Needed for a unit of the wrong type or beyond the limit.")
-@site_option
-@format_option
-def dispatch(incident_id: int, unit: str | None, reason: str | None, folder: Path, form: str) -> None:
-    """Send the unit with this call sign, or else the best compliant one."""
-    work_on(folder, incident_id, form, lambda change: send_chosen_unit(change, incident_id, unit, reason))
-
-
-@incident.command()
-@incident_argument
-@click.argument("unit")
-@click.option("--reason", required=True, callback=not_blank)
-@site_option
-@format_option
-def divert(incident_id: int, unit: str, reason: str, folder: Path, form: str) -> None:
-    """Turn a unit that is on its way to another incident to this one."""
-    work_on(folder, incident_id, form, lambda change: divert_chosen_unit(change, incident_id, unit, reason))
-
-
-@incident.command("follow-advice")
-@incident_argument
-@site_option
-@format_option
-def follow_advice(incident_id: int, folder: Path, form: str) -> None:
-    """Send the units that `show` offers."""
-    work_on(folder, incident_id, form, lambda change: accept_offers(change, incident_id))
-
-
-@incident.command("progress")
-@incident_argument
-@click.argument("unit")
-@click.argument("state", type=click.Choice(get_args(DispatchState)[1:]))
-@click.option("--place", help="The intermediate place, such as Hospital.")
-@site_option
-@format_option
-def progress_(incident_id: int, unit: str, state: DispatchState, place: str | None, folder: Path, form: str) -> None:
-    """Say how far a unit has got. `finished` frees it."""
-
-    async def advance(change: Change) -> None:
-        for sent in (await get_incident(change.connection, incident_id)).active_dispatches:
-            if folded(sent.unit.call_sign) == folded(unit):
-                return await progress.advance_unit(change, incident_id, sent.id, state, place)
-        raise NotFound(f"{unit} is not on incident {incident_id}")
-
-    work_on(folder, incident_id, form, advance)
-
-
-@incident.command()
-@incident_argument
-@click.option("--reason", callback=not_blank)
-@site_option
-@format_option
-def finish(incident_id: int, reason: str | None, folder: Path, form: str) -> None:
-    """Close an incident that was attended. Its units come free."""
-    work_on(folder, incident_id, form, lambda change: progress.finish(change, incident_id, reason))
-
-
-@incident.command()
-@incident_argument
-@click.option("--reason", required=True, callback=not_blank)
-@site_option
-@format_option
-def cancel(incident_id: int, reason: str, folder: Path, form: str) -> None:
-    """Close an incident that needs no unit. Those that it has come free."""
-    work_on(folder, incident_id, form, lambda change: progress.cancel(change, incident_id, reason))
-
-
-@incident.command()
-@incident_argument
-@click.argument("classification", type=click.Choice(["incident", "dropped", *get_args(NoEmergency)]))
-@click.option("--narrative")
-@site_option
-@format_option
-def classify(incident_id: int, folder: Path, form: str, **given: Any) -> None:
-    """Say what the call was. If it was no emergency, its incident is cancelled."""
-    verdict = validated(classifying.Classification, **given)
-    work_on(folder, incident_id, form, lambda change: classifying.classify(change, incident_id, verdict))
-
-
-def work_on(folder: Path, incident_id: int | None, form: str, work: Work) -> None:
-    print_incidents([in_room(folder, lambda room: operate(room, terminal_author(), incident_id, work))], form)
-
-
-def _where(place: str | None, address: str | None) -> dict[str, Any]:
-    parsed = place and parse_place(place)
-    where = {"position": parsed._asdict()} if isinstance(parsed, Point) else {"neighbourhood": parsed}
-    return {**where, "address": address and {"street": address}}
-
-
-def _history_row(entry: HistoryEntry) -> list[object]:
-    """Only the plain values; `--format jsonl` has the rest."""
-    after = entry.after or {}
-    values = after | after.get("facts", {}) | {"reason": (after.get("closing") or {}).get("reason")}
-    shown = (
-        name for name, value in values.items() if value and isinstance(value, str | int) and not name.endswith("_at")
-    )
-    news = ", ".join(f"{name.replace('_', ' ')} {values[name]}" for name in shown)
-    return [entry.at, entry.event, entry.author and entry.author.name, news[:160]]
-
-
-def _candidate_row(candidate: Candidate) -> list[object]:
-    unit, route = candidate.unit, candidate.route
-    figures = (route.km, route.minutes, route.worst_minutes) if route else (None, None, None)
-    verdict = "compliant" if candidate.compliant else "beyond the limit" if candidate.type_matches else "wrong type"
-    shown = (None if figure is None else f"{figure:.1f}" for figure in figures)
-    return [unit.call_sign, unit.type, *shown, verdict, route and " > ".join(route.via)[:80]]
+def _database_starting(folder: Path) -> contextlib.AbstractContextManager[None]:
+    """These are what an operator types most, so the server starts while the rest is imported."""
+    site = Site.load(folder)
+    return contextlib.nullcontext() if site.config.database.url else head_start(site.database)

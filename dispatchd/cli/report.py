@@ -10,7 +10,8 @@ from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.cli.output import print_csv, print_list
 from dispatchd.cli.report_file import check_destination
-from dispatchd.cli.site_access import site_option, study, validated
+from dispatchd.cli.site_access import study, validated
+from dispatchd.cli.site_options import site_option
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.fleet.storage import read_register

@@ -8,7 +8,7 @@ import click
 
 from dispatchd.base import reactor
 from dispatchd.base.errors import Failure
-from dispatchd.cli.site_access import settings_option, site_option
+from dispatchd.cli.site_options import settings_option, site_option
 from dispatchd.daemon.monitoring.logs import start_logging
 from dispatchd.daemon.serving import serving
 from dispatchd.site.layout import Site

@@ -14,30 +14,16 @@ from pydantic import BaseModel, ValidationError
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.mistakes import explain
-from dispatchd.daemon.wiring import open_room
 from dispatchd.room.control import Change, ControlRoom, View
 from dispatchd.room.model.incident import Author
+from dispatchd.room.routing.router import Router
+from dispatchd.site.database import open_database
 from dispatchd.site.layout import Site
 
 T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
 _LONGEST_QUERY_S = 600
-
-site_option = click.option(
-    "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
-)
-
-
-def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
-    if bad := [setting for setting in settings if "=" not in setting]:
-        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
-    return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
-
-
-settings_option = click.option(
-    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting."
-)
 
 
 def validated(model: type[Model], **values: Any) -> Model:
@@ -63,6 +49,8 @@ def run(work: Coroutine[Any, Any, T]) -> T:
 
 
 def in_room(folder: Path, work: Callable[[ControlRoom], Awaitable[T]]) -> T:
+    from dispatchd.daemon.wiring import open_room
+
     async def main() -> T:
         async with open_room(Site.load(folder)) as room:
             return await work(room)
@@ -71,11 +59,16 @@ def in_room(folder: Path, work: Callable[[ControlRoom], Awaitable[T]]) -> T:
 
 
 def look(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:
-    async def work(room: ControlRoom) -> T:
-        async with room.view(terminal_author()) as view:
-            return await read(view)
+    """It changes nothing, and so needs no adapter."""
 
-    return in_room(folder, work)
+    async def main() -> T:
+        site = Site.load(folder)
+        async with open_database(site) as pool:
+            room = ControlRoom(site.config, pool, Router(site.config.roads), observers=())
+            async with room.view(terminal_author()) as view:
+                return await read(view)
+
+    return run(main())
 
 
 def study(folder: Path, read: Callable[[View], Awaitable[T]]) -> T:

@@ -16,7 +16,8 @@ from dispatchd.base.errors import NotFound
 from dispatchd.base.files.text import printable
 from dispatchd.base.store.database import error_summary
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import in_room, look, site_option, terminal_author
+from dispatchd.cli.site_access import in_room, look, terminal_author
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.alarms.board import clear_alarm
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.site.layout import Site

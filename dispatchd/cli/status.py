@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.output import print_result
-from dispatchd.cli.site_access import run, site_option
+from dispatchd.cli.site_access import run
+from dispatchd.cli.site_options import site_option
 from dispatchd.daemon.monitoring.status import Status, read_status
 from dispatchd.site.layout import Site
 

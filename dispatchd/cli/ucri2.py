@@ -11,9 +11,10 @@ from dispatchd.adapters.ucri2.inbox import kept_aside
 from dispatchd.adapters.ucri2.registry import Participant
 from dispatchd.adapters.ucri2.transport import open_broker
 from dispatchd.base.errors import Failure
-from dispatchd.cli.incident import incident_argument, not_blank, work_on
+from dispatchd.cli.incident_work import work_on
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import look, run, site_option, validated
+from dispatchd.cli.site_access import look, run, validated
+from dispatchd.cli.site_options import incident_argument, not_blank, site_option
 from dispatchd.cli.ucri2_check import check
 from dispatchd.cli.ucri2_entry import entry
 from dispatchd.site.layout import CONFIG_NAME, Site

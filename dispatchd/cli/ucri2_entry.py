@@ -5,7 +5,7 @@ import click
 from dispatchd.adapters.ucri2.apps import SUPPORTED
 from dispatchd.adapters.ucri2.keys import public_jwk, signing_key
 from dispatchd.cli.output import print_json_lines
-from dispatchd.cli.site_access import site_option
+from dispatchd.cli.site_options import site_option
 from dispatchd.site.layout import CONFIG_NAME, Site
 
 _BLANK, _BLANK_OID = "TO BE FILLED IN", "0"

@@ -5,7 +5,8 @@ from typing import Any, get_args
 import click
 
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import alter, ask_password, look, run, site_option, validated
+from dispatchd.cli.site_access import alter, ask_password, look, run, validated
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.accounts import users
 from dispatchd.room.accounts.passwords import hash_password
 from dispatchd.room.accounts.users import NewUser, Role, User, UserChanges

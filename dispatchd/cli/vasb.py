@@ -4,7 +4,8 @@ from pathlib import Path
 import click
 
 from dispatchd.adapters.vasb.credential import new_credential, set_credential
-from dispatchd.cli.site_access import alter, site_option
+from dispatchd.cli.site_access import alter
+from dispatchd.cli.site_options import site_option
 
 
 @click.group()

@@ -8,7 +8,8 @@ from dispatchd.adapters.vasb import volunteers
 from dispatchd.adapters.vasb.volunteers import NewVolunteer, Volunteer
 from dispatchd.base.errors import NotFound
 from dispatchd.cli.output import format_option, print_list
-from dispatchd.cli.site_access import alter, ask_password, look, run, site_option, validated
+from dispatchd.cli.site_access import alter, ask_password, look, run, validated
+from dispatchd.cli.site_options import site_option
 from dispatchd.room.accounts.users import UserChanges
 from dispatchd.room.control import Change
 

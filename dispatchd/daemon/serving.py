@@ -1,6 +1,7 @@
 """The daemon: the listeners and background jobs of one control room."""
 
 import contextlib
+import gc
 import json
 import logging
 from collections.abc import AsyncIterator, Iterator
@@ -65,6 +66,7 @@ async def serving(reactor: Any, site: Site, *, any_port: bool) -> AsyncIterator[
             serving_api(room, site, listener, node.certificate.follow(AskingContext), node.seating("api"), metrics)
         )
         add_chores(node, room)
+        gc.freeze()  # A full collection stops every call, for a time that grows with what it has to look at.
         await stack.enter_async_context(in_background(*node.jobs))
         for service in services:
             stack.push_async_callback(service.finish)

@@ -2,9 +2,11 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, TypeAdapter
+from pydantic import Field, TypeAdapter
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
 from pydantic_core import core_schema
+
+from dispatchd.base.values import Described
 
 LocalTime = Annotated[str, Field(pattern=r"^\d{4}-\d\d-\d\d \d\d:\d\d:\d\d$")]
 Zone = Annotated[str, Field(description="ACT, AMT, AMST, BRT, BRST or FNT in Brazil; elsewhere an IANA name")]
@@ -12,9 +14,7 @@ UtcInstant = Annotated[str, Field(json_schema_extra={"format": "date-time"})]
 YesNo = Literal["SIM", "NAO"]
 
 
-class Part(BaseModel):
-    model_config = ConfigDict(extra="forbid", use_attribute_docstrings=True)
-
+class Part(Described):
     def document(self) -> dict[str, Any]:
         """Null fields are left out."""
         return self.model_dump(exclude_none=True)

@@ -13,9 +13,6 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO
 
-from psycopg import pq
-from psycopg.conninfo import make_conninfo
-
 from dispatchd.base.errors import DatabaseAway, Failure
 from dispatchd.base.files.text import printable
 from dispatchd.base.store import keeper
@@ -47,6 +44,8 @@ log = logging.getLogger(__name__)
 @contextlib.contextmanager
 def embedded_server(folder: Path) -> Iterator[str]:
     """Yield a connection string. The first user makes and starts the server; it stops when the last one leaves."""
+    from psycopg.conninfo import make_conninfo
+
     folder = folder.resolve()
     folder.mkdir(mode=0o700, exist_ok=True)
     if not (folder / "data").exists():
@@ -56,6 +55,14 @@ def embedded_server(folder: Path) -> Iterator[str]:
         conninfo = make_conninfo(host=host, port=5432, user=_USER, dbname="postgres", connect_timeout=4)
         _wait_until_ready(folder, conninfo)
         yield conninfo
+
+
+@contextlib.contextmanager
+def head_start(folder: Path) -> Iterator[None]:
+    """A server that has been made starts while the caller does other things, such as importing psycopg."""
+    check_version(folder)
+    with _Use(folder.resolve()) if (folder / "data").exists() else contextlib.nullcontext():
+        yield
 
 
 def check_version(folder: Path) -> None:
@@ -192,6 +199,8 @@ def _socket_folder(data: Path) -> Iterator[str]:
 
 
 def _wait_until_ready(folder: Path, conninfo: str) -> None:
+    from psycopg import pq
+
     started = time.monotonic()
     while (state := pq.PGconn.ping(conninfo.encode())) != pq.Ping.OK:
         # A server that answers "not yet" is replaying its log, and deserves more patience than a silent one.

@@ -54,10 +54,10 @@ class Server:
     def stop(self) -> None:
         if self._process:
             self._process.send_signal(signal.SIGINT)  # PostgreSQL's "fast" shutdown
-            try:
-                self._process.wait(_SHUTDOWN_S)
-            except subprocess.TimeoutExpired:
-                self._process.kill()  # It recovers from its log at the next start.
+            impatience = threading.Timer(_SHUTDOWN_S, self._process.kill)  # It recovers from its log at the next start.
+            impatience.start()
+            self._process.wait()  # With a timeout, this would look only every 50 ms.
+            impatience.cancel()
 
 
 def open_lock(path: Path) -> IO[bytes]:

@@ -2,7 +2,7 @@
 
 from typing import Literal
 
-from dispatchd.base.values import Line, Value
+from dispatchd.base.values import Filter, Line
 from dispatchd.room.control import View
 from dispatchd.room.fleet.availability import crewed_units
 from dispatchd.room.fleet.field_formats import choice, name_key
@@ -29,7 +29,7 @@ class Team(TeamRecord):
     in_service: bool
 
 
-class UnitFilter(Value):
+class UnitFilter(Filter):
     available: bool | None = None
     """Whether it can be sent: active, available, free, and with a whole crew for `shift`, or else for now."""
     type: Line | None = None

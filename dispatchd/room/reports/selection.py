@@ -9,7 +9,7 @@ from pydantic import BeforeValidator
 from dispatchd.base.errors import Invalid
 from dispatchd.base.files.text import folded
 from dispatchd.base.store.database import fetch_value
-from dispatchd.base.values import Line, Value
+from dispatchd.base.values import Filter, Line
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.model.incident import Status
@@ -46,7 +46,7 @@ def _iso_8601(value: object) -> object:
 Moment = Annotated[datetime, BeforeValidator(_iso_8601)]
 
 
-class DispatchFilter(Value):
+class DispatchFilter(Filter):
     since: Moment | None = None
     """Inclusive. With no offset, it is in the site's time zone."""
     until: Moment | None = None

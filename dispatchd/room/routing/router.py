@@ -2,13 +2,12 @@
 
 import asyncio
 from collections.abc import Collection, Sequence
-from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.workers import Workers
 from dispatchd.config.roads import Roads
-from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
 from dispatchd.room.routing.places import Place, Point, Route
 from dispatchd.room.routing.storage import (
     NOTHING,
@@ -23,6 +22,7 @@ from dispatchd.room.routing.surveys import Goal, Survey, Want
 
 if TYPE_CHECKING:
     from dispatchd.room.routing.map_network import MapNetwork
+    from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
     from dispatchd.room.routing.road_map import RoadMap
 
 Network: TypeAlias = "NeighbourhoodNetwork | MapNetwork"
@@ -34,21 +34,25 @@ _SEARCHING_BEST = Workers("routing", 1, start_within_s=2, end_within_s=5)
 _SEARCHING_ALL = Workers("routing for all units", 1, start_within_s=3, end_within_s=60)
 
 
-async def store_city(connection: Connection, city: City) -> None:
-    await _store(connection, "city", [memoryview(city.model_dump_json().encode())], NeighbourhoodNetwork(city, 0))
+async def store_city(connection: Connection, city: "City") -> None:
+    from dispatchd.room.routing.neighbourhoods import NeighbourhoodNetwork
+
+    await _store(connection, "city", [memoryview(city.model_dump_json().encode())], NeighbourhoodNetwork(city, 0), None)
 
 
 async def store_map(connection: Connection, road_map: "RoadMap") -> None:
-    await _store(connection, "map", road_map.packed(), road_map)
+    await _store(connection, "map", road_map.packed(), road_map, road_map.noted("rules"))
 
 
 async def _store(
-    connection: Connection, kind: Kind, pieces: list[memoryview], roads: "NeighbourhoodNetwork | RoadMap"
+    connection: Connection,
+    kind: Kind,
+    pieces: list[memoryview],
+    roads: "NeighbourhoodNetwork | RoadMap",
+    rules: dict[str, Any] | None,
 ) -> None:
     async with connection.transaction():
-        await replace_network(
-            connection, kind, pieces, None if isinstance(roads, NeighbourhoodNetwork) else roads.noted("rules")
-        )
+        await replace_network(connection, kind, pieces, rules)
         for key in (await stored_network(connection)).closed:
             if not await asyncio.to_thread(roads.find_road, key):
                 await remove_closure(connection, key)
@@ -62,9 +66,15 @@ class _Loaded(NamedTuple):
 class Router:
     def __init__(self, settings: Roads) -> None:
         self._settings = settings
-        self._empty = self._loaded = _Loaded(NOTHING, NeighbourhoodNetwork(City(centres={}, streets=[]), 0))
         self._loading = asyncio.Lock()
         self._prepared = False
+
+    @cached_property
+    def _loaded(self) -> _Loaded:
+        return self._nothing()
+
+    def _nothing(self) -> _Loaded:
+        return _Loaded(NOTHING, self._unpack("city", memoryview(b'{"centres": {}, "streets": []}')))
 
     async def prepare(self, connection: Connection) -> None:
         """Load a new import. Once this has been called, queries leave the loading of large maps to it."""
@@ -123,7 +133,7 @@ class Router:
     async def learn_circle(self, connection: Connection, centre: Point, radius_m: float) -> None:
         """Do the slow part of a route to a circle ahead of time."""
         network = (await self._current(connection)).network
-        if not isinstance(network, NeighbourhoodNetwork) and not network.knows_circle(centre, radius_m):
+        if not network.knows_circle(centre, radius_m):
             await _SEARCHING_BEST.run(partial(network.spread, centre, radius_m))
 
     async def _current(self, connection: Connection, *, patient: bool = False) -> _Loaded:
@@ -145,16 +155,18 @@ class Router:
         async with self._loading:
             while (stored := await stored_network(connection, afresh=True)).id != self._loaded.stored.id:
                 if not stored.id:
-                    self._loaded = self._empty
+                    self._loaded = self._nothing()
                 elif data := await read_network(connection, stored):
                     network = await asyncio.to_thread(self._unpack, stored.kind, data)
                     self._loaded = _Loaded(stored._replace(closed=[]), network)
             return stored, self._loaded
 
     def _unpack(self, kind: Kind, data: memoryview) -> Network:
+        """Few commands need the libraries that these import."""
         if kind == "city":
+            from dispatchd.room.routing.neighbourhoods import City, NeighbourhoodNetwork
+
             return NeighbourhoodNetwork(City.model_validate_json(bytes(data)), self._settings.neighbourhood_reach_m)
-        # Only a map needs numpy.
         from dispatchd.room.routing.map_network import MapNetwork
         from dispatchd.room.routing.road_map import RoadMap
 

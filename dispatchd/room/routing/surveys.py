@@ -56,6 +56,14 @@ class Surveyed(ABC):
     @abstractmethod
     def backdrop(self, south_west: Point, north_east: Point) -> Backdrop: ...
 
+    def knows_circle(self, centre: Place, radius_m: float) -> bool:
+        """Whether a route to it needs no `spread` first."""
+        return True
+
+    def spread(self, centre: Place, radius_m: float) -> int:
+        """Milliseconds from the centre to the slowest point of a circle, where the network can tell."""
+        return 0
+
     def address_at(self, point: Point, radius_m: float) -> DerivedAddress | None:
         """Only a map has streets with names."""
         return None

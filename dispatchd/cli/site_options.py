@@ -1,0 +1,29 @@
+"""The options of the commands that work on a site."""
+
+from pathlib import Path
+
+import click
+
+site_option = click.option(
+    "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
+)
+
+
+def _pairs(_context: click.Context, _option: click.Parameter, settings: tuple[str, ...]) -> list[tuple[str, str]]:
+    if bad := [setting for setting in settings if "=" not in setting]:
+        raise click.BadParameter(f"{bad[0]!r} is not KEY=VALUE")
+    return [(key.strip(), value) for key, value in (setting.split("=", 1) for setting in settings)]
+
+
+settings_option = click.option(
+    "--set", "settings", multiple=True, metavar="KEY=VALUE", callback=_pairs, help="Override a setting."
+)
+
+
+incident_argument = click.argument("incident_id", metavar="INCIDENT", type=click.IntRange(1, 2**53))
+
+
+def not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
+    if text is not None and not text.strip():
+        raise click.BadParameter("is empty")
+    return text
