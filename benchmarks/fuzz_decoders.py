@@ -56,7 +56,7 @@ def seeds(folders: list[Path]) -> list[bytes]:
         framings.append((link_type, [prefix + frame for frame in frames]))
     cut = [
         write(link_type, [frame], len(frame) - 9)
-        for link_type, frame in map(test_cuts.CALLS.__getitem__, ("express", "SIP over TCP", "MTP2", "LAPD"))
+        for link_type, frame in map(test_cuts.CALLS.__getitem__, ("one chunk", "SIP over TCP", "MTP2", "LAPD"))
         for write in test_cuts.WRITERS
     ]
     captures = [*files, *cut, test_frame_numbers.EVERY_BLOCK, gzip.compress(files[0]), *stories.captures()]

@@ -6,8 +6,9 @@ from decoders.context import Context, Layer
 from decoders.errors import DecodeError
 
 HEADER_BYTES = 8
+M2PA_ACKNOWLEDGEMENT = "M2PA acknowledgement"
 _TAG_AND_LENGTH = Struct(">HH").unpack_from
-_PROTOCOL_DATA_1, _PROTOCOL_DATA_2 = 0x0300, 0x0301
+PROTOCOL_DATA_1, PROTOCOL_DATA_2 = 0x0300, 0x0301
 
 
 def read_parameters(data: bytes, start: int, end: int) -> dict[int, bytes]:
@@ -28,9 +29,9 @@ def m2ua_layer(mtp3: Layer) -> Layer:
 
     def read(data: bytes, start: int, end: int) -> None:
         parameters = read_parameters(data, start, end)
-        if unit := parameters.get(_PROTOCOL_DATA_1):
+        if unit := parameters.get(PROTOCOL_DATA_1):
             mtp3(unit, 0, len(unit))
-        elif unit := parameters.get(_PROTOCOL_DATA_2):
+        elif unit := parameters.get(PROTOCOL_DATA_2):
             mtp3(unit, 1, len(unit))  # After an octet of priority.
         else:
             raise DecodeError("M2UA DATA with no protocol data")
@@ -44,7 +45,7 @@ def m2pa_layer(context: Context, mtp3: Layer) -> Layer:
     def read(data: bytes, start: int, end: int) -> None:
         at = start + HEADER_BYTES + 8
         if at == end:
-            context.tally.skipped["M2PA acknowledgement"] += 1
+            context.tally.skipped[M2PA_ACKNOWLEDGEMENT] += 1
         else:
             mtp3(data, at + 1, min(end, start + int.from_bytes(data[start + 4 : start + 8])))
 

@@ -13,7 +13,7 @@ class Bounded(OrderedDict[_Key, _Value]):
     """A dictionary that forgets the entry that was set longest ago."""
 
     def __setitem__(self, key: _Key, value: _Value) -> None:
-        super().__setitem__(key, value)
+        OrderedDict.__setitem__(self, key, value)  # Quicker than `super`, and MTP2 sets one for each message.
         self.move_to_end(key)
         if len(self) > MAX_ENTRIES:
             self.popitem(last=False)

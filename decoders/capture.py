@@ -1,7 +1,7 @@
 """pcap and pcapng (draft-ietf-opsawg-pcap, draft-ietf-opsawg-pcapng): bytes in, in pieces of any size; frames out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Container
+from collections.abc import Container, Sequence
 from struct import Struct, unpack_from
 from struct import error as StructError
 from typing import NamedTuple
@@ -29,12 +29,12 @@ _PCAP_MAGICS = {
 }
 _PCAP_HEADER_BYTES = 24
 _HAS_FCS_LENGTH = 1 << 26  # Above the link type. The top four bits then count the FCS in words of two octets.
-_MAX_PCAP_FRAME_BYTES = 1 << 20  # Four times libpcap's largest snap length.
+MAX_PCAP_FRAME_BYTES = 1 << 20  # Four times libpcap's largest snap length.
 
 _SECTION_MAGIC = b"\x0a\x0d\x0d\x0a"
 _SECTION_BLOCK = int.from_bytes(_SECTION_MAGIC)
 _BYTE_ORDERS = {b"\x4d\x3c\x2b\x1a": "<", b"\x1a\x2b\x3c\x4d": ">"}
-_INTERFACE_BLOCK, _OLD_PACKET_BLOCK, _SIMPLE_PACKET_BLOCK, _ENHANCED_PACKET_BLOCK = 1, 2, 3, 6
+_INTERFACE_BLOCK, _OLD_PACKET_BLOCK, _SIMPLE_PACKET_BLOCK, ENHANCED_PACKET_BLOCK = 1, 2, 3, 6
 # A journal entry, three forms of system call event, and two custom blocks. Wireshark numbers no others.
 _NUMBERED_BLOCKS = frozenset({9, 0x204, 0x216, 0x221, 0xBAD, 0x40000BAD})
 _IF_TSRESOL, _IF_FCSLEN, _IF_TSOFFSET = 9, 13, 14
@@ -76,6 +76,22 @@ def cut_frame(time_ns: int, interface: int, link_type: int, data: bytes, origina
     return time_ns, interface, CUT if frame.missing else link_type, frame
 
 
+class Interface(NamedTuple):
+    number: int
+    link_type: int
+    snap_length: int
+    ticks_per_second: int
+    offset_ns: int
+
+
+class Layout(NamedTuple):
+    """What it takes to read the packet records that come next."""
+
+    is_pcapng: bool
+    order: str
+    interfaces: Sequence[Interface]
+
+
 class _Format(ABC):
     """Takes whole records off the front of a buffer."""
 
@@ -87,6 +103,9 @@ class _Format(ABC):
     @abstractmethod
     def parse(self, data: bytes, frames: list[Frame]) -> int:
         """Append the frames of the whole records, up to any damage, and return the number of bytes used."""
+
+    @abstractmethod
+    def layout(self) -> Layout | None: ...
 
 
 class _Pcap(_Format):
@@ -107,14 +126,14 @@ class _Pcap(_Format):
             at = _PCAP_HEADER_BYTES
         (link_type,) = self.link_types
         record, tick_ns, last = self._record.unpack_from, self._tick_ns, size - 16
-        common_below = 0 if self._fcs_bytes else min(self._snap_length or _MAX_PCAP_FRAME_BYTES, _MAX_PCAP_FRAME_BYTES)
+        common_below = 0 if self._fcs_bytes else min(self._snap_length or MAX_PCAP_FRAME_BYTES, MAX_PCAP_FRAME_BYTES)
         while at <= last:
             seconds, ticks, length, original_length = record(data, at)
             start = at + 16
             end = start + length
             if original_length <= length < common_below and end <= size:
                 frames.append((seconds * SECOND_NS + ticks * tick_ns, 0, link_type, data[start:end]))
-            elif length > _MAX_PCAP_FRAME_BYTES:
+            elif length > MAX_PCAP_FRAME_BYTES:
                 self.damage = f"a frame claims {length} bytes"
                 break
             elif end > size:
@@ -124,6 +143,10 @@ class _Pcap(_Format):
                 frames.append(self._uncommon(time_ns, link_type, data[start:end], max(length, original_length)))
             at = end
         return at
+
+    def layout(self) -> Layout | None:
+        interfaces = [Interface(0, each, self._snap_length, SECOND_NS // self._tick_ns, 0) for each in self.link_types]
+        return Layout(False, self._order, interfaces) if interfaces and not self._fcs_bytes else None
 
     def _read_header(self, data: bytes) -> None:
         self._snap_length, link = unpack_from(self._order + "II", data, 16)
@@ -142,18 +165,10 @@ class _Pcap(_Format):
         return time_ns, 0, link_type, frame[:wanted]
 
 
-class _Interface(NamedTuple):
-    number: int
-    link_type: int
-    snap_length: int
-    ticks_per_second: int
-    offset_ns: int
-
-
 class _Pcapng(_Format):
     def __init__(self) -> None:
         super().__init__()
-        self._interfaces: list[_Interface] = []
+        self._interfaces: list[Interface] = []
         self._earlier_interfaces = 0
         self._time_ns = 0
         self._use_order("<")
@@ -162,7 +177,7 @@ class _Pcapng(_Format):
         self._order = order
         self._block = Struct(order + "II")
         self._packet_headers = {
-            _ENHANCED_PACKET_BLOCK: Struct(order + "8xIIIII"),
+            ENHANCED_PACKET_BLOCK: Struct(order + "8xIIIII"),
             _OLD_PACKET_BLOCK: Struct(order + "8xH2xIIII"),
         }
 
@@ -198,6 +213,9 @@ class _Pcapng(_Format):
             self.damage = "a frame names an interface that was never described"
         return at
 
+    def layout(self) -> Layout:
+        return Layout(True, self._order, self._interfaces)
+
     def _begin_section(self, magic: bytes) -> None:
         if magic not in _BYTE_ORDERS:
             raise CaptureError("a section has no byte-order mark")
@@ -223,7 +241,7 @@ class _Pcapng(_Format):
             elif code == _IF_FCSLEN and body[at + 4 : at + 5] in _TWO_OCTETS:
                 self.with_check_bytes.add(number)
             at += 4 + (length + 3 & ~3)
-        self._interfaces.append(_Interface(number, link_type, snap_length, ticks_per_second, offset_s * SECOND_NS))
+        self._interfaces.append(Interface(number, link_type, snap_length, ticks_per_second, offset_s * SECOND_NS))
         self.link_types.add(link_type)
 
     def _packet(self, header: Struct, data: bytes, at: int, end: int) -> Frame:
@@ -254,7 +272,7 @@ class CaptureParser:
         """The FCS that a pcap header declares is taken off, but for two check bytes on a link type in `keeps_fcs`."""
         self._keeps_fcs = keeps_fcs
         self._format: _Format | None = None
-        self._pending = b""
+        self.pending = b""
         self._used = self._frames = 0
 
     @property
@@ -271,16 +289,31 @@ class CaptureParser:
     def may_add_interfaces(self) -> bool:
         return not isinstance(self._format, _Pcap)
 
+    @property
+    def layout(self) -> Layout | None:
+        """None before the header is read, and where frames do not end with their records."""
+        return self._format.layout() if self._format else None
+
+    def take_pending(self) -> bytes:
+        """For a caller that will `feed` or `skip` whole records from here on."""
+        pending, self.pending = self.pending, b""
+        return pending
+
+    def skip(self, size: int, frames: int) -> None:
+        """Count sound packet records that were read elsewhere."""
+        self._used += size
+        self._frames += frames
+
     def feed(self, data: bytes) -> list[Frame]:
         """The frames that `data` completes, up to any damage."""
         frames: list[Frame] = []
-        self._pending += data
+        self.pending += data
         if self._format is None:
-            if len(self._pending) < 4:
+            if len(self.pending) < 4:
                 return frames
-            self._format = _format_of(self._pending, self._keeps_fcs)
-        used = self._format.parse(self._pending, frames)
-        self._pending = self._pending[used:]
+            self._format = _format_of(self.pending, self._keeps_fcs)
+        used = self._format.parse(self.pending, frames)
+        self.pending = self.pending[used:]
         self._used += used
         self._frames += len(frames)
         return frames
@@ -294,8 +327,8 @@ class CaptureParser:
     def close(self) -> bool:
         """Whether the capture ended at the end of a record."""
         if self._format is None:
-            raise CaptureError("too short to be a capture" if self._pending else "empty, not a capture")
-        return not self._pending
+            raise CaptureError("too short to be a capture" if self.pending else "empty, not a capture")
+        return not self.pending
 
 
 def _format_of(head: bytes, keeps_fcs: Container[int]) -> _Format:

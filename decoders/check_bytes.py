@@ -3,6 +3,7 @@
 from binascii import crc_hqx
 from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from decoders.bounded import Bounded
 from decoders.capture import CutFrame
@@ -10,8 +11,8 @@ from decoders.context import Context
 from decoders.errors import CarriageError, DecodeError
 
 # The links send the low bit first, and `crc_hqx` takes the high bit first.
-_REVERSE_BITS = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
-_GOOD_REMAINDER = 0x1D0F
+REVERSE_BITS = bytes(int(f"{octet:08b}"[::-1], 2) for octet in range(256))
+GOOD_REMAINDER = 0x1D0F
 _LEAST_CREDIT, _MOST_CREDIT = -4, 16
 _FILLERS = (b"\0\0", b"\xff\xff")
 # Each frame that plainly has no CRC adds to the doubt, and each good one takes 1 off: three close together are enough.
@@ -23,6 +24,14 @@ Side = bool | None
 """Which end of a link sent a frame, as far as its content tells."""
 IsBare = Callable[[bytes, int, int], bool]
 """Whether a frame's own lengths show that it ends with no check bytes."""
+
+
+class Habit(NamedTuple):
+    """How a link's frames end, once one more such frame would teach nothing."""
+
+    has_crc: bool
+    sides: frozenset[Side] = frozenset()
+    """Those that have sent a good CRC."""
 
 
 @dataclass(slots=True)
@@ -71,6 +80,13 @@ class CheckBytes:
         """The next capture may come from a probe that is set up otherwise."""
         self._links.clear()
 
+    def habit(self, key: Hashable) -> Habit | None:
+        if self._assumed is not None or (link := self._links.get(key)) is None:
+            return None
+        if link.is_proven:
+            return Habit(True, frozenset(link.passed)) if link.credit == _MOST_CREDIT and not link.doubt else None
+        return Habit(False) if link.credit == _LEAST_CREDIT and not link.last_good else None
+
     def end_without(self, key: Hashable, side: Side, is_bare: IsBare, data: bytes, start: int, end: int) -> int:
         """Where a frame of the link `key` ends, without any check bytes. Raises DecodeError if it is damaged."""
         if (link := self._links.get(key)) is None:
@@ -82,7 +98,7 @@ class CheckBytes:
         frame = data[start:end]
         if frame == link.last_good and link.credit == _MOST_CREDIT and not link.doubt:  # One more fill-in unit.
             return end - 2
-        if crc_hqx(frame.translate(_REVERSE_BITS), 0xFFFF) == _GOOD_REMAINDER:
+        if crc_hqx(frame.translate(REVERSE_BITS), 0xFFFF) == GOOD_REMAINDER:
             link.passed.add(side)
             if link.doubt:
                 link.doubt -= 1

@@ -52,4 +52,4 @@ class Context:
     @property
     def steady_ns(self) -> int:
         """The clock for expiry: the capture's time, without its steps backwards."""
-        return max(self.time_ns, self.swept_ns) + self.rewound_ns
+        return (self.time_ns if self.time_ns > self.swept_ns else self.swept_ns) + self.rewound_ns

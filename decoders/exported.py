@@ -14,7 +14,8 @@ _CALL_CONTROL = frozenset({b"isup", b"bicc", b"q931", b"iua", b"dua", b"sctp"})
 
 def exported_layer(context: Context, protocols: Mapping[bytes, Layer]) -> Layer:
     def read(data: bytes, start: int, end: int) -> None:
-        name = b""
+        name = context.addresses = b""  # Those of the last IP packet are not its own.
+        context.association = 0
         while end - start >= 4:
             tag, length = _TAG_AND_LENGTH(data, start)
             start += 4 + length

@@ -10,12 +10,13 @@ from decoders.errors import CarriageError
 from decoders.ip_fragments import Fragments
 
 IPV4, TCP, UDP, IPV6, GRE, SCTP = 4, 6, 17, 41, 47, 132
+LINK_TYPES = (12, 14, 101, 228, 229)
 _ICMP, _ICMP_V6 = 1, 58
 
 # Version and header length, total length, flags and fragment offset, protocol, addresses.
 _IPV4 = Struct(">BxH2xHxB2x8s").unpack_from
 _MORE_FRAGMENTS, _OFFSET = 0x2000, 0x1FFF
-_MORE_FRAGMENTS_AND_OFFSET = _MORE_FRAGMENTS | _OFFSET
+MORE_FRAGMENTS_AND_OFFSET = _MORE_FRAGMENTS | _OFFSET
 
 # Version, payload length, next header, addresses.
 _IPV6 = Struct(">B3xHBx32s").unpack_from
@@ -44,7 +45,7 @@ class Ip:
         if (start + length != end or self._context.is_cut) and length:  # Segmentation offload leaves the length zero.
             end = end_of_packet(self._context, data, start + length, end)
         at = start + (first & 15) * 4
-        if fragment & _MORE_FRAGMENTS_AND_OFFSET:
+        if fragment & MORE_FRAGMENTS_AND_OFFSET:
             identification, offset = int.from_bytes(data[start + 4 : start + 6]), (fragment & _OFFSET) * 8
             self._read_fragment(protocol, identification, offset, not fragment & _MORE_FRAGMENTS, data[at:end])
         elif protocol in self._payloads:

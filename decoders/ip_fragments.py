@@ -71,6 +71,8 @@ class Fragments:
         return whole
 
     def expire(self) -> None:
+        if not self._datagrams:
+            return
         oldest_ns = self._context.steady_ns - _WAIT_NS
         for key in [key for key, datagram in self._datagrams.items() if datagram.touched_ns < oldest_ns]:
             self._forget(key)

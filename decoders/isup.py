@@ -53,6 +53,7 @@ UNKNOWN_CATEGORY = 0
 
 # Table 5
 _CALLING, _REDIRECTING, _ORIGINAL_CALLED, _GENERIC = 0x0A, 0x0B, 0x28, 0xC0
+DIVERSIONS = (_ORIGINAL_CALLED, _REDIRECTING)
 _FIELDS = {_CALLING: "calling", _REDIRECTING: "redirecting", _ORIGINAL_CALLED: "original_called"}
 _ADDITIONAL_CALLING = b"\x06"  # §3.26: the qualifier of a generic number.
 
@@ -80,7 +81,7 @@ def screen_iam(message: bytes) -> tuple[str, ...]:
         return (called,)
     parameters: list[tuple[int, bytes]] = []
     _find_optional(message, _OPTIONAL_POINTER_AT, parameters)
-    diversions = (number_digits(content) for code, content in parameters if code in (_ORIGINAL_CALLED, _REDIRECTING))
+    diversions = (number_digits(content) for code, content in parameters if code in DIVERSIONS)
     return called, *filter(None, diversions)
 
 

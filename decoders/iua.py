@@ -46,6 +46,10 @@ class Iua:
             directions.q931(link, f"DSS1 on {link}", is_request, message)
         self._sink.q931(link, is_request, dlci[1] >> 1, message)  # §1.3: the controller is the network's side.
 
+    @property
+    def learns_paths(self) -> bool:
+        return bool(self._by_endpoint)
+
     def learn_path(self) -> None:
         """From a packet with no data. Acknowledgements and heartbeats tie the two directions to the same paths."""
         if not self._by_endpoint:

@@ -7,7 +7,7 @@ from decoders.mtp3 import Mtp3
 
 # §3.3.1: a parameter's tag and length; then, if it is Protocol Data, the OPC, DPC, service and network indicators.
 _PARAMETER = Struct(">HHIIBB").unpack_from
-PROTOCOL_DATA, _DRAFT_6_PROTOCOL_DATA = 0x0210, 0x0002
+PROTOCOL_DATA, DRAFT_6_PROTOCOL_DATA = 0x0210, 0x0002
 
 
 class M3ua:
@@ -23,7 +23,7 @@ class M3ua:
             if tag == PROTOCOL_DATA:
                 self._mtp3.transfer(origin, destination, service, network, data, at + 16, stop if stop < end else end)
                 return
-            if tag == _DRAFT_6_PROTOCOL_DATA:
+            if tag == DRAFT_6_PROTOCOL_DATA:
                 self._mtp3.read(data, at + 4, min(stop, end))
                 return
             if length < 4:

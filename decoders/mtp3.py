@@ -11,8 +11,10 @@ from decoders.sink import Sink
 
 # §14.2 and §2.2: the service information octet; then 14 bits of DPC, 14 of OPC and 4 of link selection.
 _HEADER = Struct("<BI").unpack_from
-_ISUP = 5
-_OTHER_CALL_CONTROL = {4: "TUP", 9: "B-ISUP", 13: "BICC"}
+LINK_TYPE = 141
+OTHER_USER = "MTP3 user other than ISUP"
+ISUP = 5
+OTHER_CALL_CONTROL = {4: "TUP", 9: "B-ISUP", 13: "BICC"}
 # Where an ISUP message starts: after the service information octet, the label and the circuit code.
 _MESSAGE_AT, _MESSAGE_BEHIND_WIDE_LABEL_AT = 7, 10
 
@@ -22,11 +24,13 @@ class Mtp3:
         self._tally = context.tally
         self._isup = sink.isup
         self._detects_ansi = context.assumptions.isup is None
-        self._isup_service = None if context.assumptions.isup == "ansi" else _ISUP
-        self.shortcut = None if context.tally.directions else self._isup_service, sink.isup
-        """The service whose messages, but for an IAM, `transfer` only hands on, and to whom."""
-        self._unread_services = _OTHER_CALL_CONTROL | {_ISUP: ansi.ANSI_ISUP}
+        self._isup_service = None if context.assumptions.isup == "ansi" else ISUP
+        self._unread_services = OTHER_CALL_CONTROL | {ISUP: ansi.ANSI_ISUP}
         self._wide_routes: Bounded[bytes, str] = Bounded()  # Two 24-bit point codes: the reason to count.
+
+    @property
+    def knows_wide_routes(self) -> bool:
+        return bool(self._wide_routes)
 
     def read(self, data: bytes, start: int, end: int) -> None:
         if end - start < 5:
@@ -60,7 +64,7 @@ class Mtp3:
         elif service in self._unread_services:
             self._tally.unread[self._unread_services[service]] += 1
         else:
-            self._tally.skipped["MTP3 user other than ISUP"] += 1
+            self._tally.skipped[OTHER_USER] += 1
 
     def _wide_label(self, unit: bytes) -> str | None:
         """Most messages are too plain to tell by, so the routes of those that can be told are remembered."""

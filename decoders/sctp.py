@@ -9,20 +9,21 @@ from decoders.context import Context
 from decoders.errors import DecodeError
 from decoders.sigtran import Sigtran
 
+CONTROL_CHUNK, RETRANSMISSION = "SCTP control chunk", "SCTP retransmission"
 MAX_FRAGMENTS_IN_MESSAGE = 256
 MAX_WAITING_FRAGMENTS = 2048
 _GENERATION_CHUNKS = 100_000
 _GENERATION_NS = 120 * SECOND_NS  # Twice RTO.Max (§16).
 
 # §3.1: the ports and the verification tag, as one number. They hold on every path of an association; addresses do not.
-_ASSOCIATION = Struct(">Q").unpack_from
+_ASSOCIATION = Struct(">q").unpack_from
 # §3.3.1: type, flags, length, TSN, payload protocol identifier.
 _DATA_HEADER = Struct(">BBHI4xI").unpack_from
 # RFC 8260 §2.1: flags, stream, message identifier; the payload protocol identifier, or a later fragment's number.
 _I_DATA_HEADER = Struct(">xB6xH2xII").unpack_from
 _I_DATA_HEADER_BYTES = 20
-_DATA, _I_DATA = 0, 64
-_BEGINNING, _ENDING, _WHOLE, _UNORDERED = 2, 1, 3, 4
+DATA, I_DATA = 0, 64
+_BEGINNING, _ENDING, WHOLE, _UNORDERED = 2, 1, 3, 4
 _TSN_MASK = 0xFFFFFFFF
 
 _Key = tuple[Hashable, int]
@@ -43,7 +44,7 @@ def looks_like_sctp(data: bytes, start: int, end: int) -> bool:
     while end - at >= 4 and (length := data[at + 2] << 8 | data[at + 3]) >= 4:
         if at + length > end:
             return False
-        has_data |= data[at] in (_DATA, _I_DATA) and data[at + 1] < 16 and length > 16
+        has_data |= data[at] in (DATA, I_DATA) and data[at + 1] < 16 and length > 16
         at += length + 3 & ~3
     return has_data and not any(data[at:end])
 
@@ -68,7 +69,7 @@ class Sctp:
         at = start + 12
         while end - at > 16:
             kind, flags, length, tsn, identifier = _DATA_HEADER(data, at)
-            if kind != _DATA or length <= 16:
+            if kind != DATA or length <= 16:
                 at = self._pass_over(data, at, end)
                 continue
             stop = at + length
@@ -76,9 +77,9 @@ class Sctp:
                 if flags & _BEGINNING:
                     self._user.read(identifier, data, at + 16, end)  # The start of an IAM is better than no call.
                 raise DecodeError("SCTP chunk cut short")
-            if not self.is_retransmitted(association, data[at + 4 : stop]):
+            if not self._is_retransmitted(association, data[at + 4 : stop]):
                 try:
-                    if flags & _WHOLE != _WHOLE:
+                    if flags & WHOLE != WHOLE:
                         self._reassemble(association, tsn, flags, identifier, data[at + 16 : stop])
                     elif layer := self._shortcuts.get(data[at + 12 : at + 20]):
                         layer(data, at + 16, stop)
@@ -90,14 +91,39 @@ class Sctp:
         while at < end:  # Too little is left to hold any data.
             at = self._pass_over(data, at, end)
 
-    def is_retransmitted(self, association: int, chunk: bytes) -> bool:
+    def _is_retransmitted(self, association: int, chunk: bytes) -> bool:
         """Remember a DATA chunk, from its TSN on, and count it if it was seen before."""
         mark = hash(chunk) ^ association
         is_known = mark in self._seen or mark in self._seen_before
         self._seen.add(mark)
         if is_known:
-            self._tally.skipped["SCTP retransmission"] += 1
+            self._tally.skipped[RETRANSMISSION] += 1
         return is_known
+
+    def find_familiar(self, marks: list[int]) -> list[int]:
+        """For the sieve: the places of the chunks that may prove to be retransmissions. Zero is no chunk."""
+        fresh = set(marks)
+        fresh.discard(0)
+        is_each_once = len(fresh) == len(marks) or len(fresh) == len(marks) - marks.count(0)
+        if is_each_once and fresh.isdisjoint(self._seen) and fresh.isdisjoint(self._seen_before):
+            return []
+        known, places = fresh & self._seen | fresh & self._seen_before, []
+        for place, mark in enumerate(marks):
+            if mark in known:
+                places.append(place)
+            elif mark:
+                known.add(mark)
+        return places
+
+    def recalls(self, mark: int) -> bool:
+        """Whether a chunk was seen before. It is from now on."""
+        is_known = mark in self._seen or mark in self._seen_before
+        self._seen.add(mark)
+        return is_known
+
+    def remember(self, marks: list[int]) -> None:
+        self._seen.update(marks)
+        self._seen.discard(0)
 
     def _pass_over(self, data: bytes, at: int, end: int) -> int:
         """Deal with a chunk that is no sound DATA, and return where the next one starts."""
@@ -106,15 +132,15 @@ class Sctp:
             if any(data[at:end]):  # Zeros may follow the last chunk.
                 raise DecodeError("bad SCTP chunk length")
             return end
-        if data[at] == _DATA:
+        if data[at] == DATA:
             self._tally.malformed["SCTP DATA chunk with no data"] += 1
-        elif data[at] == _I_DATA:
+        elif data[at] == I_DATA:
             try:
                 self._read_interleaved(data, at, at + length, end)
             except DecodeError as error:
                 self._tally.malformed[str(error)] += 1
         else:
-            self._tally.skipped["SCTP control chunk"] += 1
+            self._tally.skipped[CONTROL_CHUNK] += 1
             self._on_control()
         return at + (length + 3 & ~3)
 
@@ -131,9 +157,9 @@ class Sctp:
             if flags & _BEGINNING:
                 self._user.read(identifier, data, start, end)
             raise DecodeError("SCTP chunk cut short")
-        if self.is_retransmitted(association, data[at + 4 : stop]):
+        if self._is_retransmitted(association, data[at + 4 : stop]):
             return
-        if flags & _WHOLE == _WHOLE:
+        if flags & WHOLE == WHOLE:
             self._user.read(identifier, data, start, stop)
         else:
             series = (association, stream, flags & _UNORDERED, message)
@@ -159,7 +185,7 @@ class Sctp:
             if key not in self._fragments:
                 break
             flags = self._fragments[key].flags
-            if distance and flags & _WHOLE & ~last_flag:  # It belongs to the neighbouring message.
+            if distance and flags & WHOLE & ~last_flag:  # It belongs to the neighbouring message.
                 break
             keys.append(key)
             if flags & last_flag:

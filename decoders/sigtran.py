@@ -23,7 +23,7 @@ _LAST_CLASS = 14
 _UNREAD_CLASSES = {13: "DUA", 14: "V5UA"}
 _SCCP_CLASSES = (7, 8)
 
-_IDENTIFIERS = {1: "IUA", 2: "M2UA", 3: "M3UA", 5: "M2PA"}
+IDENTIFIERS = {1: "IUA", 2: "M2UA", 3: "M3UA", 5: "M2PA"}
 _UNREAD_IDENTIFIERS = {8: "BICC", 13: "H.323 over SCTP", 47: "DTLS"}
 _IUA_TYPES = (iua.DATA_REQUEST, iua.DATA_INDICATION, iua.UNIT_DATA_REQUEST, iua.UNIT_DATA_INDICATION)
 # The class and types of the messages that carry data.
@@ -54,7 +54,7 @@ class Sigtran:
         }
         self.shortcuts: dict[bytes, Layer] = {
             pack(">II", identifier, first_word): layer
-            for identifier in _IDENTIFIERS
+            for identifier in IDENTIFIERS
             for first_word, layer in self._layers.items()
         }
         """For speed, the layer that `read` would choose, by the payload identifier and the four octets after it."""
@@ -84,7 +84,7 @@ class Sigtran:
         )
 
     def _declared(self, identifier: int) -> str | None:
-        return self._assumed.upper() if self._assumed else _IDENTIFIERS.get(identifier)
+        return self._assumed.upper() if self._assumed else IDENTIFIERS.get(identifier)
 
     def _has_header(self, identifier: int, data: bytes, start: int, end: int) -> bool:
         if end - start < HEADER_BYTES or data[start] != _VERSION:

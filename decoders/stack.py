@@ -10,7 +10,6 @@ from decoders.context import Context, Layer
 from decoders.cuts import read_cut_frame
 from decoders.errors import CarriageError, DecodeError
 from decoders.exported import exported_layer
-from decoders.express import express_layer
 from decoders.ip_fragments import Fragments
 from decoders.iua import Iua
 from decoders.lapd import Lapd
@@ -29,25 +28,26 @@ CHECKED_LINK_TYPES = frozenset({139, 140, 177, 203})
 """MTP2 and LAPD, whose check bytes are tested."""
 
 _SIGNALLING_LINK_TYPES = CHECKED_LINK_TYPES | {141, 252}
-_SWEEP_NS = 10 * SECOND_NS
-_SWEEP_FRAMES = 4096
+SWEEP_NS = 10 * SECOND_NS
+SWEEP_FRAMES = 4096
 
 
 class Stack:
     def __init__(self, context: Context, sink: Sink) -> None:
         self._context = context
-        self._sink = sink
+        self.sink = sink
         self.check_bytes = check_bytes = CheckBytes(context)
         mtp3, lapd, iua = Mtp3(context, sink), Lapd(context, sink, check_bytes), Iua(context, sink)
         mtp2, sip = Mtp2(context, mtp3.read, check_bytes), Sip(context, sink).read_datagram
         sigtran = Sigtran(context, mtp3, iua.read, sip)
         sctp, tcp, fragments = Sctp(context, sigtran, iua.learn_path), Tcp(context, sink), Fragments(context)
+        self.sctp, self.mtp2, self.mtp3, self.iua = sctp, mtp2, mtp3, iua  # For the sieve.
         self._waiting = (fragments, sctp, tcp)
 
         # Tunnels lead back to Ethernet and IP, so their two tables are filled in afterwards.
         ethertypes: dict[int, Layer] = {}
         protocols: dict[int, Layer] = {}
-        self._ethernet = wire = ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes)
+        wire = ethernet.ethertype_layer(context, ethernet.ETHERNET, ethertypes)
         internet = ip.Ip(context, protocols, fragments)
         tunnels, nested = Tunnels(context, wire, internet.read, ethertypes), Nesting().limit
         ethertypes |= {
@@ -76,17 +76,17 @@ class Stack:
         }
         # By LINKTYPE_ value (draft-ietf-opsawg-pcaplinktype).
         self.links: dict[int, Layer] = {
-            **dict.fromkeys((0, 108), ethernet.loopback_layer(context, internet.read)),
-            1: express_layer(sctp, mtp3, wire) if context.assumptions.sctp_payload in (None, "m3ua") else wire,
-            **dict.fromkeys((12, 14, 101, 228, 229), internet.read),
-            113: ethernet.ethertype_layer(context, ethernet.LINUX_COOKED, ethertypes),
+            **dict.fromkeys(ethernet.LOOPBACK_LINK_TYPES, ethernet.loopback_layer(context, internet.read)),
+            **{
+                kind: ethernet.ethertype_layer(context, layout, ethertypes) for kind, layout in ethernet.LAYOUTS.items()
+            },
+            **dict.fromkeys(ip.LINK_TYPES, internet.read),
             139: mtp2.read_with_pseudo_header,
             140: mtp2.read,
             141: mtp3.read,
             177: lapd.read_linux,
             203: lapd.read,
             252: exported_layer(context, exported),
-            276: ethernet.ethertype_layer(context, ethernet.LINUX_COOKED_V2, ethertypes),
         }
 
     def push(self, frames: Iterable[Frame]) -> None:
@@ -95,14 +95,14 @@ class Stack:
         tally.unread.place = tally.malformed.place = tally.cut.place = context  # Several stacks may share a tally.
         if (assumed := context.assumptions.link_type) is not None:
             frames = ((at, on, kind if kind in (CUT, NO_PACKET) else assumed, data) for at, on, kind, data in frames)
-        number, due_ns = context.frame, context.swept_ns + _SWEEP_NS
-        due_number = number - number % _SWEEP_FRAMES + _SWEEP_FRAMES
+        number, due_ns = context.frame, context.swept_ns + SWEEP_NS
+        due_number = number - number % SWEEP_FRAMES + SWEEP_FRAMES
         for time_ns, context.interface, link_type, data in frames:
             context.frame = number = number + 1
             context.time_ns = time_ns
             if (time_ns >= due_ns or number >= due_number) and link_type != NO_PACKET:  # Which has no true time.
-                self._sweep()
-                due_ns, due_number = time_ns + _SWEEP_NS, number - number % _SWEEP_FRAMES + _SWEEP_FRAMES
+                self.sweep()
+                due_ns, due_number = time_ns + SWEEP_NS, number - number % SWEEP_FRAMES + SWEEP_FRAMES
             try:
                 if link_type in links:
                     links[link_type](data, 0, len(data))
@@ -123,17 +123,19 @@ class Stack:
         if isinstance(data, CutFrame):
             link_type = data.link_type if context.assumptions.link_type is None else context.assumptions.link_type
         if isinstance(data, CutFrame) and link_type in self.links:
-            layer = self._ethernet if link_type == 1 else self.links[link_type]  # The express path would pass IP by.
+            layer = self.links[link_type]
             read_cut_frame(context, layer, data, may_be_other_traffic=link_type not in _SIGNALLING_LINK_TYPES)
         elif link_type == NO_PACKET:
             context.tally.skipped[NOT_A_PACKET] += 1
         else:
             context.tally.unread[f"link type {link_type}"] += 1
 
-    def _sweep(self) -> None:
+    def sweep(self) -> None:
+        """Drop old state, before the frame that the context names is read."""
         context = self._context
-        context.rewound_ns += max(0, context.swept_ns - context.time_ns)
+        if context.time_ns < context.swept_ns:
+            context.rewound_ns += context.swept_ns - context.time_ns
         context.swept_ns = context.time_ns
         for layer in self._waiting:
             layer.expire()
-        self._sink.expire()
+        self.sink.expire()

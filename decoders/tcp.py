@@ -72,8 +72,8 @@ class Tcp:
             self._tally.skipped["TCP with no data"] += 1
 
     def expire(self) -> None:
-        now_ns = self._context.steady_ns
         for ends, flow in list(self._flows.items()):
+            now_ns = self._context.steady_ns
             self._take(ends, flow, flow.stream.expire(now_ns))
             if now_ns - flow.heard_ns > _IDLE_NS:
                 self._end(ends)

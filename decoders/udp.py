@@ -11,14 +11,17 @@ from decoders.sctp import looks_like_sctp
 from decoders.sip import looks_like_sip
 
 _HEADER = Struct(">HHH").unpack_from
-_SCTP_PORT, _ESP_PORT, _GENEVE_PORT = 9899, 4500, 6081
+_SCTP_PORT, ESP_PORT, _GENEVE_PORT = 9899, 4500, 6081
 _VXLAN_PORTS = (4789, 8472)  # The second is Linux's.
+KNOWN_PORTS = frozenset({_SCTP_PORT, ESP_PORT, _GENEVE_PORT, *_VXLAN_PORTS, *wrappers.UDP_PORTS})
+"""What goes to these is never taken for speech: here, by the sieve, or by an interface tap's filter."""
+NOT_SIGNALLING = "UDP that is not call signalling"
 _HAS_NETWORK_IDENTIFIER = 0x08
 _PLAIN_VXLAN = b"\x08\0\0\0"
 _INNER_ETHERTYPES = (b"\x08\x00", b"\x86\xdd", b"\x81\x00", b"\x88\xa8", b"\x89\x26")
 # Version 0, no flag but that for critical options, Ethernet or IP, and a reserved octet behind the network identifier.
 _PLAIN_GENEVE = re.compile(rb"[\0-\x3f][\0\x40](\x65\x58|\x08\x00|\x86\xdd)...\0", re.DOTALL)
-_RTP_VERSION = 2
+RTP_VERSION = 2
 _DEEPEST = 384  # How far into an unknown payload signalling is sought: room for several layers of headers.
 _CAPITALS = frozenset(range(ord("A"), ord("Z") + 1))
 
@@ -53,19 +56,19 @@ class Udp:
             end - start > 28 and data[start + 14] << 8 < end - start and looks_like_sctp(data, start, end)
         ):  # The high octet of the first chunk's length rules most out.
             self._sctp(data, start, end)
-        elif _ESP_PORT in (source, destination) and end - start > 8 and any(data[start : start + 4]):
+        elif ESP_PORT in (source, destination) and end - start > 8 and any(data[start : start + 4]):
             # RFC 3948 §2: key exchange starts with four zeros.
             wrappers.count_wrapper(self._tally, "IPsec ESP", data, start, end)
         elif destination in wrappers.UDP_PORTS:
             wrappers.count_wrapper(self._tally, wrappers.UDP_PORTS[destination], data, start, end)
-        elif first >> 6 == _RTP_VERSION:  # Speech can fill a mirror, and is spared the search.
-            self._tally.skipped["UDP that is not call signalling"] += 1
+        elif first >> 6 == RTP_VERSION:  # Speech can fill a mirror, and is spared the search.
+            self._tally.skipped[NOT_SIGNALLING] += 1
         elif first in wrappers.HEP_STARTS and wrappers.is_hep(data, start, end):
             self._tally.unread[wrappers.HEP] += 1
         elif wrappers.shows_signalling(data, start, min(end, start + _DEEPEST)):
             self._tally.unread[f"call signalling in an unknown wrapper on UDP port {destination}"] += 1
         else:
-            self._tally.skipped["UDP that is not call signalling"] += 1
+            self._tally.skipped[NOT_SIGNALLING] += 1
 
 
 def _is_vxlan(port: int, data: bytes, start: int, end: int) -> bool:

@@ -16,7 +16,7 @@ from gateway.tracked import NUMBER_WAIT_NS, TrackedCall, calls_at
 
 MAX_TRACE_BYTES = 272  # The longest message that MTP carries (Q.703 §2.3.8).
 _TIME = itemgetter(0)
-_SEIZURE = bytes([IAM])  # All that is kept of an IAM in a trail.
+SEIZURE = bytes([IAM])  # All that is kept of an IAM in a trail.
 _ENDINGS = RELEASES | GROUP_RESETS
 
 _Trace = tuple[int, int, int, int, bool, bytes]
@@ -149,7 +149,7 @@ class IsupCalls:
             else:
                 self._summary.other_calls += 1
                 context = self._context
-                self._private[circuit] = context.time_ns, 0, self._stream, context.interface, ascending, _SEIZURE
+                self._private[circuit] = context.time_ns, 0, self._stream, context.interface, ascending, SEIZURE
         elif kind in GROUP_RESETS:
             self._reset(circuit, self._heard(ascending, message))
         elif isinstance(state := self._private.get(circuit), tuple):
@@ -177,7 +177,7 @@ class IsupCalls:
     def _close(self, circuit: Circuit) -> bool:
         """Give a slot up to an ordinary call, unless it has calls, or messages from a tap that is ahead."""
         slot, time_ns = self._circuits[circuit], self._context.time_ns
-        if slot.calls or any(trace[0] > time_ns for trace in slot):
+        if slot.calls or (slot and max(slot, key=_TIME)[0] > time_ns):
             return False
         del self._circuits[circuit]
         return True
@@ -229,7 +229,7 @@ class IsupCalls:
     def _displace(self, slot: Slot[IsupCall, _Trace], seizure: Heard) -> list[Heard]:
         """Returns each INF that an earlier call took, and that came after this IAM."""
         given_back: list[Heard] = []
-        slot.append((*seizure[:5], _SEIZURE))
+        slot.append((*seizure[:5], SEIZURE))
         for call in [each for each in slot.calls if seizure.time_ns < each.until_ns]:
             call.see_seizure(seizure)
             given_back += call.give_back(call.until_ns)
@@ -283,7 +283,12 @@ def _believable_trail(slot: Slot[IsupCall, _Trace], first: Heard) -> list[Heard]
 def _owners(calls: list[IsupCall], heard: Heard) -> list[IsupCall]:
     """One call at most, but for the two of a dual seizure: a reply tells both which has won."""
     is_reply, time_ns = heard.message[0] in isup.PROGRESS, heard.time_ns
-    is_alone = len(calls) == 1 or (calls and calls[-2].until_ns <= time_ns)
+    for call in calls:
+        if time_ns < call.until_ns or time_ns < call.from_ns:
+            break
+    else:
+        return []  # Other calls have had the circuit since.
+    is_alone = len(calls) == 1 or calls[-2].until_ns <= time_ns
     if is_alone and (last := calls[-1]).holds(time_ns) and not (last.strangers or (is_reply and last.has_ended)):
         return [last]
     found = [call for call in calls_at(calls, heard, is_reply=is_reply) if heard.stream not in call.strangers]

@@ -1,14 +1,14 @@
 """The calls of a capture, from a file or a pipe."""
 
-import select
 from collections.abc import Callable, Iterator, Sequence
-from typing import IO
+from typing import IO, TYPE_CHECKING
 
-from decoders.capture import SECOND_NS, CaptureParser, Frame
+from decoders.capture import CaptureParser, Frame
 from decoders.compression import Decompressor
 from decoders.context import Context
 from decoders.errors import CaptureError
 from decoders.stack import CHECKED_LINK_TYPES, Stack
+from gateway.batches import Batches, silences
 from gateway.records import Call, LocationRecord
 from gateway.rules import CallRules
 from gateway.settling import Settler
@@ -16,7 +16,8 @@ from gateway.summary import Summary
 from gateway.tracked import TrackedCall
 from gateway.tracker import CallsInProgress, CallTracker
 
-_READ_BYTES = 1 << 16
+if TYPE_CHECKING:
+    from decoders.sieve import Sieve
 
 
 class CallReader:
@@ -33,6 +34,7 @@ class CallReader:
         self.tracker = CallTracker(self.context, rules, summary, self._shared, all_calls=all_calls)
         self.tracker.on_change = lambda tracked, _: self._changes.append(tracked.as_call())
         self._stack = Stack(self.context, self.tracker)
+        self._sieve: Sieve | None = None
         self._begin_capture()
 
     def push(self, frames: Sequence[Frame]) -> list[Call]:
@@ -46,12 +48,42 @@ class CallReader:
     def feed(self, data: bytes) -> Iterator[Call]:
         """Raises CaptureError if this is no capture, or, after the calls that come before it, at damage."""
         for piece in self._decompressor.feed(data):
-            frames = self._parser.feed(piece)
-            if not self._parser.may_add_interfaces:
-                self._check_link_types(self._parser)
-            self._stack.check_bytes.declared = self._parser.with_check_bytes
-            yield from self.push(frames)
-            self._parser.check()
+            yield from self._read_piece(piece)
+
+    def read(self, stream: IO[bytes]) -> Iterator[Call | int]:
+        """As `feed`, for all of a stream. After each piece it gives 0, and in a pipe's silence how long that is."""
+        batches = Batches(stream, self._decompressor, lambda: self.context.frame)
+        while not batches.has_ended:
+            yield from () if batches.is_file else silences(stream)
+            for pieces in batches.take():
+                for piece in self._sift(pieces) if batches.is_large else pieces:
+                    yield from self._read_piece(piece)
+                    yield 0
+
+    def _sift(self, pieces: list[bytes]) -> Iterator[bytes]:
+        """Read what the sieve can of each piece, and give the rest of it."""
+        from decoders.sieve import Sieve  # Only now: numpy takes long to import.
+        from gateway.other_calls import OtherCalls
+
+        self._sieve = self._sieve or Sieve(self.context, self._stack, OtherCalls(self.tracker, self._shared.circuits))
+        batch, began = None, -len(pieces)
+        for at, piece in enumerate(pieces):
+            if batch is None or batch.is_read:
+                # Where other blocks keep ending batches early, looking far ahead each time would be wasted.
+                batch, began = self._sieve.sift(self._parser, pieces[at : at + 2 * (at - began)]), at
+            before = self.context.frame
+            with self._shared.lock:
+                rest = batch.read(len(piece)) if batch else piece
+            self._summary.frames += self.context.frame - before
+            yield rest
+
+    def _read_piece(self, piece: bytes) -> Iterator[Call]:
+        frames = self._parser.feed(piece)
+        if not self._parser.may_add_interfaces:
+            self._check_link_types(self._parser)
+        self._stack.check_bytes.declared = self._parser.with_check_bytes
+        yield from self.push(frames)
+        self._parser.check()
 
     def end_capture(self) -> None:
         """Another capture of the same links may follow. Raises CaptureError if nothing in this one could be read."""
@@ -85,8 +117,7 @@ class CallReader:
 def read_calls(stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False) -> Iterator[Call]:
     """Each call at its first message, and again whenever it changes. Raises as CallReader does."""
     reader = CallReader(rules, summary, all_calls=all_calls)
-    while data := _read(stream):
-        yield from reader.feed(data)
+    yield from (each for each in reader.read(stream) if isinstance(each, Call))
     yield from reader.close()
     reader.end_capture()
 
@@ -106,8 +137,7 @@ def read_settled_calls(
     """
     reader = CallReader(rules, summary, all_calls=all_calls or bool(chosen))
     reader.tracker.keeps_steps = bool(chosen)
-    is_file = stream.seekable()
-    settler = Settler(reader.tracker, chosen, is_file=is_file, to_the_end=to_the_end or bool(chosen))
+    settler = Settler(reader.tracker, chosen, is_file=stream.seekable(), to_the_end=to_the_end or bool(chosen))
 
     def hold_if_new(tracked: TrackedCall, is_new: bool) -> None:
         if is_new:  # It is held already, unless a very late FACILITY has made it an emergency call.
@@ -115,13 +145,9 @@ def read_settled_calls(
 
     reader.tracker.on_begin, reader.tracker.on_change = settler.hold, hold_if_new
     try:
-        while True:
-            for silent_ns in () if is_file else _silences(stream):
+        for silent_ns in reader.read(stream):
+            if isinstance(silent_ns, int):  # It gives no call here: the settler has them.
                 yield from settler.take_settled(silent_ns)
-            if not (data := _read(stream)):
-                break
-            yield from reader.feed(data)  # It gives nothing here: the settler has the calls.
-            yield from settler.take_settled()
         reader.close()
         reader.end_capture()
     except (CaptureError, OSError, KeyboardInterrupt):
@@ -134,20 +160,3 @@ def read_records(
     stream: IO[bytes], rules: CallRules, summary: Summary, *, all_calls: bool = False
 ) -> Iterator[LocationRecord]:
     return (call.record for call in read_settled_calls(stream, rules, summary, all_calls=all_calls))
-
-
-def _read(stream: IO[bytes]) -> bytes:
-    data: bytes = getattr(stream, "read1", stream.read)(_READ_BYTES)  # `read1` does not wait for a pipe to fill up.
-    return data
-
-
-def _silences(pipe: IO[bytes]) -> Iterator[int]:
-    """Until the pipe has something to read, tell each second how long it has been silent."""
-    try:
-        descriptor = pipe.fileno()
-    except (AttributeError, OSError):
-        return
-    silent_ns = 0
-    while not select.select([descriptor], [], [], 1)[0]:
-        silent_ns += SECOND_NS
-        yield silent_ns

@@ -1,6 +1,7 @@
 """`dispatchd decode`."""
 
 import gc
+import os
 import re
 import sys
 from collections.abc import Callable, Iterator
@@ -113,6 +114,8 @@ def decode(
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    gc.freeze()  # What has been imported is not gone through again, not even at the end.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Or numpy starts a thread for each core, to no use.
     rules = CallRules(access_numbers, north=not south, west=not east, assumptions=assumptions)
     choice = Choice(number, frame) if number or frame else None
     files, complete, found = CaptureFiles(), None, 0

@@ -57,7 +57,7 @@ def test_details_in_the_other_formats():
 
 def test_a_long_call_keeps_its_release_however_many_others_pass(monkeypatch):
     monkeypatch.setattr("gateway.settling.MAX_HELD_CALLS", 3)
-    monkeypatch.setattr("gateway.reading._READ_BYTES", 100)
+    monkeypatch.setattr("gateway.batches.READ_BYTES", 100)
     link = Wire("mtp3")
     short = [link.isup(10 * at, each, cic=2) for at in range(1, 20) for each in (wire.iam(calling=B), wire.REL)]
     data = capture([link.isup(0, wire.iam()), *short, link.isup(500, wire.REL)])

@@ -22,7 +22,7 @@ from tests.gateway.test_reading import records
 IAM = wire.iam(redirecting=LISBON)
 CALL = over_sctp(wire.chunk(wire.m3ua(IAM)))
 CALLS = FRAMES | {
-    "express": (ETHERNET, CALL),
+    "one chunk": (ETHERNET, CALL),
     "SIP over UDP": (RAW_IP, bytes(v4() / UDP() / invite())),
     "SIP over TCP": (RAW_IP, bytes(v6() / TCP(flags="A") / invite())),
     "MTP3": (MTP3, wire.mtp3(IAM)),
@@ -83,7 +83,7 @@ def test_nothing_is_lost_if_only_a_trailer_is_cut_or_a_frame_just_fits(write):
 
 def test_a_cut_that_the_record_does_not_own_up_to_is_told_from_the_packet():
     assert summary_of(snapped_pcap(ETHERNET, [CALL], 96, tells_length=False)).cut == {"snap length of 96 bytes": 1}
-    for name in ("express", "raw IPv6"):
+    for name in ("one chunk", "raw IPv6"):
         link_type, frame = CALLS[name]
         assert summary_of(wire.pcap(link_type, [frame[:90]])).cut == {"sliced before the capture to 90 bytes": 1}
     mirrored = bytes(v4(proto=47) / (b"\0\0\x65\x58" + CALL[:96]))

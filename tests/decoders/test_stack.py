@@ -98,18 +98,6 @@ def test_waiting_fragments_are_bounded_and_counted(monkeypatch):
     assert (seen.contents, seen.tally.malformed) == ([], {"SCTP fragment of a message never completed": 4})
 
 
-@settings(max_examples=500)
-@given(st.data())
-def test_the_express_path_reads_what_the_layers_read(data):
-    plain, with_context = over_sctp(chunk(m3ua(iam()))), over_sctp(SCTP_PACKET[28:-4])
-    frames = [data.draw(mangled(plain, with_context)).ljust(14, b"\0") for _ in range(2)] + [plain, with_context]
-    express = Recorder(ETHERNET, *frames)
-    layered = Recorder(113, *(bytes(2) + frame for frame in frames))  # Linux cooked has no express path.
-    assert express.tally.cut.total() == layered.tally.cut.total()  # The reasons give the frames' sizes, which differ.
-    layered.tally.cut = express.tally.cut
-    assert (express.messages, express.tally) == (layered.messages, layered.tally)
-
-
 @pytest.mark.parametrize(("link_type", "frame"), [*CARRIAGES.values(), (MTP3, MTP3_FRAME), (LAPD, LAPD_FRAME)])
 @settings(max_examples=200)
 @given(data=st.data())
