@@ -5,6 +5,7 @@ from ipaddress import ip_address
 from typing import Annotated, Any, NamedTuple, Self
 
 from pydantic import (
+    AfterValidator,
     BeforeValidator,
     Field,
     IPvAnyNetwork,
@@ -13,6 +14,7 @@ from pydantic import (
 )
 
 from dispatchd.config.section import Positive, Section
+from gateway.taps.filters import NO_RTP, compile_filter
 
 
 class Address(NamedTuple):
@@ -35,11 +37,16 @@ def _address(text: Any) -> Address:
     return Address("127.0.0.1" if host == "localhost" else host, int(found[3]))
 
 
+def _usable_filter(text: str) -> str:
+    compile_filter(text, has_ethernet_header=True)
+    return text
+
+
 Text = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$")]
 
 # Each source, with the keys that only it has.
 _TAP_SOURCES = {
-    "interface": ("promiscuous",),
+    "interface": ("promiscuous", "filter"),
     "fifo": (),
     "connect": (),
     "listen": ("allow", "max_senders", "max_senders_per_address"),
@@ -50,6 +57,7 @@ _TAP_SOURCES = {
 class Tap(Section):
     interface: Annotated[Text, Field(max_length=15)] | None = None
     promiscuous: bool = True
+    filter: Annotated[str, Field(max_length=4096), AfterValidator(_usable_filter)] = NO_RTP
     fifo: Text | None = None
     connect: Annotated[Address, BeforeValidator(_address)] | None = None
     listen: Annotated[Address, BeforeValidator(_address)] | None = None

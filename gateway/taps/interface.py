@@ -7,7 +7,9 @@ from struct import Struct
 
 from decoders.capture import SECOND_NS, Frame, cut_frame
 from gateway.rules import CallRules
-from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown
+from gateway.taps import bpf
+from gateway.taps.filters import NO_RTP, FilterError, compile_filter
+from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown, cause_of
 from gateway.tracker import CallsInProgress
 
 # From <linux/if_ether.h>, <linux/if_packet.h> and <asm-generic/socket.h>; the socket module lacks them.
@@ -26,10 +28,19 @@ _BATCH_FRAMES = 256
 
 
 class InterfaceTap(Tap):
-    def __init__(self, rules: CallRules, name: str, calls: CallsInProgress | None = None, *, promiscuous: bool) -> None:
+    def __init__(
+        self,
+        rules: CallRules,
+        name: str,
+        calls: CallsInProgress | None = None,
+        *,
+        promiscuous: bool,
+        capture_filter: str = NO_RTP,
+    ) -> None:
         super().__init__(rules, calls)
         self._name = name
         self._promiscuous = promiscuous
+        self._filter = capture_filter
         self._reader = self._new_reader()
         self._buffer = memoryview(bytearray(_MAX_FRAME_BYTES))
 
@@ -59,13 +70,19 @@ class InterfaceTap(Tap):
         except PermissionError:  # Without CAP_NET_ADMIN, net.core.rmem_max is the limit.
             packets.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
         packets.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        packets.bind((self._name, 0))  # It takes nothing yet, and so nothing that the filter would drop.
+        hardware = packets.getsockname()[3]
+        if hardware not in _LINK_TYPES:
+            raise TapDown(f"hardware type {hardware} is not read; let tcpdump write to a FIFO instead")
+        try:
+            if program := compile_filter(self._filter, has_ethernet_header=_LINK_TYPES[hardware] == _ETHERNET):
+                bpf.attach(packets, program)
+        except (FilterError, OSError) as error:
+            raise TapDown(f"its filter cannot be used: {cause_of(error)}") from None
         packets.bind((self._name, _ETH_P_ALL))
         if self._promiscuous:
             request = _PACKET_MREQ.pack(socket.if_nametoindex(self._name), _PACKET_MR_PROMISC, 0)
             packets.setsockopt(_SOL_PACKET, _PACKET_ADD_MEMBERSHIP, request)
-        hardware = packets.getsockname()[3]
-        if hardware not in _LINK_TYPES:
-            raise TapDown(f"hardware type {hardware} is not read; let tcpdump write to a FIFO instead")
         return _LINK_TYPES[hardware]
 
     def _receive(self, packets: socket.socket, link_type: int, frames: list[Frame]) -> None:

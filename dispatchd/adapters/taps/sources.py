@@ -31,7 +31,9 @@ def open_stream(node: Node, name: str, calls: CallsInProgress) -> Source:
     site = node.site
     settings, rules = site.config.taps[name], site.config.signalling.rules()
     if settings.interface:
-        on_interface = InterfaceTap(rules, settings.interface, calls, promiscuous=settings.promiscuous)
+        on_interface = InterfaceTap(
+            rules, settings.interface, calls, promiscuous=settings.promiscuous, capture_filter=settings.filter
+        )
         return Source(on_interface, settings.interface)
     if settings.fifo:
         return Source(FifoTap(rules, site.folder / settings.fifo, calls), settings.fifo)

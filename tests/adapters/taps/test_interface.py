@@ -10,8 +10,10 @@ import pytest
 
 from gateway.rules import CallRules
 from gateway.taps import interface as interface_taps
+from gateway.taps.filters import FilterError, compile_filter
 from tests.adapters.taps.support import alarm, await_alarm, expect, iam, query
 from tests.decoders import wire
+from tests.decoders.trunk import ip_frame, rtp, udp
 from tests.support import Daemon, eventually
 
 CLONE_NEWNET = 0x40000000
@@ -99,3 +101,35 @@ def test_a_frame_too_long_for_the_buffer_is_counted_as_cut(own_network, monkeypa
         stopping.set()
         thread.join()
     assert list(tap.status.cut) == ["snap length of 96 bytes"]
+
+
+@pytest.mark.parametrize(("setting", "frames"), [({}, 1), ({"capture_filter": "none"}, 4)])
+def test_speech_is_left_in_the_kernel_unless_there_is_no_filter(own_network, setting, frames):
+    tap, stopping = interface_taps.InterfaceTap(CallRules(), "lo", promiscuous=False, **setting), threading.Event()
+    (thread := threading.Thread(target=tap.run, args=(print, stopping))).start()
+    try:
+        eventually(lambda: tap.status.steps > 1)
+        send("lo", *(ip_frame(link, 4, 17, udp(rtp())) for link in ("ethernet", "vlan", "two tags")), frame(1))
+        eventually(lambda: tap.status.calls and tap.status.frames >= frames)
+    finally:
+        stopping.set()
+        thread.join()
+    assert tap.status.frames == frames
+
+
+def test_what_cannot_be_read_passes_the_filter_and_is_an_alarm(site, own_network):
+    wrapped = ip_frame("vlan", 4, 17, udp(b"\x80\0\x08\0\xee\xee\0\0" + frame(1)[14:], destination=4754))
+    with Daemon(site.folder, "taps.a.interface=lo", before=()):
+        eventually(lambda: send("lo", wrapped) or alarm(site, "tap_unreadable"), 20)
+        await_alarm(site, "tap_unreadable", "call signalling in GRE in UDP")
+
+
+def test_a_sites_own_filter_is_used(site, own_network):
+    try:
+        compile_filter("ip", has_ethernet_header=True)
+    except FilterError:
+        pytest.skip("needs libpcap")
+    from_elsewhere = wire.ethernet(frame(1)[34:], host=5)
+    with Daemon(site.folder, "taps.a.interface=lo", "taps.a.filter=not host 192.0.2.5", before=()):
+        eventually(lambda: send("lo", from_elsewhere, frame(2)) or query(site, "SELECT 1 FROM calls"), 20)
+        expect(site, 2)

@@ -16,6 +16,8 @@ def load(folder, text):
         ("{}", "exactly one of"),
         ("{fifo: x, folder: y}", "exactly one of"),
         ("{fifo: x, pattern: y}", "pattern, which goes only with folder"),
+        ("{fifo: x, filter: none}", "filter, which goes only with interface"),
+        ("{interface: eth1, filter: nortp}", "is not no-rtp or none"),
         ("{listen: '0.0.0.0:5112'}", "needs allow"),
         ("{listen: 'probe.example:5112'}", "IPv4 or IPv6 address"),
         ("{connect: probe.example}", "HOST:PORT"),
