@@ -16,7 +16,8 @@ _GENERATION_CHUNKS = 100_000
 _GENERATION_NS = 120 * SECOND_NS  # Twice RTO.Max (§16).
 
 # §3.1: the ports and the verification tag, as one number. They hold on every path of an association; addresses do not.
-_ASSOCIATION = Struct(">q").unpack_from
+_ASSOCIATION = Struct(">q").unpack_from  # Signed as a hash is, so that the sieve can hold a mark in 64 bits.
+_UNSIGNED = (1 << 64) - 1
 # §3.3.1: type, flags, length, TSN, payload protocol identifier.
 _DATA_HEADER = Struct(">BBHI4xI").unpack_from
 # RFC 8260 §2.1: flags, stream, message identifier; the payload protocol identifier, or a later fragment's number.
@@ -65,7 +66,8 @@ class Sctp:
     def read(self, data: bytes, start: int, end: int) -> None:
         if end - start < 12:
             raise DecodeError("SCTP header cut short")
-        self._context.association = association = _ASSOCIATION(data, start)[0]
+        (association,) = _ASSOCIATION(data, start)
+        self._context.association = association & _UNSIGNED
         at = start + 12
         while end - at > 16:
             kind, flags, length, tsn, identifier = _DATA_HEADER(data, at)

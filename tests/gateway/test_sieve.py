@@ -143,6 +143,20 @@ def test_a_path_that_only_acknowledges_is_still_learnt():
         assert_same(wire.pcap(wire.ETHERNET, [bytes(100), *frames]))
 
 
+def test_a_link_may_change_its_habit_within_a_batch():
+    bare, checked = trunk.Carrier("mtp2"), trunk.Carrier("mtp2 with crc")
+    sent = [(bare, b"")] * 8 + [(bare, b"\0\0")] * 4 + [(checked, b"")] * 3 + [(bare, b"\1\2")] * 5
+    frames = [way.frame(way.unit(wire.iam("212345678"), cic, True)) + end for cic, (way, end) in enumerate(sent)]
+    with patch.object(batches, "READ_BYTES", 400):
+        assert_same(wire.pcap(140, frames))
+
+
+def test_an_iua_link_is_named_by_a_port_of_sixteen_bits():
+    packet = b"\xc3\x50" * 2 + wire.sctp(trunk.Carrier("ethernet").chunk(trunk.IUA_SETUP, 1))[4:]
+    (call,) = read_settled_calls(io.BytesIO(wire.pcap(1, [wire.ethernet(packet)])), RULES, Summary(), all_calls=True)
+    assert ":50000/" in call.whole_circuit
+
+
 def busy_capture(way, count, form=as_pcap):
     chance = random.Random(1)
     timed = trunk.traffic(chance, [trunk.Carrier(*way)], count, 50, trouble=0)
