@@ -12,7 +12,7 @@ from decoders.errors import CaptureError
 READ_BYTES = 1 << 16
 BATCH_BYTES, BATCH_FRAMES = 8 << 20, 40_000
 """The most of each, the frames by their mean size so far."""
-MANY_FRAMES = 20_000
+MANY_FRAMES = 40_000
 """On so many the sieve wins back the time that numpy takes to import."""
 
 

@@ -19,7 +19,7 @@ from gateway.reading import read_settled_calls
 from gateway.records import Call
 from gateway.rules import CallRules
 
-_OBJECTS_BETWEEN_COLLECTIONS = 50_000  # Calls are freed as they are forgotten, so looking oftener only costs time.
+_OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Calls are freed as they are forgotten: looking oftener only costs time.
 _ASSUMABLE: dict[str, Any] = {
     "link_type": click.IntRange(0, 0xFFFF),
     "sctp_payload": click.Choice(get_args(SctpPayload), case_sensitive=False),

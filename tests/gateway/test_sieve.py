@@ -191,7 +191,7 @@ def test_other_calls_reach_neither_the_layers_nor_the_tracker(way, form, monkeyp
     assert hear.call_count < 300
 
 
-@pytest.mark.parametrize(("frames", "is_imported"), [(2_000, False), (40_000, True)])
+@pytest.mark.parametrize(("frames", "is_imported"), [(2_000, False), (50_000, True)])
 def test_only_a_large_file_pays_for_numpy(tmp_path, frames, is_imported):
     Path(path := tmp_path / "trunk.pcap").write_bytes(busy_capture(("mtp3",), frames))
     code = "import sys, dispatchd; list(dispatchd.read_capture(sys.argv[1])); print('numpy' in sys.modules)"
