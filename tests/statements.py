@@ -5,17 +5,23 @@ from unittest.mock import patch
 
 import psycopg
 
-_NOT_WORK = ("BEGIN", "COMMIT", "SET LOCAL")
+from dispatchd.base.store.pipeline import Pipeline
+
+_NOT_WORK = ("BEGIN", "COMMIT")
 
 
 @contextlib.contextmanager
 def statements_of():
     """A list that fills with each statement, but for those that only begin or end a transaction."""
-    made, execute = [], psycopg.AsyncCursor.execute
+    made, execute, run = [], psycopg.AsyncCursor.execute, Pipeline.run
 
     async def counted(cursor, query, *arguments, **options):
-        made.extend(each for each in map(str.strip, str(query).split(";")) if not each.startswith(_NOT_WORK))
+        made.append(query)
         return await execute(cursor, query, *arguments, **options)
 
-    with patch.object(psycopg.AsyncCursor, "execute", counted):
+    async def counted_together(pipeline, *statements):
+        made.extend(each.text for each in statements if each.text not in _NOT_WORK)
+        return await run(pipeline, *statements)
+
+    with patch.object(psycopg.AsyncCursor, "execute", counted), patch.object(Pipeline, "run", counted_together):
         yield made

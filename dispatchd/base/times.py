@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 
 def local_time(moment: datetime, zone: ZoneInfo) -> str:
-    return moment.astimezone(zone).strftime("%Y-%m-%d %H:%M:%S")
+    return moment.astimezone(zone).isoformat(" ", "seconds")[:19]
 
 
 def utc_instant(moment: datetime) -> str:

@@ -1,5 +1,6 @@
 """Agencies, their regions, and the centres (CCO) that work them. A small site says nothing, and has one of each."""
 
+from functools import lru_cache
 from typing import Annotated, Any, Self
 from uuid import NAMESPACE_URL, UUID, uuid5
 
@@ -54,7 +55,7 @@ class Organisation(Section):
         return next(iter(self.agencies))
 
     def agency_id(self, code: str) -> UUID:
-        return self.agencies.get(code, Agency()).id or uuid5(NAMESPACE_URL, f"dispatchd:agency:{code}")
+        return self.agencies.get(code, Agency()).id or _derived_id(code)
 
     def region_for(self, neighbourhood: str | None, agency: str | None = None) -> str | None:
         """The first region that lists it, or else the first that lists none. By default, of the first agency."""
@@ -62,3 +63,8 @@ class Organisation(Section):
         name = folded(neighbourhood or "")
         listing = (code for code, each in regions.items() if name in map(folded, each.neighbourhoods))
         return next(listing, None) or next((code for code, each in regions.items() if not each.neighbourhoods), None)
+
+
+@lru_cache(1024)
+def _derived_id(code: str) -> UUID:
+    return uuid5(NAMESPACE_URL, f"dispatchd:agency:{code}")

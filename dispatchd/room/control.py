@@ -12,9 +12,10 @@ import psycopg
 
 from dispatchd.base.errors import Refused
 from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.facts import Wanted
 from dispatchd.base.store.pool import Pool
 from dispatchd.base.store.turns import turn
-from dispatchd.base.store.working_set import Fact, Receipt
+from dispatchd.base.store.working_set import Fact, Receipt, WorkingSet
 from dispatchd.config import Config
 from dispatchd.room.alarms.board import log_raised, raise_alarm
 from dispatchd.room.audit import append_entry
@@ -87,12 +88,12 @@ class ControlRoom:
             yield View(connection, self.config, self.router, self.clock(), author)
 
     @contextlib.asynccontextmanager
-    async def change(self, author: Author | None = None, *, by_keys: bool = False) -> AsyncIterator[Change]:
+    async def change(self, author: Author | None = None, *, reading: Sequence[Wanted] = ()) -> AsyncIterator[Change]:
         """Changes take turns, across processes too: what one reads stays true until it commits, and none deadlocks."""
         async with _deadline(), self._turn, self.pool.connection() as connection:
             change = Change(connection, self.config, self.router, self.clock(), author)
             try:
-                async with _turn(connection, by_keys=by_keys), connection.working_set() as work:
+                async with _turn(connection, reading) as work:
                     change.now = self.clock()
                     yield change
                     await self.tell_observers(change)
@@ -114,12 +115,13 @@ class ControlRoom:
 @contextlib.asynccontextmanager
 async def last_turn(connection: Connection) -> AsyncIterator[None]:
     """For a long transaction, which does what it can out of turn. The turn is kept until that transaction ends."""
-    async with _deadline(), _turn(connection):
+    async with _deadline(), _turn(connection) as work:
         yield
+    log_raised(work.receipts)
 
 
-def _turn(connection: Connection, *, by_keys: bool = False) -> contextlib.AbstractAsyncContextManager[object]:
-    return turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection), by_keys=by_keys)
+def _turn(connection: Connection, reading: Sequence[Wanted] = ()) -> contextlib.AbstractAsyncContextManager[WorkingSet]:
+    return turn(connection, _TURN_LOCK, partial(_alarm_on_eviction, connection), reading)
 
 
 @contextlib.asynccontextmanager

@@ -18,7 +18,7 @@ from dispatchd.base.retrying import honour_cancellation
 from dispatchd.base.store.database import error_summary, is_away
 from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom
-from dispatchd.room.incidents.calls import foresee_calls, take_call
+from dispatchd.room.incidents.calls import facts_for_calls, take_call
 from gateway.records import Call
 from gateway.taps.events import BadFile, Bookmark, Event, FileGone, StaleCall
 
@@ -80,8 +80,7 @@ class Committer:
         If a commit's answer was lost, doing it again changes nothing.
         """
         self._stirred_at, opened = time.monotonic(), []
-        async with self._room.change(by_keys=True) as change:
-            await foresee_calls(self._room, change, calls)
+        async with self._room.change(reading=facts_for_calls(self._room, calls)) as change:
             give_way_at = time.monotonic() + _LONGEST_BATCH_S
             for call in calls:
                 opened.append((await take_call(change, call))[1])

@@ -109,16 +109,16 @@ class Spool:
         """For a tap's thread, which waits here while the spool is full."""
         with self._space:
             self._space.wait_for(lambda: not self.is_full or self._is_closing)
+            if not self._in_line:  # The loop wakes while the line is written, and takes the lock to look.
+                self._loop.call_soon_threadsafe(self._arrived.set)
             entry = self._written(tap, event) if isinstance(event, Call) else Entry((tap, event))
-            self._in_line[entry], is_first = None, not self._in_line
+            self._in_line[entry] = None
             self._bytes += entry.size
-        if is_first:  # Otherwise nobody is waiting.
-            self._loop.call_soon_threadsafe(self._arrived.set)
 
     async def wait(self, at_most_s: float) -> None:
         """Until one is in line."""
         self._arrived.clear()
-        if not self._in_line:
+        if not self.first(1):
             timer = self._loop.call_later(at_most_s, self._arrived.set)
             try:
                 await self._arrived.wait()

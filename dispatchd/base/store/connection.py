@@ -8,6 +8,7 @@ from typing import Any, Self, cast
 
 import psycopg
 
+from dispatchd.base.store.pipeline import Pipeline
 from dispatchd.base.store.working_set import WorkingSet
 
 _LOCK_WAIT_S, _STATEMENT_S = 2, 6
@@ -53,6 +54,7 @@ class Connection(psycopg.AsyncConnection[Any]):
     def __init__(self, *arguments: Any, **options: Any) -> None:
         super().__init__(*arguments, **options)
         self.cursor_factory = _Cursor
+        self.batches = Pipeline(self)
 
     @contextlib.asynccontextmanager
     async def working_set(self) -> AsyncIterator[WorkingSet]:
@@ -60,7 +62,7 @@ class Connection(psycopg.AsyncConnection[Any]):
         if self.work:
             yield self.work
             return
-        self.work = WorkingSet(self)
+        self.work = WorkingSet(self, self.batches)
         try:
             yield self.work
             await self.work.flush()
@@ -73,12 +75,14 @@ class Connection(psycopg.AsyncConnection[Any]):
         if outer := self.work:
             await outer.flush()
             outer.forget_all()
-        self.work = None
+        could_prepare, self.batches.may_prepare, self.work = self.batches.may_prepare, False, None
         try:
             async with super().transaction(*arguments, **options) as transaction:
                 yield transaction
         finally:
-            self.work = outer
+            self.batches.may_prepare, self.work = could_prepare, outer
+            if outer:
+                self.batches.forget()
 
     async def limit(self, statement_s: float = _STATEMENT_S, lock_wait_s: float = _LOCK_WAIT_S) -> None:
         self._patience_s = _STATEMENT_S + _MARGIN_S

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, TypeVar
 from pydantic_core import to_json
 
 from dispatchd.base.store.connection import Connection
+from dispatchd.base.store.pipeline import Statement
 from dispatchd.base.store.working_set import Fact, WorkingSet
 
 T = TypeVar("T")
@@ -23,10 +24,10 @@ class Wanted(NamedTuple):
 
 
 async def recall(connection: Connection, fact: Fact[T], key: Key | None = None) -> T:
-    work, name = connection.work or WorkingSet(connection), _name(key)
+    work, name = connection.work or WorkingSet(connection, connection.batches), _name(key)
     if name not in work.known.get(fact, ()):
         if name not in work.unparsed.get(fact, ()):
-            await _learn(connection, work, [Wanted([fact], None if key is None else [key])])
+            await learn_into(work, [Wanted([fact], None if key is None else [key])])
         work.known[fact][name] = fact.parse(work.unparsed[fact].pop(name))
     value: T = work.known[fact][name]
     return value
@@ -35,7 +36,7 @@ async def recall(connection: Connection, fact: Fact[T], key: Key | None = None) 
 async def learn(connection: Connection, *wanted: Wanted) -> None:
     """Ahead of need."""
     if connection.work:
-        await _learn(connection, connection.work, wanted)
+        await learn_into(connection.work, wanted)
 
 
 def note(connection: Connection, fact: Fact[T], key: Key | None, value: T) -> None:
@@ -60,16 +61,17 @@ def _name(key: Key | None) -> str | None:
     return None if key is None else str(key)
 
 
-async def _learn(connection: Connection, work: WorkingSet, wanted: Sequence[Wanted]) -> None:
-    wanted = [each for each in wanted if each.facts and each.keys != []]
-    statement, facts = _statement(
-        tuple((tuple(each.facts), None if each.keys is None else each.query) for each in wanted)
-    )
-    parameters = [to_json(each.keys).decode() for each in wanted if each.keys is not None]
-    rows = await (await connection.execute(statement, parameters, prepare=True)).fetchall()
-    for index, name, text in rows:
-        work.known.setdefault(facts[index], {})
-        work.unparsed.setdefault(facts[index], {})[name] = text or "null"
+async def learn_into(work: WorkingSet, wanted: Sequence[Wanted], *first: Statement) -> None:
+    """After the `first` statements, in the same round trip."""
+    if not (wanted := [each for each in wanted if each.facts and each.keys != []]):
+        return await work.flush(*first) if first else None
+    text, facts = _statement(tuple((tuple(each.facts), None if each.keys is None else each.query) for each in wanted))
+    await work.make_way_for(text)
+    *_, rows = await work.pipeline.run(*first, Statement(text, [to_json(e.keys) for e in wanted if e.keys is not None]))
+    for index, name, value in rows:
+        work.known.setdefault(fact := facts[int(index or 0)], {})
+        work.unparsed.setdefault(fact, {})[None if name is None else name.decode()] = value or b"null"
+    return None
 
 
 @lru_cache(256)

@@ -1,7 +1,7 @@
 """Taking turns on an advisory lock, which nobody may keep: a command that is stopped with Ctrl-Z never lets go."""
 
 import contextlib
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Awaitable, Callable, Sequence
 
 import psycopg
 from psycopg.errors import InFailedSqlTransaction, InsufficientPrivilege, LockNotAvailable
@@ -9,12 +9,15 @@ from psycopg.pq import TransactionStatus
 
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_value
+from dispatchd.base.store.facts import Wanted, learn_into
+from dispatchd.base.store.pipeline import Statement
+from dispatchd.base.store.working_set import WorkingSet
 
 _WAITS_BEFORE_EVICTION = 3  # Each lasts the connection's lock_timeout.
-_OUTER = "BEGIN", "COMMIT", "ROLLBACK"
-_INNER = "SAVEPOINT turn", "RELEASE turn", "ROLLBACK TO turn; RELEASE turn"
+_OUTER = Statement("BEGIN"), Statement("COMMIT"), "ROLLBACK"
+_INNER = Statement("SAVEPOINT turn"), Statement("RELEASE turn"), "ROLLBACK TO turn; RELEASE turn"
 # Each plan is made once and kept. One made while a table was small must not read all of it in a surge.
-_BY_KEYS = "SET LOCAL plan_cache_mode = force_generic_plan; SET LOCAL enable_seqscan = off;"
+_BY_KEYS = ", set_config('plan_cache_mode', 'force_generic_plan', true), set_config('enable_seqscan', 'off', true)"
 _HERE = "database = (SELECT oid FROM pg_database WHERE datname = current_database())"
 _HOLDER = f"""
 SELECT pid FROM pg_locks WHERE locktype = 'advisory' AND (classid, objid) = (0, %s) AND granted AND {_HERE}
@@ -31,38 +34,43 @@ WHERE granted AND {_HERE} AND wait_event_type = 'Client' AND xact_start < now() 
 
 @contextlib.asynccontextmanager
 async def turn(
-    connection: Connection, lock: int, on_eviction: Callable[[str], Awaitable[None]], *, by_keys: bool = False
-) -> AsyncIterator[None]:
-    """A transaction that holds the lock. The caller bounds the whole wait.
+    connection: Connection, lock: int, on_eviction: Callable[[str], Awaitable[None]], reading: Sequence[Wanted] = ()
+) -> AsyncIterator[WorkingSet]:
+    """A transaction that holds the lock, with a working set. The caller bounds the whole wait.
 
-    `by_keys` is for one that only looks rows up by their keys.
+    `reading` is learnt as it begins. It is for a transaction that only looks rows up by their keys.
     """
-    is_inner = connection.info.transaction_status != TransactionStatus.IDLE
-    begin, commit, rollback = _INNER if is_inner else _OUTER
-    taking = f"{begin}; {_BY_KEYS if by_keys else ''} SELECT pg_advisory_xact_lock({lock})"
+    libpq, work = connection.pgconn, WorkingSet(connection, connection.batches)
+    begin, commit, rollback = _OUTER if libpq.transaction_status == TransactionStatus.IDLE else _INNER
+    taking = begin, Statement(f"SELECT pg_advisory_xact_lock({lock}){_BY_KEYS if reading else ''}")
     holder, waits = None, 0
     try:
-        while not await _has_taken(connection, taking, rollback):
+        while not await _has_taken(work, taking, reading):
+            await connection.execute(rollback, prepare=False)
             last, holder = holder, await fetch_value(connection, _HOLDER, [lock])
             waits = waits + 1 if holder == last else 1
             if holder and waits >= _WAITS_BEFORE_EVICTION and (evicted := await _evict(connection, holder)):
                 await on_eviction(evicted)
-        yield
-        if connection.info.transaction_status == TransactionStatus.INERROR:  # COMMIT would roll back, and say nothing.
+        connection.work = work
+        yield work
+        if libpq.transaction_status == TransactionStatus.INERROR:  # COMMIT would roll back, and say nothing.
             raise InFailedSqlTransaction("a statement of this change has failed")
-        await connection.execute(commit, prepare=False)
+        await work.flush(commit)
     except BaseException:
-        if connection.info.transaction_status != TransactionStatus.IDLE:
+        connection.work = None
+        if libpq.transaction_status != TransactionStatus.IDLE:
             with contextlib.suppress(psycopg.Error):  # The first fault says more.
                 await connection.execute(rollback, prepare=False)
         raise
+    connection.work = None
 
 
-async def _has_taken(connection: Connection, taking: str, rollback: str) -> bool:
+async def _has_taken(work: WorkingSet, taking: Sequence[Statement], reading: Sequence[Wanted]) -> bool:
     try:
-        await connection.execute(taking, prepare=False)
+        await learn_into(work, reading, *taking)
     except LockNotAvailable:
-        await connection.execute(rollback, prepare=False)
+        if work.pipeline.done >= len(taking):  # It is a table that is locked.
+            raise
         return False
     return True
 

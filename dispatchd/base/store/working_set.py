@@ -4,7 +4,6 @@ Code that knows nothing of this stays right. Before any other statement runs, th
 and if it may change anything, all that was read is forgotten.
 """
 
-import json
 import re
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field
@@ -12,7 +11,9 @@ from functools import cached_property, lru_cache
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import psycopg
-from pydantic_core import to_json
+from pydantic_core import from_json, to_json
+
+from dispatchd.base.store.pipeline import Pipeline, Statement
 
 T = TypeVar("T")
 Row = dict[str, Any]
@@ -38,7 +39,7 @@ class Fact(Generic[T]):
 
     query: str
     """It gives one JSON value, or none. If the fact has a key, that is `wanted.it`."""
-    parse: Callable[[str], T]
+    parse: Callable[[bytes], T]
     key_type: str | None = None
     is_kept: bool = False
     """Whoever defers a write that bears on it notes its new value. Otherwise a write to a table it names forgets it."""
@@ -68,7 +69,8 @@ class Receipt(NamedTuple):
 @dataclass
 class WorkingSet:
     connection: psycopg.AsyncConnection[Any]
-    unparsed: dict[Fact[Any], dict[str | None, str]] = field(default_factory=dict)
+    pipeline: Pipeline
+    unparsed: dict[Fact[Any], dict[str | None, bytes]] = field(default_factory=dict)
     """By key. A row that cannot be parsed is then the fault only of whoever needs it."""
     known: dict[Fact[Any], dict[str | None, Any]] = field(default_factory=dict)
     pending: dict[Write, dict[Hashable, Row]] = field(default_factory=dict)
@@ -103,24 +105,19 @@ class WorkingSet:
             self.forget(fact)
         return cursor.rowcount
 
-    async def flush(self) -> None:
+    async def flush(self, *then: Statement) -> None:
         """In one statement. Foreign keys are checked at its end, so the order of its parts does not matter."""
-        if not self.pending:
-            return
-        batches = [(write, list(rows.values())) for write, rows in self.pending.items()]
-        self.pending = {}
-        statement = _statement(tuple((write, tuple(sorted(set().union(*rows)))) for write, rows in batches))
-        cursor = psycopg.AsyncCursor(self.connection)
-        await cursor.execute(statement, [to_json(rows).decode() for _, rows in batches], prepare=True)
-        [values] = await cursor.fetchall()
-        self.receipts += [
-            Receipt(write, rows, json.loads(value))
-            for (write, rows), value in zip(batches, values, strict=True)
-            if value
-        ]
+        batches, self.pending = [(write, list(rows.values())) for write, rows in self.pending.items()], {}
+        if batches:
+            text = _statement(tuple((write, frozenset[str]().union(*rows)) for write, rows in batches))
+            [values], *_ = await self.pipeline.run(Statement(text, [to_json(rows) for _, rows in batches]), *then)
+            made = zip(batches, values, strict=True)
+            self.receipts += [Receipt(write, rows, from_json(value)) for (write, rows), value in made if value]
+        elif then:
+            await self.pipeline.run(*then)
 
 
 @lru_cache(256)
-def _statement(parts: tuple[tuple[Write, tuple[str, ...]], ...]) -> str:
-    steps = ",\n".join(write.steps(columns) for write, columns in parts)
+def _statement(parts: tuple[tuple[Write, frozenset[str]], ...]) -> str:
+    steps = ",\n".join(write.steps(tuple(sorted(columns))) for write, columns in parts)
     return f"WITH {steps}\nSELECT {', '.join(f'({write.receipt})::text' for write, _ in parts)}"

@@ -8,6 +8,7 @@ from typing import Any, Self
 
 from dispatchd.base.store.facts import recall
 from dispatchd.base.store.working_set import Fact
+from dispatchd.config import Config
 from dispatchd.room.control import View
 from dispatchd.room.dispatch.situation import Errand
 from dispatchd.room.dispatch.under_way import ERRANDS, divertible_units
@@ -15,8 +16,8 @@ from dispatchd.room.fleet.availability import FLEET, available_units
 from dispatchd.room.model.crewed_unit import CrewedUnit
 
 
-def facts_of_units(view: View) -> list[Fact[Any]]:
-    return [FLEET, ERRANDS] if view.config.dispatch.rules.divert else [FLEET]
+def facts_of_units(config: Config) -> list[Fact[Any]]:
+    return [FLEET, ERRANDS] if config.dispatch.rules.divert else [FLEET]
 
 
 @dataclass

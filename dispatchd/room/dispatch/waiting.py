@@ -103,7 +103,7 @@ async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> b
     while await _look_ahead(room):
         taken: list[int] = []
         try:
-            async with room.change(by_keys=True) as change:
+            async with room.change(reading=_facts_for(room, most)) as change:
                 began = time.monotonic()
                 more = await _assess_some(room, change, taken, most)
         except Exception as error:
@@ -162,7 +162,7 @@ async def _look_ahead(room: ControlRoom) -> bool:
     """Whether there is any serving to do. What is learnt of the crews and of a circle is kept, so it is out of turn."""
     await room.pace.give_way(is_grave=True)
     async with room.view() as view, view.connection.working_set():
-        await learn(view.connection, Wanted([_HEAD_OF_LINE, OFFERED, ROADS, *facts_of_units(view)]))
+        await learn(view.connection, Wanted([_HEAD_OF_LINE, OFFERED, ROADS, *facts_of_units(view.config)]))
         if not (head := await recall(view.connection, _HEAD_OF_LINE)):
             return await is_out_of_date(view)
         with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
@@ -175,18 +175,27 @@ async def _look_ahead(room: ControlRoom) -> bool:
     return True
 
 
+def _facts_for(room: ControlRoom, most: int) -> list[Wanted]:
+    general = [
+        _LINE,
+        OFFERED,
+        ROADS,
+        DISPATCHES.coming_id,
+        *facts_of_units(room.config),
+        *room.observed(by_incident=False),
+    ]
+    return [Wanted(general), Wanted([INCIDENT, *room.observed(by_incident=True)], most, _FIRST_DUE)]
+
+
 async def _assess_some(room: ControlRoom, change: Change, taken: list[int], most: int) -> bool:
     """Whether there is more to do."""
     connection, sent, has_grown = change.connection, set[int](), False
-    of_the_line = Wanted([INCIDENT, *room.observed(by_incident=True)], most, _FIRST_DUE)
-    general = [_LINE, OFFERED, ROADS, DISPATCHES.coming_id, *facts_of_units(change), *room.observed(by_incident=False)]
-    await learn(connection, Wanted(general), of_the_line)
     line: list[tuple[int, bool]] = await recall(connection, _LINE)
     with _blaming(line, taken):
         units = await OnOffer.now(change)
     pile = Pile(change, units, await recall(connection, OFFERED))
     if await pile.catch_up(most, is_line_empty=not line):
-        await learn(connection, Wanted(general), of_the_line)
+        await learn(connection, *_facts_for(room, most))
         line = await recall(connection, _LINE)
     has_diverted, give_way_at = False, time.monotonic() + _LONGEST_TURN_S
     for incident_id, had_failed in line[:most]:

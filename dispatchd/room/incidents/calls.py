@@ -1,10 +1,9 @@
 """Calls from the gateway become incidents, each once."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
 from typing import Any
 
-from dispatchd.base.store.facts import Wanted, learn
+from dispatchd.base.store.facts import Wanted
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.incidents import legs
 from dispatchd.room.incidents.changes import amend, open_incident
@@ -21,15 +20,14 @@ from gateway.sightings import is_interworked, is_same_leg, is_transfer
 _THEIR_INCIDENTS = "SELECT incident_id FROM calls WHERE key = ANY(ARRAY(SELECT json_array_elements_text(%s::json)))"
 
 
-async def foresee_calls(room: ControlRoom, change: Change, calls: Sequence[Call]) -> None:
-    """Read in one statement all that most calls need."""
+def facts_for_calls(room: ControlRoom, calls: Sequence[Call]) -> list[Wanted]:
+    """All that most calls need."""
     with_news = list({call.key for call in calls if call.revision or (call.released_at and not call.answered_at)})
-    await learn(
-        change.connection,
+    return [
         Wanted([ROADS, INCIDENTS.coming_id, *room.observed(by_incident=False)]),
         *legs.wanted_for(calls),
         Wanted([INCIDENT, *room.observed(by_incident=True)], with_news, _THEIR_INCIDENTS),
-    )
+    ]
 
 
 async def take_call(change: Change, call: Call) -> tuple[int, bool]:
@@ -122,5 +120,5 @@ def _caller(record: LocationRecord) -> Caller:
 
 async def _place(change: Change, record: LocationRecord) -> dict[str, Any]:
     if record.location:
-        return {"location": Location(**asdict(record.location)), "location_problem": None}
+        return {"location": Location.model_validate(record.location, from_attributes=True), "location_problem": None}
     return {"location_problem": record.location_problem} | await facts_of_number(change, record.calling)

@@ -23,7 +23,7 @@ FROM incidents
 """
 INCIDENT = Fact(
     f"SELECT row_to_json(found) FROM ({_INCIDENTS} WHERE id = wanted.it) AS found",
-    lambda text: None if text == "null" else Incident.model_validate_json(text),
+    lambda text: None if text == b"null" else Incident.model_validate_json(text),
     "bigint",
     is_kept=True,
 )

@@ -14,3 +14,7 @@ CREATE TABLE offered_units (
     unsettled jsonb NOT NULL DEFAULT '[]'
 );
 INSERT INTO offered_units (id) VALUES (1);
+
+-- An incident that is being opened has not been erased.
+CREATE OR REPLACE TRIGGER erase_again AFTER INSERT ON history
+FOR EACH ROW WHEN (NEW.event <> 'opened') EXECUTE FUNCTION erase_again();
