@@ -5,14 +5,18 @@ from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from decoders.causes import CAUSE_NAMES
+from decoders.vehicles import Vehicle
 
-Protocol = Literal["isup", "dss1"]
+Protocol = Literal["isup", "dss1", "sip"]
 Party = Literal["caller", "called"]
 CallingKind = Literal["national", "international", "imei", "unknown"]
 PostalProblem = Literal["outside_postal_area", "bad_postal_code"]
-LocationProblem = Literal["absent", "not_a_location", "unknown_format", "bad_coordinates"]
+LocationProblem = Literal[
+    "absent", "not_a_location", "unknown_format", "bad_coordinates", "civic_only", "by_reference", "default_location"
+]
 
 TAKEN_BACK = "call: a number or location that came for it proved to be a later call's, and is taken back"
+_ONLY_IF_KNOWN = frozenset({"civic", "location_uri", "vehicle", "imei", "method", "confidence", "fixed_at"})
 
 
 def iso_time(time: datetime) -> str:
@@ -23,12 +27,46 @@ def iso_time(time: datetime) -> str:
 class Location:
     """A circle on WGS 84 within which the caller should be."""
 
-    source: Literal["cell"]
-    network: str
+    source: Literal["cell", "pidf", "ecall", "geodetic", "aml"]
+    network: str | None
     latitude: float
     longitude: float
     radius_m: int | None
     radius_is_minimum: bool
+    method: str | None = None
+    """How it was found, in its sender's words, such as GPS or Cell."""
+    confidence: int | None = None
+    """In percent, that the caller is within it."""
+    fixed_at: datetime | None = None
+    """By its sender's clock."""
+
+
+@dataclass(frozen=True, slots=True)
+class CivicAddress:
+    """RFC 5139, with its many elements gathered into these."""
+
+    street: str | None = None
+    number: str | None = None
+    building: str | None = None
+    floor: str | None = None
+    room: str | None = None
+    landmark: str | None = None
+    district: str | None = None
+    """A part of the town."""
+    locality: str | None = None
+    state: str | None = None
+    postal_code: str | None = None
+    country: str | None = None
+
+
+@dataclass(frozen=True, slots=True)
+class Update:
+    """What a later message of a call says of where it is."""
+
+    time: datetime
+    location: Location | None = None
+    civic: CivicAddress | None = None
+    vehicle: Vehicle | None = None
 
 
 @dataclass(frozen=True)
@@ -92,21 +130,40 @@ class LocationRecord:
     """The fields that were there but could not be read, each with its cause."""
     line: LineLocation | None = None
     """From a site's register, where the signalling has no location."""
+    civic: CivicAddress | None = None
+    location_uri: str | None = None
+    """Of a location by reference, which is not fetched."""
+    vehicle: Vehicle | None = None
+    imei: str | None = None
+    """Of a SIP call's handset, whether or not it has a number too."""
 
     def as_dict(self) -> dict[str, Any]:
         """The record as `dispatchd decode --format jsonl` prints it."""
         fields = _fields_of(self)
         fields["time"], fields["field_problems"] = iso_time(self.time), list(self.field_problems)
-        fields["location"] = self.location and _fields_of(self.location)
+        for name in ("location", "civic", "vehicle"):
+            fields[name] = fields.get(name) and _part(fields[name])
+        fields = {name: value for name, value in fields.items() if value is not None or name not in _ONLY_IF_KNOWN}
         if line := fields.pop("line"):
             circle = {"network": line.operator, "radius_m": None, "radius_is_minimum": False}
             fields |= {"location": asdict(line) | circle, "location_problem": None}
         return fields
 
 
-def _fields_of(value: Location | LocationRecord) -> dict[str, Any]:
+def _fields_of(value: Any) -> dict[str, Any]:
     """`asdict` would copy every value, and take longer than decoding the call."""
     return {name: getattr(value, name) for name in value.__match_args__}
+
+
+def _part(value: Location | CivicAddress | Vehicle) -> dict[str, Any]:
+    fields = _fields_of(value).items()
+    return {name: _plain(each) for name, each in fields if each is not None or name not in _ONLY_IF_KNOWN}
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, tuple):
+        return list(map(_plain, value))
+    return iso_time(value) if isinstance(value, datetime) else value
 
 
 @dataclass(frozen=True, slots=True)
@@ -167,6 +224,8 @@ class Call:
     is_emergency: bool = True
     steps: tuple[Step, ...] = ()
     """All its messages, where they were asked for."""
+    updates: tuple[Update, ...] = ()
+    """What came after the record's own position, oldest first. Of very many, the latest."""
 
     @property
     def whole_circuit(self) -> str:
