@@ -91,7 +91,9 @@ def _share_circuit(one: Call, other: Call) -> bool:
 
 
 def _places_differ(one: Call, other: Call) -> bool:
-    return bool(one.record.location and other.record.location and one.record.location != other.record.location)
+    """A cell and a handset's own fix differ for one caller too."""
+    ours, theirs = one.record.location, other.record.location
+    return bool(ours and theirs and ours.source == theirs.source and ours != theirs)
 
 
 def _overlap(one: Call, other: Call, slack: timedelta) -> bool:

@@ -9,6 +9,7 @@ from dispatchd.room.dispatch import progress
 from dispatchd.room.dispatch.candidates import Candidate, all_candidates
 from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, send_chosen_unit
 from dispatchd.room.incidents import operator_edits
+from dispatchd.room.incidents.positions import accept_position
 from dispatchd.room.incidents.queries import get_incident, history_of
 from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, Outcome
 from dispatchd.web.access import Operator, Reader
@@ -90,6 +91,12 @@ async def triage(incident_id: Id, verdict: operator_edits.Triage, desk: Operator
 async def correct(incident_id: Id, correction: operator_edits.Correction, desk: Operator) -> Incident:
     """The history keeps what was there before."""
     return await desk.operate(incident_id, lambda change: operator_edits.correct(change, incident_id, correction))
+
+
+@router.post("/incidents/{incident_id}/positions/{number}/accept")
+async def accept_known_position(incident_id: Id, number: Id, desk: Operator) -> Incident:
+    """Vouch for one of its `positions`, which becomes its place. Only a sharper one that agrees replaces it."""
+    return await desk.operate(incident_id, lambda change: accept_position(change, incident_id, number))
 
 
 @router.get("/incidents/{incident_id}/candidates")

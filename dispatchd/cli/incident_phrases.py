@@ -2,9 +2,12 @@
 
 from collections.abc import Iterable
 
+import click
+
 from dispatchd.cli.output import print_list
 from dispatchd.room.model.details import Address
-from dispatchd.room.model.incident import Dispatch, Incident, Location, WaitingReason
+from dispatchd.room.model.incident import Dispatch, Incident, WaitingReason
+from dispatchd.room.model.positions import KnownPosition, Location, Vehicle
 
 _WAITING = {
     None: "not yet assessed",
@@ -50,8 +53,43 @@ def print_incidents(incidents: Iterable[Incident], form: str) -> None:
     print_list(incidents, form, headings, _row)
 
 
+def vehicle_in_words(vehicle: Vehicle) -> str:
+    facts = [
+        "marked as a TEST" if vehicle.is_test else None,
+        "automatic" if vehicle.is_automatic else "by its button",
+        " ".join(filter(None, [vehicle.type, vehicle.vin])),
+        " and ".join(vehicle.fuels),
+        None if vehicle.occupants is None else f"{vehicle.occupants} aboard",
+        None if vehicle.heading_deg is None else f"heading {vehicle.heading_deg}°",
+        None if vehicle.is_position_trusted else "position not to be trusted",
+    ]
+    return ", ".join(filter(None, facts))
+
+
+def print_sources(incident: Incident) -> None:
+    """What its place was chosen from."""
+    if incident.vehicle:
+        click.echo(f"eCall: {vehicle_in_words(incident.vehicle)}")
+    if incident.location_uri:
+        click.echo(f"Location by reference, not fetched: {incident.location_uri}")
+    if incident.positions:
+        click.echo()
+        print_list(incident.positions, "table", ["number", "came", "source", "position", "standing"], _position_row)
+
+
+def _position_row(known: KnownPosition) -> list[object]:
+    source = [known.location.source, known.method, "not authenticated" if known.is_claim else None]
+    where = position(known.location) + (f", floor {known.floor}" if known.floor else "")
+    standing = known.standing.replace("_", " ") + ", accepted" * bool(known.accepted_at)
+    return [known.number, known.at, ", ".join(filter(None, source)), where, standing]
+
+
 def _row(incident: Incident) -> list[object]:
     where = position(incident.location) if incident.location else incident.location_problem
+    doubts = sorted({each.standing for each in incident.positions} & {"disputed", "unconfirmed"})
+    remarks = [f"another is {each}" if incident.location else f"one is {each}" for each in doubts]
+    remarks += ["TEST eCall" if incident.vehicle.is_test else "eCall"] if incident.vehicle else []
+    where = "; ".join(filter(None, [where, *remarks])) or None
     facts = [incident.id, incident.caller.number, incident.severity, where, incident.neighbourhood]
     derived = f"near {incident.derived_address} (derived from the map)" if incident.derived_address else None
     return [*facts, outcome(incident), "; ".join(filter(None, [_address(incident.address), derived])) or None]

@@ -5,7 +5,7 @@ from pathlib import Path
 import click
 
 from dispatchd.cli.decision_phrases import print_decisions
-from dispatchd.cli.incident_phrases import print_incidents
+from dispatchd.cli.incident_phrases import print_incidents, print_sources
 from dispatchd.cli.output import print_result
 from dispatchd.cli.site_access import look
 from dispatchd.room.control import View
@@ -18,13 +18,13 @@ def print_active(folder: Path, form: str) -> None:
 
 
 def print_one(incident_id: int, folder: Path, form: str) -> None:
-
     async def read(view: View) -> tuple[Incident, list[HistoryEntry]]:
         return await get_incident(view.connection, incident_id), await history_of(view.connection, incident_id)
 
     found, history = look(folder, read)
     if form == "table":
         print_incidents([found], form)
+        print_sources(found)
         print_decisions(found)
         click.echo()
     whole = dict(found) | {"history": history}

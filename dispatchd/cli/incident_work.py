@@ -19,6 +19,7 @@ from dispatchd.room.dispatch.operations import Work, operate
 from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, send_chosen_unit
 from dispatchd.room.incidents import operator_edits
 from dispatchd.room.incidents.fixed_lines import locate_again
+from dispatchd.room.incidents.positions import accept_position
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import DispatchState, NoEmergency
 from dispatchd.room.routing.places import Point, parse_place
@@ -80,6 +81,16 @@ def correct(incident_id: int, place: str | None, address: str | None, folder: Pa
 def locate(incident_id: int, folder: Path, form: str) -> None:
     """Look the caller's number up in the BD-112L register again."""
     work_on(folder, incident_id, form, lambda change: locate_again(change, incident_id))
+
+
+@incident.command("accept-position")
+@incident_argument
+@click.argument("number", required=False, type=click.IntRange(1, 2**53))
+@site_option
+@format_option
+def accept_position_(incident_id: int, number: int | None, folder: Path, form: str) -> None:
+    """Vouch for the position that `show` lists with this number, or else for the latest that is in doubt."""
+    work_on(folder, incident_id, form, lambda change: accept_position(change, incident_id, number))
 
 
 @incident.command()

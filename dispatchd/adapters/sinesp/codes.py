@@ -36,6 +36,8 @@ EVENTS = {
     Event.CALL_UPDATED: ("CHAMADA_ATUALIZADA", "Dados da chamada atualizados"),
     Event.CALL_DROPPED: ("QUEDA_LIGACAO", "Chamada encerrada sem atendimento"),
     Event.LOCATED_AGAIN: ("LOCALIZACAO_RENOVADA", "Localização consultada novamente"),
+    Event.POSITION_RECEIVED: ("POSICAO_RECEBIDA", "Nova posição do solicitante recebida"),
+    Event.POSITION_ACCEPTED: ("POSICAO_ACEITA", "Posição aceita pelo operador"),
     Event.RELATED: ("INCIDENTE_ASSOCIADO", "Incidente associado a outro"),
     Event.WAITING: ("AGUARDANDO_DESPACHO", "Incidente aguardando despacho"),
     Event.TRIAGED: ("INCIDENTE_CLASSIFICADO", "Incidente classificado"),

@@ -5,6 +5,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from dispatchd.adapters.sinesp import codes, packets
+from dispatchd.adapters.sinesp.position_documents import other_sources
 from dispatchd.adapters.sinesp.zone_codes import zone_code
 from dispatchd.base.times import local_time, utc_instant
 from dispatchd.config import Config
@@ -242,6 +243,7 @@ def _extensions(incident: Incident, config: Config) -> packets.ExtensoesIncident
         apresentacaoRestrita=incident.caller.presentation_restricted,
         **_origin_of_place(incident),
         problemaLocalizacao=incident.location_problem,
+        **other_sources(incident),
         fonteEndereco=incident.address.source,
         **_rest_of_address(incident.address),
         enderecoDerivado=_derived(incident),

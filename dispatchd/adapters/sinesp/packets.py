@@ -199,6 +199,34 @@ class EnderecoDerivado(Part):
     distanciaMetros: int
 
 
+class Ecall(Part):
+    """What a car said of itself (EN 15722)."""
+
+    vin: str
+    categoria: str | None = None
+    """Such as M1 for a car."""
+    combustiveis: list[str] | None = None
+    """Of `petrol`, `diesel`, `cng`, `lpg`, `electric`, `hydrogen` and `other`."""
+    ocupantes: int | None = None
+    rumoGraus: int | None = None
+    automatico: bool
+    teste: bool
+    """The car marked it as a test, though it called the emergency service."""
+    posicaoConfiavel: bool
+    dataHoraUtc: UtcInstant | None = None
+
+
+class PosicaoEmDuvida(Part):
+    """It has moved nothing. No unit should go there unless an operator accepts it."""
+
+    numero: int
+    situacao: Literal["disputed", "unconfirmed"]
+    fonte: str
+    latitude: float
+    longitude: float
+    raioMetros: int | None = None
+
+
 class ExtensoesIncidente(Part):
     numeroIncidente: int
     """The number that commands and the API use."""
@@ -223,8 +251,15 @@ class ExtensoesIncidente(Part):
     numeroEmQuarentena: bool | None = None
     """The carrier has deleted the number, so the address may be a former subscriber's."""
     problemaLocalizacao: str | None = None
+    uriLocalizacao: str | None = None
+    """A location by reference, from the caller's side. dispatchd does not fetch it."""
+    andarEstimado: str | None = None
+    """The floor, as the handset reckons it."""
+    posicaoEmDuvida: PosicaoEmDuvida | None = None
+    """The latest."""
+    ecall: Ecall | None = None
     fonteEndereco: str | None = None
-    """Who gave the address: `bd112l` (the register), `operator`, `app` or `peer`."""
+    """Who gave the address: `bd112l` (the register), `call` (its signalling), `operator`, `app` or `peer`."""
     municipio: str | None = None
     uf: str | None = None
     codigoPostal: str | None = None

@@ -1,10 +1,12 @@
 """What the apps have no field for, in words that a dispatcher can read and that we can read back."""
 
+import math
 import re
 from collections.abc import Iterable
 
 from dispatchd.base.values import Value
-from dispatchd.room.model.incident import Location, Report
+from dispatchd.room.model.incident import Report
+from dispatchd.room.model.positions import Location
 
 NAMELESS = "(unknown)"
 """Every person must have a name, even a caller of whom only the number is known."""
@@ -34,7 +36,7 @@ def position_note(location: Location, is_approximate: bool) -> list[str]:
     lines = [f"Position from: {location.source}"]
     if location.radius_m is not None:
         lines.append(f"Radius: {'at least ' if location.radius_is_minimum else ''}{location.radius_m} m")
-    elif is_approximate or location.source == "cell":
+    elif is_approximate or location.is_vaguer_than(math.inf):
         lines.append("Radius: unknown")
     return [*lines, f"Network: {location.network}"] if location.network else lines
 

@@ -25,7 +25,8 @@ from dispatchd.base.files.text import folded, printable
 from dispatchd.config import Config
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.model.details import Address, Details, Person
-from dispatchd.room.model.incident import Caller, Location, Report
+from dispatchd.room.model.incident import Caller, Report
+from dispatchd.room.model.positions import Location
 
 _LONGEST_LINE = 200
 _LONGEST_PROSE = 20_000

@@ -14,7 +14,8 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.room.incidents.changes import has_moved
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.model.details import Address
-from dispatchd.room.model.incident import Incident, Location, Report
+from dispatchd.room.model.incident import Incident, Report
+from dispatchd.room.model.positions import Location
 
 _LEAST_SHARPENING_M = 50
 _LONGEST_PAUSE_S = 15

@@ -6,7 +6,7 @@ from datetime import UTC, datetime
 from typing import Any
 from uuid import UUID
 
-from dispatchd.adapters.ucri2.apps import NOTIFICATION, PLAIN, POLICE_DRAFT, has_completion
+from dispatchd.adapters.ucri2.apps import NOTIFICATION, PLAIN, POLICE, POLICE_DRAFT, has_completion
 from dispatchd.adapters.ucri2.fitting import fitted
 from dispatchd.adapters.ucri2.free_text import NAMELESS, RESTRICTED, in_words, position_note
 from dispatchd.adapters.ucri2.messages import Answer, App, Completion, Payload, Remark, Remarks
@@ -15,6 +15,7 @@ from dispatchd.base.files.text import folded
 from dispatchd.config import Config
 from dispatchd.room.model.details import Address, Person
 from dispatchd.room.model.incident import Incident
+from dispatchd.room.model.positions import Vehicle
 
 Json = dict[str, Any]
 
@@ -26,6 +27,15 @@ _ROLE_WORDS = {
     "victim": "victim vitima ofendido ofendida lesado lesada geschadigter geschadigte geschaedigter geschaedigte opfer",
 }
 _ROLES = {word: role for role, words in _ROLE_WORDS.items() for word in words.split()}
+# One can be named, so those that a rescuer least expects come first.
+_FUELS = {
+    "hydrogen": "hydrogenStorage",
+    "cng": "compressedNaturalGas",
+    "lpg": "liquidePropaneGas",
+    "electric": "electricEnergyStorage",
+    "petrol": "gasolineTank",
+    "diesel": "dieselTank",
+}
 _PERSON_FIELDS = {"name", "given_name", "family_name", "involvement", "phone", "email", "address", "notes"}
 _ADDRESS_FIELDS = {"street", "number", "district", "locality", "state", "postal_code", "country"}
 
@@ -57,6 +67,7 @@ def offer_payload(
             f"{role}Persons": [_person(app, person, is_party=True) for person in people if _role(person) == role]
             for role in parties
         },
+        eCallData=_e_call(incident.vehicle, incident) if incident.vehicle and app == POLICE else None,
         protocolRemarks=[_remark(app, shared_id, remark) for remark in remarks],
         **_note(app, _unplaced(incident, as_text)),
     )
@@ -114,11 +125,29 @@ def _note(app: App, lines: Iterable[str | None]) -> Json:
 def _unplaced(incident: Incident, people: Iterable[Person]) -> Iterator[str | None]:
     details = incident.details
     yield f"Severity: {incident.severity}"
+    if car := incident.vehicle:  # Only one app has fields for it, and those hold one fuel and no test.
+        said = in_words(car, {"fuels", "position", "earlier_positions", "is_test"})
+        yield f"eCall{', marked as a TEST' * car.is_test}: {said}; fuels: {', '.join(car.fuels) or 'not known'}"
     yield from (f"Weapon: {weapon}" for weapon in details.weapons)
     yield from (f"Person: {in_words(person)}" for person in people)
     yield from (f"Vehicle: {in_words(vehicle)}" for vehicle in details.vehicles)
     yield from (f"Drug: {drug}" for drug in details.drugs)
     yield details.activities and f"Done so far: {details.activities}"
+
+
+def _e_call(car: Vehicle, incident: Incident) -> Json:
+    points = zip(("vehiclePosition", "positionN1", "positionN2"), (car.position, *car.earlier_positions), strict=False)
+    return _given(
+        timestamp=_time(car.happened_at or incident.occurred_at),
+        automaticActivation=car.is_automatic,
+        positionCanBeTrusted=car.is_position_trusted,
+        vehicleType=car.type,
+        vin=car.vin,
+        vehiclePropulsionStorageType=next((word for fuel, word in _FUELS.items() if fuel in car.fuels), None),
+        directionOfTravel=car.heading_deg,
+        numberOfPassengers=car.occupants,
+        **{name: {"lat": point.latitude, "lon": point.longitude} for name, point in points if point},
+    )
 
 
 def _remark(app: App, shared_id: UUID, remark: Remark) -> Json:

@@ -18,7 +18,8 @@ from dispatchd.room.incidents.changes import amend, open_incident
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.incidents.relations import relate
 from dispatchd.room.model.details import Address
-from dispatchd.room.model.incident import Caller, Event, Incident, Location, Report
+from dispatchd.room.model.incident import Caller, Event, Incident, Report
+from dispatchd.room.model.positions import Location
 from dispatchd.room.routing.places import Point
 
 _WINDOW = timedelta(minutes=10)

@@ -17,7 +17,8 @@ UNLOCATED = "none"
 
 _RECENT = timedelta(minutes=15)
 LOCATED_BY = f"""coalesce(
-    (SELECT max(record->'location'->>'network') FROM calls WHERE incident_id = incidents.id),
+    (SELECT max(coalesce(record#>>'{{location, network}}', record#>>'{{location, source}}'))
+        FROM calls WHERE incident_id = incidents.id),
     CASE WHEN jsonb_typeof(fixed_line) = 'object' THEN 'fixed_line' ELSE '{UNLOCATED}' END
 )"""
 _RECENT_CALLS = f"SELECT {LOCATED_BY}, count(*) FROM incidents WHERE opened_at > %s AND source = 'call' GROUP BY 1"

@@ -53,6 +53,8 @@ KINDS = {
     "no_compliant_unit": Kind("critical", is_about_incident=True),
     "dispatch_failed": Kind("critical", is_event=True, is_about_incident=True),
     "place_changed": Kind("critical", is_event=True, is_about_incident=True),
+    "position_disputed": Kind("critical", is_event=True, is_about_incident=True),
+    "position_unconfirmed": Kind("critical", is_event=True, is_about_incident=True),
     "unit_unanswered": Kind("critical", is_about_incident=True),
     "unit_overdue": Kind("critical", is_about_incident=True),
     "base_outside_network": Kind("warning"),

@@ -22,7 +22,7 @@ from dispatchd.room.dispatch.pile import IN_ORDER, OFFERED, Pile, is_out_of_date
 from dispatchd.room.fleet.availability import FLEET, crewed_units
 from dispatchd.room.incidents.queries import INCIDENT, get_incident
 from dispatchd.room.incidents.storage import DISPATCHES, update_incident
-from dispatchd.room.model.incident import Location
+from dispatchd.room.model.positions import Location
 from dispatchd.room.routing.storage import ROADS
 
 _REQUEST_PATIENCE_S = 2  # An answer to a person must not wait for a whole backlog.

@@ -46,9 +46,18 @@ async def open_incident(change: Change, report: Report) -> int:
 
 
 async def amend(
-    change: Change, incident: Incident, event: Event, note: Mapping[str, Any] | None = None, /, **values: Any
+    change: Change,
+    incident: Incident,
+    event: Event,
+    note: Mapping[str, Any] | None = None,
+    is_move: bool | None = None,
+    /,
+    **values: Any,
 ) -> Incident:
-    """Give fields new values, and keep the old ones in the history, with `note`. No news leaves no trace."""
+    """Give fields new values, and keep the old ones in the history, with `note`. No news leaves no trace.
+
+    `is_move` says whether a new place is news to a crew, where the distance alone cannot.
+    """
     amended = incident.model_copy(update=values)
     if "location" in values:
         values |= await _whereabouts(change, amended)
@@ -60,7 +69,8 @@ async def amend(
     if values.get("region", incident.region) != incident.region:
         values["owner"] = owner_for(change.config.organisation, values["region"])
     after = {name: value for name, value in values.items() if value != getattr(incident, name)}
-    cause = _cause_to_reassess(change, incident, amended)
+    is_move = has_moved(incident.place, amended.place) if is_move is None else is_move
+    cause = _cause_to_reassess(change, incident, amended, is_move=is_move)
     doubt = {"reassessment": _reassessment(change, incident, cause)} if cause else {}
     if after:
         may_lack = amended.status == "open" or amended.advice or after.get("custody") == "ours"
@@ -73,7 +83,7 @@ async def amend(
         before = {name: getattr(incident, name) for name in after}
         await record(change, incident.id, event, before, {**after, **(note or {})})
     amended = incident.model_copy(update=after | doubt)
-    if has_moved(incident.place, amended.place):
+    if is_move:
         await _follow_move(change, amended)
     return amended
 
@@ -103,7 +113,7 @@ async def mark_due(change: Change, incident_id: int) -> None:
     await update_incident(change.connection, incident_id, {"assessed": False})
 
 
-def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cause | None:
+def _cause_to_reassess(change: Change, before: Incident, after: Incident, *, is_move: bool) -> Cause | None:
     if after.status == "open" or after.closed_at:
         return None
     if after.general_alert_at and not before.general_alert_at:
@@ -113,7 +123,7 @@ def _cause_to_reassess(change: Change, before: Incident, after: Incident) -> Cau
         return "graver_triage"
     if not change.config.fleet.fits(needed_before, needed):
         return "graver_triage" if change.config.fleet.fits(needed, needed_before) else "other_need"
-    return "new_place" if has_moved(before.place, after.place) else None
+    return "new_place" if is_move else None
 
 
 def _reassessment(change: Change, incident: Incident, cause: Cause) -> Reassessment:

@@ -4,13 +4,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from dispatchd.base.errors import Refused
-from dispatchd.base.files.text import printable
 from dispatchd.room.control import Change
+from dispatchd.room.incidents.call_facts import as_line
 from dispatchd.room.incidents.changes import amend
 from dispatchd.room.incidents.line_lookup import locate_line, look_up
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.details import Address
-from dispatchd.room.model.incident import Event, FixedLine, Incident, Location
+from dispatchd.room.model.incident import Event, FixedLine, Incident
+from dispatchd.room.model.positions import Location
 from gateway.records import LineLocation
 
 
@@ -26,7 +27,7 @@ async def locate_again(change: Change, incident_id: int) -> None:
     incident = await incident_in_hand(change.connection, incident_id)
     if not incident.caller.number:
         raise Refused(f"incident {incident_id} has no caller's number to look up")
-    if incident.location and incident.location.source == "cell":
+    if incident.location and not (incident.is_placed_by_register or incident.is_placed_by_person):
         raise Refused(f"incident {incident_id} has the network's own location, which only a new call renews")
     if not (line := await look_up(change, incident.caller.number)):
         raise Refused(f"the number of incident {incident_id} is not in the BD-112L register")
@@ -78,8 +79,6 @@ def _facts(line: LineLocation) -> dict[str, Any]:
         "location_problem": line.postal_problem,
         "neighbourhood": line.neighbourhood,
         # Whatever a carrier has put in a field, the call must open.
-        "address": Address.model_validate(
-            {name: printable(text or "").strip()[:200] or None for name, text in address.items()}
-        ).given_by("bd112l"),
+        "address": Address.model_validate({name: as_line(text) for name, text in address.items()}).given_by("bd112l"),
         "fixed_line": fixed_line,
     }

@@ -58,6 +58,7 @@ WHERE incident_id = ANY(ARRAY(
 ))
 GROUP BY incidents.id
 """
+_OF_INCIDENT = "SELECT to_jsonb(calls) FROM calls WHERE incident_id = %s ORDER BY started_at"
 _IS_DROPPED = "SELECT bool_and(released_at IS NOT NULL AND answered_at IS NULL) FROM calls WHERE incident_id = %s"
 # The latest that the number rang for, and those in whose typed number its digits occur. These go by our own clock.
 _IN_HAND = f"""
@@ -122,7 +123,9 @@ async def update_leg(connection: Connection, call: Call) -> Update:
         note(connection, LEG, call.key, after)
     if "subscriber" in changed:
         forget(connection, TRACE, [before.subscriber, after.subscriber])
-    has_news = not after.is_erased and ("record" in changed or before.is_dropped or after.is_dropped)
+    has_news = not after.is_erased and (
+        "record" in changed or "revision" in changed or before.is_dropped or after.is_dropped
+    )
     former, number = before.record.get("calling"), after.record.get("calling")
     return Update(after.incident_id, has_news, None if former == number else former)
 
@@ -162,6 +165,11 @@ async def calls_near(connection: Connection, call: Call) -> list[KnownCall]:
     except ValidationError:
         log.error("a stored call cannot be read, so a new one from its number opens an incident of its own")
         return []
+
+
+async def of_incident(connection: Connection, incident_id: int) -> list[Call]:
+    rows = await (await connection.execute(_OF_INCIDENT, [incident_id])).fetchall()
+    return [_CALL.validate_python(leg) for (leg,) in rows]
 
 
 async def earlier_incident(connection: Connection, call: Call, now: datetime, own_id: int | None = None) -> int | None:

@@ -12,7 +12,8 @@ from dispatchd.room.incidents.changes import amend, open_incident
 from dispatchd.room.incidents.fixed_lines import line_after_placing
 from dispatchd.room.incidents.queries import incident_in_hand
 from dispatchd.room.model.details import Address, Details
-from dispatchd.room.model.incident import Caller, Event, Incident, Location, Report
+from dispatchd.room.model.incident import Caller, Event, Incident, Report
+from dispatchd.room.model.positions import Location
 
 
 class Position(Value):

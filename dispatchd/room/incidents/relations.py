@@ -6,7 +6,8 @@ from dispatchd.room.control import Change, View
 from dispatchd.room.incidents.changes import amend, record
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.queries import earlier_relatives, get_incident, incident_in_hand
-from dispatchd.room.model.incident import Event, Incident, Location, Relation, WaitingReason
+from dispatchd.room.model.incident import Event, Incident, Relation, WaitingReason
+from dispatchd.room.model.positions import Location
 
 SAME_SCENE_M = 500
 

@@ -9,7 +9,7 @@ from dispatchd.base.values import Line, Prose, Value
 
 T = TypeVar("T")
 Several = Annotated[tuple[T, ...], Field(max_length=200)]
-AddressSource = Literal["bd112l", "operator", "app", "peer"]
+AddressSource = Literal["bd112l", "operator", "app", "peer", "call"]
 
 
 class Address(Value):

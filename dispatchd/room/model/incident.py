@@ -10,7 +10,8 @@ from dispatchd.config.dispatch import Severity
 from dispatchd.room.model.crewed_unit import CrewedUnit
 from dispatchd.room.model.decision import Advice, Decision, Reassessment
 from dispatchd.room.model.details import Address, Details
-from dispatchd.room.routing.places import DerivedAddress, Place, Point, Route
+from dispatchd.room.model.positions import KnownPosition, Location, Vehicle
+from dispatchd.room.routing.places import DerivedAddress, Place, Route
 
 Source = Literal["call", "operator", "support", "peer", "app"]
 Relation = Literal["linked", "complementary"]
@@ -40,6 +41,8 @@ class Event(StrEnum):
     CALL_UPDATED = auto()
     CALL_DROPPED = auto()
     LOCATED_AGAIN = auto()
+    POSITION_RECEIVED = auto()
+    POSITION_ACCEPTED = auto()
     RELATED = auto()
     WAITING = auto()
     TRIAGED = auto()
@@ -82,25 +85,8 @@ class Caller(Value):
     presentation_restricted: bool = False
     name: str | None = None
     is_involved: bool | None = None
-
-
-class Location(Value):
-    source: str
-    latitude: float
-    longitude: float
-    radius_m: int | None = None
-    radius_is_minimum: bool = False
-    network: str | None = None
-
-    @property
-    def point(self) -> Point:
-        return Point(self.latitude, self.longitude)
-
-    def is_vaguer_than(self, radius_m: float) -> bool:
-        """A cell with no known radius may be of any size. From other sources, no radius means a spot."""
-        if self.radius_m is None:
-            return self.source == "cell"
-        return self.radius_is_minimum or self.radius_m > radius_m
+    imei: str | None = None
+    """Its first 14 digits, where a SIP call gives the handset's."""
 
 
 class FixedLine(Value):
@@ -182,6 +168,9 @@ class Report(Value):
     caller: Caller = Caller()
     location: Location | None = None
     location_problem: str | None = None
+    location_uri: str | None = None
+    """Of a location by reference. It comes from the caller's side, and dispatchd does not fetch it."""
+    vehicle: Vehicle | None = None
     neighbourhood: str | None = None
     address: Address = Address()
     fixed_line: FixedLine | None = None
@@ -209,6 +198,12 @@ class Report(Value):
         if self.location:
             return self.location.source == "bd112l"
         return bool(self.neighbourhood and self.fixed_line and self.fixed_line.approximate)
+
+    @property
+    def is_placed_by_person(self) -> bool:
+        if self.location:
+            return self.location.source in ("operator", "app", "peer")
+        return bool(self.neighbourhood) and not self.is_placed_by_register
 
     @property
     def urgency(self) -> int:
@@ -241,6 +236,8 @@ class Incident(Report):
     protocol: str
     shift: str
     owner: Owner | None = None
+    positions: tuple[KnownPosition, ...] = ()
+    """Empty until it has had a second, or a handset's. Of very many, the history has the rest."""
     derived_address: DerivedAddress | None = None
     """From the map, for a position that is exact enough. `address` is only ever what somebody gave."""
     status: Status

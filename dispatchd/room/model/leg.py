@@ -24,7 +24,7 @@ class Leg:
 
     @classmethod
     def of(cls, call: Call, incident_id: int, *, is_only: bool) -> Self:
-        known = call.record.as_dict(), caller_of(call.record) or "", call.revision, call.circuit_detail
+        known = _storable(call.record.as_dict()), caller_of(call.record) or "", call.revision, call.circuit_detail
         return cls(call.key, incident_id, *known, call.answered_at, call.released_at, call.superseded_at, is_only)
 
     @property
@@ -43,7 +43,9 @@ class Leg:
         record, subscriber = self.record, self.subscriber
         if not self.is_erased and self.revision <= call.revision:
             is_whole = TAKEN_BACK in call.record.field_problems
-            news = {name: value for name, value in call.record.as_dict().items() if is_whole or value is not None}
+            news = {
+                name: value for name, value in _storable(call.record.as_dict()).items() if is_whole or value is not None
+            }
             record = record | news
             subscriber = caller_of(call.record) or ("" if "calling" in news else subscriber)
         withdrawn_at = call.withdrawn_release_at
@@ -58,3 +60,12 @@ class Leg:
             released_at=self.released_at if is_released else call.released_at,
             superseded_at=self.superseded_at or call.superseded_at,
         )
+
+
+def _storable(value: Any) -> Any:
+    """A SIP call brings free text, and PostgreSQL stores no NUL."""
+    if isinstance(value, dict):
+        return {name: _storable(each) for name, each in value.items()}
+    if isinstance(value, list):
+        return list(map(_storable, value))
+    return value.replace("\0", " ") if isinstance(value, str) else value

@@ -15,7 +15,8 @@ class Erasures:
 TAKE_INCIDENTS = """
 UPDATE incidents SET
     erased = true, caller = '{}', location = NULL, location_problem = NULL, address = '{}', fixed_line = NULL,
-    derived_address = NULL, horizon = NULL, narrative = NULL, details = '{}', closing = closing - 'reason'
+    derived_address = NULL, horizon = NULL, positions = '[]', location_uri = NULL, vehicle = NULL,
+    narrative = NULL, details = '{}', closing = closing - 'reason'
 WHERE id = ANY(ARRAY(
     SELECT id FROM incidents WHERE closed_at < %(before)s AND NOT erased ORDER BY closed_at LIMIT %(limit)s
 ))
@@ -26,7 +27,8 @@ OF_THE_ROOM = Erasures(
     of_incidents=(
         "UPDATE history SET before = impersonal(before), after = impersonal(after)",
         # The key stays, so that a replay opens nothing. An empty subscriber would match the calls that have no number.
-        """UPDATE calls SET subscriber = 'erased', record = record - 'line' - 'field_problems' || '{
+        """UPDATE calls SET subscriber = 'erased',
+        record = record - '{line, field_problems, civic, location_uri, vehicle, imei}'::text[] || '{
             "calling": null, "called": null, "original_called": null, "redirecting": null, "location": null
         }'""",
         """UPDATE dispatches SET route = route - 'via' - 'path', decision = NULL, steps = (

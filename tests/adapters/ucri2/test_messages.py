@@ -13,7 +13,8 @@ from dispatchd.base.errors import Refused
 from dispatchd.cli.ucri2_check import check
 from dispatchd.config import Config
 from dispatchd.room.model.details import Address, Details, Person
-from dispatchd.room.model.incident import Caller, Incident, Location
+from dispatchd.room.model.incident import Caller, Incident
+from dispatchd.room.model.positions import Location
 
 NOW = datetime(2026, 3, 1, 12, tzinfo=UTC)
 ID = UUID("0a0b0c0d-0000-4000-8000-000000000001")

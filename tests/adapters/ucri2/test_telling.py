@@ -7,7 +7,8 @@ from dispatchd.adapters.ucri2.offering import notice_silence
 from dispatchd.adapters.ucri2.telling import notice_undelivered_news
 from dispatchd.room.incidents.changes import amend
 from dispatchd.room.incidents.queries import get_incident
-from dispatchd.room.model.incident import Event, Location
+from dispatchd.room.model.incident import Event
+from dispatchd.room.model.positions import Location
 from tests.adapters.ucri2.exchange import EAST, KEY, NORTH, SHARED, THEN, an_offer, north_by, schemas, told
 from tests.support import body, rows
 

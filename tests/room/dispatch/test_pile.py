@@ -11,7 +11,8 @@ from dispatchd.room.fleet.positions import UnitPosition, report_position
 from dispatchd.room.fleet.roster import import_roster
 from dispatchd.room.fleet.roster_files import parse_roster
 from dispatchd.room.incidents.changes import open_incident
-from dispatchd.room.model.incident import Location, Report
+from dispatchd.room.model.incident import Report
+from dispatchd.room.model.positions import Location
 from dispatchd.room.routing.router import Router, store_map
 from tests.room.routing.maps import map_of
 from tests.support import MORNING, configure, rows
