@@ -23,14 +23,6 @@ class Buffer:
         at_every_offset: Column = np.ndarray(len(self.data) - np.dtype(form).itemsize + 1, form, self.data, 0, (1,))
         return at_every_offset[at]
 
-    def hashes(self, start: Column, end: Column) -> Column:
-        """Python's own `hash(data[start:end])` of each. Stretches of one size are cut out together."""
-        hashes, sizes = np.empty(len(start), np.int64), end - start
-        for size in distinct(sizes):
-            alike = np.flatnonzero(sizes == size)
-            hashes[alike] = np.fromiter(map(hash, self.numbers(f"V{size}", start[alike]).tolist()), np.int64)
-        return hashes
-
 
 class Stretches:
     """Offsets given to its methods count from each stretch's start."""

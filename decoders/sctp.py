@@ -7,6 +7,7 @@ from typing import NamedTuple
 from decoders.capture import SECOND_NS
 from decoders.context import Context
 from decoders.errors import DecodeError
+from decoders.sctp_memory import ChunkMemory
 from decoders.sigtran import Sigtran
 
 CONTROL_CHUNK, RETRANSMISSION = "SCTP control chunk", "SCTP retransmission"
@@ -57,9 +58,7 @@ class Sctp:
         self._user = user
         self._shortcuts = user.shortcuts
         self._on_control = on_control
-        # Two generations of hashes of association, TSN and content. The TSN alone would not do: it could lose a call.
-        self._seen: set[int] = set()
-        self._seen_before: set[int] = set()
+        self.memory = ChunkMemory()
         self._generation_began_ns = 0
         self._fragments: dict[_Key, _Fragment] = {}
 
@@ -95,37 +94,9 @@ class Sctp:
 
     def _is_retransmitted(self, association: int, chunk: bytes) -> bool:
         """Remember a DATA chunk, from its TSN on, and count it if it was seen before."""
-        mark = hash(chunk) ^ association
-        is_known = mark in self._seen or mark in self._seen_before
-        self._seen.add(mark)
-        if is_known:
+        if is_known := self.memory.has_seen(association, chunk):
             self._tally.skipped[RETRANSMISSION] += 1
         return is_known
-
-    def find_familiar(self, marks: list[int]) -> list[int]:
-        """For the sieve: the places of the chunks that may prove to be retransmissions. Zero is no chunk."""
-        fresh = set(marks)
-        fresh.discard(0)
-        is_each_once = len(fresh) == len(marks) or len(fresh) == len(marks) - marks.count(0)
-        if is_each_once and fresh.isdisjoint(self._seen) and fresh.isdisjoint(self._seen_before):
-            return []
-        known, places = fresh & self._seen | fresh & self._seen_before, []
-        for place, mark in enumerate(marks):
-            if mark in known:
-                places.append(place)
-            elif mark:
-                known.add(mark)
-        return places
-
-    def recalls(self, mark: int) -> bool:
-        """Whether a chunk was seen before. It is from now on."""
-        is_known = mark in self._seen or mark in self._seen_before
-        self._seen.add(mark)
-        return is_known
-
-    def remember(self, marks: list[int]) -> None:
-        self._seen.update(marks)
-        self._seen.discard(0)
 
     def _pass_over(self, data: bytes, at: int, end: int) -> int:
         """Deal with a chunk that is no sound DATA, and return where the next one starts."""
@@ -204,8 +175,9 @@ class Sctp:
 
     def expire(self) -> None:
         now_ns = self._context.steady_ns
-        if len(self._seen) >= _GENERATION_CHUNKS or now_ns - self._generation_began_ns >= _GENERATION_NS:
-            self._seen_before, self._seen, self._generation_began_ns = self._seen, set(), now_ns
+        if len(self.memory) >= _GENERATION_CHUNKS or now_ns - self._generation_began_ns >= _GENERATION_NS:
+            self.memory.grow_older()
+            self._generation_began_ns = now_ns
             self._abandon([key for key, each in self._fragments.items() if now_ns - each.came_ns > _GENERATION_NS])
 
     def close(self) -> None:

@@ -65,7 +65,9 @@ class Batch:
         self._units = SignalUnits(stack.mtp2, records)
         rows = unwrap(records, self._units, sieve.is_other_call, context.assumptions.sctp_payload)
         self._has_control, self._has_label = bool((rows.verdict == CONTROL_CHUNK).any()), rows.has_label
-        self._marks: list[int] = rows.mark.tolist()
+        self._chunks, self._memory = rows.chunks, stack.sctp.memory
+        self._chunks_before = scalars(_starts(np.bincount(rows.chunks.rows, minlength=len(rows.verdict))))  # By row.
+        self._has_reasons = bool((rows.verdict > ISUP).any())
         self._reasons = rows.reasons()
 
         first_rows = _starts(np.bincount(rows.frame, minlength=self._count))
@@ -139,11 +141,11 @@ class Batch:
 
     def _begin_span(self, span: int, first_frame: int, stop_frame: int) -> None:
         first, stop, before = self._first_rows[first_frame], self._first_rows[stop_frame], self._messages_before
-        in_doubt = [first + place for place in self._stack.sctp.find_familiar(self._marks[first:stop])]
+        in_doubt = self._find_familiar(first, stop)
         self._has_doubts = bool(in_doubt)
         for frame in self._units.find_retransmitted(first_frame, stop_frame):
             in_doubt.append(self._first_rows[frame])
-            self._reasons[in_doubt[-1]] = mtp2.RETRANSMISSION
+            self._reasons[in_doubt[-1]], self._has_reasons = mtp2.RETRANSMISSION, True
         if before[first] == before[stop]:
             return
         messages = [before[row] for row in in_doubt if before[row + 1] > before[row]]
@@ -151,6 +153,19 @@ class Batch:
         self._wanted_rows = self._message_rows[wanted].tolist()
         circuits = zip(*(scalars(each[wanted]) for each in self._circuit), strict=True)
         self._wanted = zip(circuits, *(scalars(each[wanted]) for each in self._fields), strict=True)
+
+    def _find_familiar(self, first: int, stop: int) -> list[int]:
+        since, until = self._chunks_before[first], self._chunks_before[stop]
+        if since == until:
+            return []
+        lowest, highest, are_rising = self._chunks.tsn_ranges(since, until)
+        are_new = are_rising and self._memory.are_new(lowest)
+        self._memory.note_highest(highest)
+        return (
+            []
+            if are_new
+            else [first + place for place in self._memory.find_familiar(self._chunks.of_rows(first, stop))]
+        )
 
     def _pass_over(self, first: int, stop: int) -> None:
         self._parser.skip(self._bounds[stop] - self._bounds[first], stop - first)
@@ -164,14 +179,14 @@ class Batch:
         self._go_to(stop - 1)
 
     def _take_rows(self, first: int, stop: int) -> None:
-        stack, marks = self._stack, self._marks[first:stop]
         if self._has_doubts:
-            for row, mark in enumerate(marks, first):
-                if mark and stack.sctp.recalls(mark):
-                    self._reasons[row] = sctp.RETRANSMISSION
+            for row, mark in enumerate(self._chunks.of_rows(first, stop), first):
+                if mark and self._memory.recalls(mark):
+                    self._reasons[row], self._has_reasons = sctp.RETRANSMISSION, True
         else:
-            stack.sctp.remember(marks)
-        if any(reasons := self._reasons[first:stop]):
+            count = self._chunks_before[stop] - self._chunks_before[first]
+            self._memory.remember(self._chunks.of_rows, first, stop, count)
+        if self._has_reasons and any(reasons := self._reasons[first:stop]):
             self._context.tally.skipped.update(filter(None, reasons))
         rows = self._wanted_rows
         if rows := rows[bisect_left(rows, first) : bisect_left(rows, stop)]:

@@ -11,6 +11,7 @@ import numpy as np
 from decoders import adaptation, ethernet, ip, isup, m3ua, mtp3, sctp, sigtran, udp
 from decoders.assumptions import SctpPayload
 from decoders.columns import Column, Stretches, among, distinct
+from decoders.sieve_chunks import ChunkMarks
 from decoders.sieve_mtp2 import SignalUnits
 from decoders.sieve_records import Records
 from decoders.sieve_rows import (
@@ -134,8 +135,7 @@ class _UpperLayers:
         rows, kind = self._rows, chunks.u8(0)
         rows.verdict[chunks.owner[(kind != sctp.DATA) & (kind != sctp.I_DATA)]] = CONTROL_CHUNK
         chunks = chunks.where((kind == sctp.DATA) & (chunks.u8(1) & sctp.WHOLE == sctp.WHOLE) & (chunks.size >= 24))
-        marks = chunks.buffer.hashes(chunks.start + 4, chunks.end) ^ associations[rows.frame[chunks.owner]]
-        rows.mark[chunks.owner] = marks
+        rows.chunks = ChunkMarks(chunks.inner(4), associations[rows.frame[chunks.owner]])
         messages, is_declared = chunks.inner(16), among(chunks.u32(12), sigtran.IDENTIFIERS)
         if not is_declared.all():
             length = messages.u32(4)

@@ -4,6 +4,7 @@ import numpy as np
 
 from decoders import adaptation, mtp2, mtp3, sctp, udp
 from decoders.columns import Column, Stretches
+from decoders.sieve_chunks import ChunkMarks
 from decoders.sieve_sink import Outlines
 
 UNKNOWN, ISUP, CONTROL_CHUNK, SPEECH, OTHER_USER, M2PA_ACKNOWLEDGEMENT, FILL_IN = range(7)
@@ -29,8 +30,7 @@ class Rows:
         self._starts = whole.start[order]
         self.frame = whole.owner[order]
         self.verdict = np.full(count, UNKNOWN)
-        self.mark = np.zeros(count, np.int64)
-        """What SCTP remembers a DATA chunk by."""
+        self.chunks = ChunkMarks(whole.none(), np.zeros(0, np.int64))
         self.has_label = False
         """Whether any message came behind an MTP3 label."""
         # Of an ISUP message:

@@ -27,7 +27,10 @@ class CaptureFiles:
         shown = "standard input" if name == "-" else name if name.isprintable() else ascii(name)
         summary = Summary()
         try:
-            yield summary
+            try:
+                yield summary
+            finally:
+                sys.stdout.flush()  # Both may go to one place.
         except BrokenPipeError:
             raise
         except (CaptureError, OSError) as error:

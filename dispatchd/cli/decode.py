@@ -144,7 +144,8 @@ def decode(
     if explain:
         _print_explanations(calls(), rules)
     else:
-        _print_records(calls(), FORMATS[form](details), even_if_empty=lambda: files.read > 0)
+        is_live = sys.stdout.isatty() or not all(Path(name).is_file() and name != "-" for name in names)
+        _print_records(calls(), FORMATS[form](details), even_if_empty=lambda: files.read > 0, is_live=is_live)
     sys.exit(1 if files.failed or (choice and not found) else 0)
 
 
@@ -155,12 +156,15 @@ def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
         click.echo(explain(call, rules).rstrip("\n") + "\n")
 
 
-def _print_records(calls: Iterator[Call], form: RecordFormat, even_if_empty: Callable[[], bool]) -> None:
+def _print_records(
+    calls: Iterator[Call], form: RecordFormat, even_if_empty: Callable[[], bool], *, is_live: bool
+) -> None:
     begun = False
     try:
         for call in calls:
             sys.stdout.write((form.separator if begun else form.head) + form.piece(call))
-            sys.stdout.flush()
+            if is_live:
+                sys.stdout.flush()
             begun = True
     finally:  # After Ctrl-C too, what was printed is a whole document.
         if begun or even_if_empty():

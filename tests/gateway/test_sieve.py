@@ -47,7 +47,7 @@ def outcome(data, rules=RULES, *, all_calls=False):
             key: note if isinstance(note, int) else (note[0], *note[3:]) for key, note in circuits.private.items()
         },
         "slots": {key: [(each[0], *each[3:]) for each in slot] for key, slot in circuits.items()},
-        "chunks": (association._seen, association._seen_before),
+        "chunks": association.memory.generations(),
         "units": list(reader._stack.mtp2._sent.items()),
         "links": {
             key: (each.credit, each.doubt, each.passed) for key, each in reader._stack.check_bytes._links.items()
