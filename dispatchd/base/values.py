@@ -3,9 +3,19 @@
 import re
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, GetJsonSchemaHandler, StringConstraints
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    GetJsonSchemaHandler,
+    StringConstraints,
+    model_validator,
+)
 
+from dispatchd.base.errors import Failure
 from dispatchd.base.field_notes import field_notes
+from dispatchd.base.typed_positions import parse_position
 
 
 class Described(BaseModel):
@@ -51,3 +61,24 @@ Line = Annotated[
 Prose = Annotated[str, StringConstraints(strip_whitespace=True, min_length=1, max_length=20_000, pattern=r"^[^\x00]*$")]
 Cpf = Annotated[str, StringConstraints(pattern=r"^[0-9.\- ]{11,30}$"), AfterValidator(_checked_cpf)]
 """A Brazilian taxpayer's number, kept as its digits."""
+
+
+class TypedPoint(Value):
+    latitude: Latitude
+    longitude: Longitude
+
+    @model_validator(mode="before")
+    @classmethod
+    def _may_be_text(cls, given: Any) -> Any:
+        """A console can pass on what its user typed or pasted."""
+        if not isinstance(given, str):
+            return given
+        try:
+            position = parse_position(given)
+        except Failure as failure:
+            raise ValueError(str(failure)) from None
+        if not position:
+            raise ValueError(f"{given[:60]!r} is not a position such as 38.728,-9.138")
+        return {
+            name: value for name, value in position._asdict().items() if value is not None and name in cls.model_fields
+        }

@@ -1,12 +1,17 @@
 """The `dispatchd` command. A subcommand's module is imported only when it runs, so that `decode` starts fast."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import click
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.files.text import printable
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.base.garbage import kept_for_good
+
+if TYPE_CHECKING:
+    from click.shell_completion import CompletionItem
 
 # Each is a module of this package that defines a command of the same name. The help lists them without importing any.
 _GROUPS = {
@@ -47,6 +52,11 @@ _GROUPS = {
 _COMMANDS = [name for group in _GROUPS.values() for name in group]
 
 
+def _harmless(message: object) -> str:
+    """A file's name, or a value in it, may hold what would steer a terminal."""
+    return "\n".join(map(printable, str(message).split("\n")))
+
+
 class _LazyGroup(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
         return sorted(_COMMANDS)
@@ -63,16 +73,30 @@ class _LazyGroup(click.Group):
             command: click.Command = getattr(import_module(f"{__name__}.{cmd_name}"), cmd_name)
         return command
 
+    def resolve_command(
+        self, ctx: click.Context, args: list[str]
+    ) -> tuple[str | None, click.Command | None, list[str]]:
+        if args[0] not in _COMMANDS and not args[0].startswith("-") and not ctx.resilient_parsing:
+            ctx.fail(f"No such command {args[0]!r}{spelling_hint(args[0], _COMMANDS) or '.'}")
+        return super().resolve_command(ctx, args)
+
+    def shell_complete(self, ctx: click.Context, incomplete: str) -> list["CompletionItem"]:
+        from click.shell_completion import CompletionItem
+
+        commands = [each for group in _GROUPS.values() for each in group.items() if each[0].startswith(incomplete)]
+        options = click.Command.shell_complete(self, ctx, incomplete)
+        return [*(CompletionItem(name, help=purpose) for name, purpose in commands), *options]
+
     def invoke(self, ctx: click.Context) -> Any:
         try:
             return super().invoke(ctx)
         except Failure as failure:
-            raise click.ClickException(str(failure)) from None
+            raise click.ClickException(_harmless(failure)) from None
         except BrokenPipeError:
             raise  # `| head`: click leaves quietly.
         except OSError as error:
             raise click.ClickException(
-                f"{error.filename}: {error.strerror}" if error.filename else str(error)
+                _harmless(f"{error.filename}: {error.strerror}" if error.filename else error)
             ) from None
 
 

@@ -7,6 +7,7 @@ from dispatchd.adapters.bd112l.status import CarrierStatus, carrier_statuses
 from dispatchd.base.errors import NotFound
 from dispatchd.cli.bd112l_account import account
 from dispatchd.cli.bd112l_load import load
+from dispatchd.cli.choices import formats
 from dispatchd.cli.output import format_option, print_list, print_result
 from dispatchd.cli.site_access import look
 from dispatchd.cli.site_options import site_option
@@ -21,7 +22,7 @@ def bd112l() -> None:
 @bd112l.command()
 @click.argument("number")
 @site_option
-@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
+@formats()
 def lookup(number: str, folder: Path, form: str) -> None:
     """The address of a number. Each use is audited."""
     if not (line := look(folder, lambda view: look_up(view, number))):

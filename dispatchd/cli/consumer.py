@@ -8,6 +8,7 @@ import click
 from dispatchd.adapters.sinesp import backlog, consumers, removal, skipping
 from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Dialect, NewConsumer, Registration, Renewal
 from dispatchd.base.errors import Failure
+from dispatchd.cli.choices import Choice
 from dispatchd.cli.output import format_option, print_list, print_table
 from dispatchd.cli.site_access import alter, in_room, look, study, terminal_author, validated
 from dispatchd.cli.site_options import not_blank, site_option
@@ -25,7 +26,7 @@ def _particulars(command: _Command) -> _Command:
         click.option("--uf", help="Its Brazilian state, such as DF."),
         click.option("--address", help="The address or network that it may connect from."),
         click.option("--centre", "centres", multiple=True, help="Send only this centre's packets. May be repeated."),
-        click.option("--dialect", type=click.Choice(get_args(Dialect))),
+        click.option("--dialect", type=Choice(get_args(Dialect))),
         click.option("--header-only/--mutual-tls", default=None, help="Header-only needs --address, and no key."),
     ]
     for option in reversed(options):
@@ -73,6 +74,9 @@ def renew(name: str, folder: Path, **given: Any) -> None:
 @consumer.command("set")
 @click.argument("name")
 @_particulars
+@click.option(
+    "--active/--inactive", "enabled", default=None, help="An inactive one is cut off; its packets still queue."
+)
 @click.option("--any-address", is_flag=True, help="Forget its address.")
 @click.option("--all-centres", is_flag=True, help="Forget its centres.")
 @site_option
@@ -88,7 +92,7 @@ def set_(name: str, folder: Path, centres: tuple[str, ...], any_address: bool, a
 @click.argument("name")
 @site_option
 def disable(name: str, folder: Path) -> None:
-    """Cut a consumer off. Its packets still queue, up to feed.disabled_queue_packets."""
+    """The same as `set --inactive`."""
     _change(folder, name, ConsumerChanges(enabled=False))
 
 
@@ -96,7 +100,7 @@ def disable(name: str, folder: Path) -> None:
 @click.argument("name")
 @site_option
 def enable(name: str, folder: Path) -> None:
-    """Let a disabled consumer connect again."""
+    """The same as `set --active`."""
     _change(folder, name, ConsumerChanges(enabled=True))
 
 

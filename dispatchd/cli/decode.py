@@ -12,6 +12,7 @@ from typing import Any, get_args
 import click
 
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
+from dispatchd.cli import choices
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
 from gateway.choosing import Choice
@@ -22,9 +23,9 @@ from gateway.rules import CallRules
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Calls are freed as they are forgotten: looking oftener only costs time.
 _ASSUMABLE: dict[str, Any] = {
     "link_type": click.IntRange(0, 0xFFFF),
-    "sctp_payload": click.Choice(get_args(SctpPayload), case_sensitive=False),
+    "sctp_payload": choices.Choice(get_args(SctpPayload)),
     "check_bytes": click.BOOL,
-    "isup": click.Choice(get_args(IsupVariant), case_sensitive=False),
+    "isup": choices.Choice(get_args(IsupVariant)),
 }
 
 
@@ -54,7 +55,7 @@ def _assumptions(context: click.Context, option: click.Parameter, settings: tupl
 @click.command()
 @click.argument("names", metavar="FILE...", nargs=-1, required=True)
 @click.option("--all", "all_calls", is_flag=True, help="Every call, not only emergency calls.")
-@click.option("--format", "form", type=click.Choice(list(FORMATS)), default="table", show_default=True)
+@click.option("--format", "form", type=choices.Choice(FORMATS, {"json": "jsonl"}), default="table", show_default=True)
 @click.option(
     "--explain", is_flag=True, help="Show each call's fields against its bytes, and check it against Annex I."
 )

@@ -5,6 +5,7 @@ import click
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
+from dispatchd.cli.choices import Choice
 from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import in_room, look, terminal_author, validated
 from dispatchd.cli.site_options import site_option
@@ -16,8 +17,9 @@ from dispatchd.room.fleet.positions import PositionReport, UnitPosition, report_
 from dispatchd.room.fleet.queries import Unit, UnitFilter, find_units, get_unit
 from dispatchd.room.fleet.register import Status
 from dispatchd.room.fleet.roster import ImportedFleet, read_roster
+from dispatchd.room.fleet.stand_ins import add_crewed_unit
 from dispatchd.room.fleet.storage import read_register
-from dispatchd.room.fleet.units import UnitChanges, change_unit, unit_named
+from dispatchd.room.fleet.units import NewUnit, UnitChanges, change_unit, unit_named
 from dispatchd.room.routing.places import parse_place
 
 
@@ -44,6 +46,28 @@ def import_(file: Path, folder: Path) -> None:
         click.echo(f"the team {printable(name)} is inactive", err=True)
 
 
+@fleet.command()
+@click.argument("call_sign")
+@click.option("--base", required=True, help="A neighbourhood, or a position.")
+@click.option("--type", default="basic", show_default=True, help="One of fleet.unit_types.")
+@click.option("--plate", help="Default: the call sign.")
+@click.option("--shift", "shifts", multiple=True, help="Crew it on this shift only. May be repeated.")
+@site_option
+def add(folder: Path, shifts: tuple[str, ...], plate: str | None, **given: Any) -> None:
+    """Add one unit that can be sent at once. Its crews are named after their posts, until you import real ones."""
+    new = validated(NewUnit, plate=plate or given["call_sign"], **given)
+
+    async def enter(room: ControlRoom) -> Unit:
+        async with fleet_change(room, terminal_author()) as change:
+            async with editing(change) as draft:
+                unit_id = await add_crewed_unit(draft, new, shifts)
+            unit = await get_unit(change, unit_id)
+        await serve_briefly(room)
+        return unit
+
+    _print([in_room(folder, enter)])
+
+
 @fleet.command("list")
 @click.option("--available", is_flag=True, default=None, help="Only those that can be sent.")
 @click.option("--type")
@@ -59,7 +83,7 @@ def list_(folder: Path, form: str, **given: Any) -> None:
 
 @fleet.command("set")
 @click.argument("unit")
-@click.option("--status", type=click.Choice(get_args(Status)))
+@click.option("--status", type=Choice(get_args(Status)))
 @click.option("--base", help="A neighbourhood, or LAT,LON.")
 @click.option("--active/--inactive", default=None)
 @click.option("--reason", help="Why it is made inactive.")
@@ -102,4 +126,4 @@ def position(unit: str, place: str, folder: Path) -> None:
 
 
 def _print(units: list[Unit], form: str = "table") -> None:
-    print_list(units, form, ["call_sign", "plate", "type", "base", "active", "status", "team"])
+    print_list(units, form, ["call_sign", "plate", "type", "base", "active", "status", "incident_id", "team"])

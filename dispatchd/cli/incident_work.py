@@ -7,6 +7,8 @@ import click
 
 from dispatchd.base.errors import NotFound
 from dispatchd.base.files.text import folded
+from dispatchd.base.typed_positions import parse_position
+from dispatchd.cli.choices import Choice
 from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import in_room, look, terminal_author, validated
@@ -22,10 +24,9 @@ from dispatchd.room.incidents.fixed_lines import locate_again
 from dispatchd.room.incidents.positions import accept_position
 from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import DispatchState, NoEmergency
-from dispatchd.room.routing.places import Point, parse_place
 
-_SEVERITY = click.Choice(get_args(Severity), case_sensitive=False)
-_PLACE_HELP = "A neighbourhood's name, or LAT,LON."
+_SEVERITY = Choice(get_args(Severity))
+_PLACE_HELP = "A neighbourhood's name, or a position: LAT,LON, degrees and minutes, or a map's link."
 
 
 @click.group()
@@ -141,7 +142,7 @@ def follow_advice(incident_id: int, folder: Path, form: str) -> None:
 @incident.command("progress")
 @incident_argument
 @click.argument("unit")
-@click.argument("state", type=click.Choice(get_args(DispatchState)[1:]))
+@click.argument("state", type=Choice(get_args(DispatchState)[1:]))
 @click.option("--place", help="The intermediate place, such as Hospital.")
 @site_option
 @format_option
@@ -179,7 +180,7 @@ def cancel(incident_id: int, reason: str, folder: Path, form: str) -> None:
 
 @incident.command()
 @incident_argument
-@click.argument("classification", type=click.Choice(["incident", "dropped", *get_args(NoEmergency)]))
+@click.argument("classification", type=Choice(["incident", "dropped", *get_args(NoEmergency)]))
 @click.option("--narrative")
 @site_option
 @format_option
@@ -194,8 +195,8 @@ def work_on(folder: Path, incident_id: int | None, form: str, work: Work) -> Non
 
 
 def _where(place: str | None, address: str | None) -> dict[str, Any]:
-    parsed = place and parse_place(place)
-    where = {"position": parsed._asdict()} if isinstance(parsed, Point) else {"neighbourhood": parsed}
+    position = place and parse_position(place)
+    where = {"position": position._asdict()} if position else {"neighbourhood": place}
     return {**where, "address": address and {"street": address}}
 
 

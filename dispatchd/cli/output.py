@@ -9,12 +9,11 @@ import click
 from pydantic_core import to_json
 
 from dispatchd.base.files.text import printable
+from dispatchd.cli.choices import formats
 
 T = TypeVar("T")
 
-format_option = click.option(
-    "--format", "form", type=click.Choice(["table", "jsonl"]), default="table", show_default=True
-)
+format_option = formats()
 
 
 def print_table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

@@ -8,6 +8,7 @@ from pydantic import BaseModel
 from dispatchd.base.files.model_columns import columns, csv_lines, flattened
 from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
+from dispatchd.cli.choices import Choice, formats
 from dispatchd.cli.output import print_csv, print_list
 from dispatchd.cli.report_file import check_destination
 from dispatchd.cli.site_access import study, validated
@@ -24,18 +25,16 @@ from dispatchd.room.reports.selection import DispatchFilter, IncidentFilter, Sel
 Command = TypeVar("Command", bound=Callable[..., None])
 Rows = Sequence[BaseModel]
 
-_FORMAT = click.option(
-    "--format", "form", type=click.Choice(["table", "jsonl", "csv"]), default="table", show_default=True
-)
+_FORMAT = formats("csv")
 _DISPATCH_FILTER = (
     site_option,
     click.option("--since", metavar="TIME", help="Such as 2026-03-02 or 2026-03-02T10:00, in the site's time zone."),
     click.option("--until", metavar="TIME", help="Exclusive."),
-    click.option("--severity", type=click.Choice(get_args(Severity)), multiple=True),
+    click.option("--severity", type=Choice(get_args(Severity)), multiple=True),
 )
 _INCIDENT_FILTER = (
     *_DISPATCH_FILTER,
-    click.option("--status", type=click.Choice(get_args(Status)), multiple=True),
+    click.option("--status", type=Choice(get_args(Status)), multiple=True),
     click.option("--neighbourhood"),
     click.option("--shift"),
     click.option("--type"),

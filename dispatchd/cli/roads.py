@@ -7,6 +7,7 @@ from rich.console import Console
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.files.text import printable
+from dispatchd.cli.choices import formats
 from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
 from dispatchd.cli.site_access import alter, in_room, look, terminal_author
 from dispatchd.cli.site_options import site_option
@@ -83,7 +84,7 @@ def _import_map(file: Path, folder: Path, settings: Roads) -> ImportedRoads:
 @roads.command(context_settings={"ignore_unknown_options": True})
 @click.argument("places", metavar="PLACE...", nargs=-1, required=True)
 @site_option
-@click.option("--format", "form", type=click.Choice(["table", "jsonl", "csv"]), default="table", show_default=True)
+@formats("csv")
 def table(places: tuple[str, ...], folder: Path, form: str) -> None:
     """Kilometres and minutes between each ordered pair. A place is a neighbourhood's name or LAT,LON."""
     texts = list(dict.fromkeys(places))

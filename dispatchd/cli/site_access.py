@@ -5,7 +5,7 @@ import getpass
 import os
 import signal
 import sys
-from collections.abc import Awaitable, Callable, Coroutine
+from collections.abc import Awaitable, Callable, Coroutine, Sequence
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -24,6 +24,7 @@ T = TypeVar("T")
 Model = TypeVar("Model", bound=BaseModel)
 
 _LONGEST_QUERY_S = 600
+_OPTION_OF_FIELD = {"position": "place", "neighbourhood": "place"}
 
 
 def validated(model: type[Model], **values: Any) -> Model:
@@ -32,7 +33,16 @@ def validated(model: type[Model], **values: Any) -> Model:
         return model.model_validate({name: value for name, value in values.items() if value is not None})
     except ValidationError as errors:
         error = errors.errors()[0]
-        raise Failure(f"{'.'.join(map(str, error['loc']))}: {explain(error)}".removeprefix(": ")) from None
+        raise Failure(f"{_as_typed(error['loc'])}: {explain(error)}".removeprefix(": ")) from None
+
+
+def _as_typed(path: Sequence[str | int]) -> str:
+    """The option or argument that a field came from."""
+    context = click.get_current_context(silent=True)
+    for parameter in context.command.params if context and path else ():
+        if parameter.name in (path[0], _OPTION_OF_FIELD.get(str(path[0]))):
+            return parameter.opts[0] if isinstance(parameter, click.Option) else parameter.human_readable_name
+    return ".".join(map(str, path))
 
 
 def ask_password() -> str:

@@ -4,8 +4,23 @@ from pathlib import Path
 
 import click
 
+SITE_VARIABLE = "DISPATCHD_SITE"
+
+
+def _or_this_folder(context: click.Context, _option: click.Parameter, folder: Path | None) -> Path:
+    if folder or Path("dispatchd.yaml").is_file() or context.resilient_parsing:
+        return folder or Path.cwd()
+    raise click.UsageError(f"Missing option '--site': give it, set {SITE_VARIABLE}, or run this in a site's folder")
+
+
 site_option = click.option(
-    "--site", "folder", required=True, type=click.Path(path_type=Path), metavar="SITE", help="The site's folder."
+    "--site",
+    "folder",
+    type=click.Path(path_type=Path),
+    metavar="SITE",
+    envvar=SITE_VARIABLE,
+    callback=_or_this_folder,
+    help=f"The site's folder. Default: ${SITE_VARIABLE}, or else this folder if it is a site.",
 )
 
 

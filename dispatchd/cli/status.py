@@ -5,6 +5,7 @@ from pathlib import Path
 
 import click
 
+from dispatchd.cli.choices import formats
 from dispatchd.cli.output import print_result
 from dispatchd.cli.site_access import run
 from dispatchd.cli.site_options import site_option
@@ -14,7 +15,7 @@ from dispatchd.site.layout import Site
 
 @click.command()
 @site_option
-@click.option("--format", "form", type=click.Choice(["table", "json"]), default="table", show_default=True)
+@formats()
 def status(folder: Path, form: str) -> None:
     """How the site is doing. Exits with 1 when something needs a person."""
     found = run(read_status(Site.load(folder)))

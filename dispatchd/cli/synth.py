@@ -9,6 +9,7 @@ import click
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.yaml_document import YamlDocument
+from dispatchd.cli.choices import Choice
 from gateway.synth.calls import CallList, read_instant
 from gateway.synth.capture import Form, TooManyCalls, pcap, timed_frames
 
@@ -23,7 +24,7 @@ def _instant(_context: click.Context, _option: click.Parameter, text: str | None
 @click.command()
 @click.argument("calls", metavar="CALLS.yaml", type=click.Path(path_type=Path))
 @click.option("-o", "--output", metavar="FILE", required=True, help="The pcap to write, or - for standard output.")
-@click.option("--form", type=click.Choice(get_args(Form)), default="isup", show_default=True)
+@click.option("--form", type=Choice(get_args(Form)), default="isup", show_default=True)
 @click.option("--start", metavar="INSTANT", callback=_instant, help="What the calls' times count from.  [default: now]")
 def synth(calls: Path, output: str, form: Form, start: datetime) -> None:
     """Write a test capture from a list of calls.

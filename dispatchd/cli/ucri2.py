@@ -85,7 +85,7 @@ def accept(incident_id: int, folder: Path, form: str) -> None:
 
 @ucri2.command()
 @incident_argument
-@click.option("--cause", required=True, callback=not_blank)
+@click.option("--reason", "--cause", "cause", required=True, callback=not_blank)
 @site_option
 @format_option
 def reject(incident_id: int, cause: str, folder: Path, form: str) -> None:

@@ -4,6 +4,7 @@ from typing import Any, get_args
 
 import click
 
+from dispatchd.cli.choices import Choice
 from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import alter, ask_password, look, run, validated
 from dispatchd.cli.site_options import site_option
@@ -12,7 +13,7 @@ from dispatchd.room.accounts.passwords import hash_password
 from dispatchd.room.accounts.users import NewUser, Role, User, UserChanges
 from dispatchd.room.control import Change
 
-_ROLE = click.Choice(get_args(Role))
+_ROLE = Choice(get_args(Role))
 
 
 def _lookup_options(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,14 +1,22 @@
 """Unit types and shifts."""
 
+import re
 from datetime import time
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import (
+    BeforeValidator,
     Field,
     field_validator,
 )
 
 from dispatchd.config.section import Key, Positive, Section
+
+
+def _clock_time(given: Any) -> Any:
+    """8:00, 8h and 8h30 are times too."""
+    found = re.fullmatch(r"([0-9]{1,2}) ?(?:[:h]([0-9]{2}(?::[0-9]{2})?)|h)", str(given), re.IGNORECASE)
+    return f"{found[1]:0>2}:{found[2] or '00'}" if found else given
 
 
 class UnitType(Section):
@@ -25,7 +33,7 @@ _AMBULANCES = {
 
 class Fleet(Section):
     unit_types: dict[Key, UnitType] = _AMBULANCES
-    shifts: Annotated[dict[Key, time], Field(min_length=1)] = {
+    shifts: Annotated[dict[Key, Annotated[time, BeforeValidator(_clock_time)]], Field(min_length=1)] = {
         "morning": time(6),
         "afternoon": time(14),
         "night": time(22),

@@ -1,12 +1,11 @@
 """How calls are read."""
 
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from pydantic import (
     Field,
     PositiveInt,
     StringConstraints,
-    field_validator,
 )
 
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
@@ -24,11 +23,6 @@ class Assume(Section):
     sctp_payload: SctpPayload | None = None
     check_bytes: bool | None = None
     isup: IsupVariant | None = None
-
-    @field_validator("sctp_payload", "isup", mode="before")
-    @classmethod
-    def _in_any_case(cls, value: Any) -> Any:
-        return value.lower() if isinstance(value, str) else value
 
 
 class Signalling(Section):

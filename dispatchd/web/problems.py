@@ -1,13 +1,15 @@
 """Every error as one shape of JSON, which names the field or the rule."""
 
 import logging
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import psycopg
 from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from pydantic_core import ErrorDetails
 from starlette.exceptions import HTTPException
 
 from dispatchd.base import errors
@@ -64,14 +66,14 @@ def database_away(error: psycopg.Error) -> JSONResponse:
     return problem(503, "the database could not carry out the request; the daemon's log says why")
 
 
-def describe_mistakes(error: RequestValidationError) -> tuple[str, str]:
+def describe_mistakes(error: RequestValidationError, words: Callable[[ErrorDetails], str]) -> tuple[str, str]:
     """What is wrong, and the first field at fault."""
     found = []
     for mistake in error.errors()[:_MISTAKES_SHOWN]:
         if mistake["type"] == "json_invalid":
-            return "body: not valid JSON", "body"
+            return f"body: {words(mistake)}", "body"
         field = ".".join(map(str, mistake["loc"][1:] or mistake["loc"]))[:200]
-        found.append((field, f"{field}: {explain(mistake)}"))
+        found.append((field, f"{field}: {words(mistake | {'loc': mistake['loc'][1:]})}"))
     return "; ".join(text for _, text in found), found[0][0]
 
 
@@ -84,8 +86,9 @@ def answer_errors(app: FastAPI) -> None:
         return problem(status, str(error), getattr(error, "field", None))
 
     @app.exception_handler(RequestValidationError)
-    async def invalid(_: Request, error: RequestValidationError) -> JSONResponse:
-        return problem(422, *describe_mistakes(error))
+    async def invalid(request: Request, error: RequestValidationError) -> JSONResponse:
+        body = getattr(request.scope.get("route"), "body_field", None)
+        return problem(422, *describe_mistakes(error, partial(explain, model=body and body.field_info.annotation)))
 
     @app.exception_handler(HTTPException)
     async def http(_: Request, error: HTTPException) -> JSONResponse:

@@ -9,10 +9,12 @@ from fastapi import FastAPI, Request
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
 from fastapi.routing import APIRoute
+from starlette.exceptions import HTTPException
 
 from dispatchd.adapters.vasb import citizen_services, volunteer_services
 from dispatchd.adapters.vasb.credential import Credential
 from dispatchd.adapters.vasb.gate import AppGate
+from dispatchd.adapters.vasb.mistakes import in_portuguese, status_in_portuguese
 from dispatchd.adapters.vasb.outbox import Outbox
 from dispatchd.adapters.vasb.trees import read_trees
 from dispatchd.adapters.vasb.unstored import UnstoredRequests
@@ -78,7 +80,11 @@ def _answer_errors(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def bad_field(_: Request, error: RequestValidationError) -> JSONResponse:
-        return problem(400, *describe_mistakes(error))
+        return problem(400, *describe_mistakes(error, in_portuguese))
+
+    @app.exception_handler(HTTPException)
+    async def not_served(_: Request, error: HTTPException) -> JSONResponse:
+        return problem(error.status_code, status_in_portuguese(error.status_code), headers=error.headers)
 
     @app.exception_handler(psycopg.DataError)
     async def bad_value(_request: Request, _error: psycopg.DataError) -> JSONResponse:

@@ -12,7 +12,7 @@ from pydantic import BaseModel, ValidationError
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.mistakes import explain
-from dispatchd.base.files.text import read_text
+from dispatchd.base.files.text import printable, read_text
 
 Model = TypeVar("Model", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
@@ -53,12 +53,12 @@ class YamlDocument:
             return model.model_validate({} if self.data is None else self.data)
         except ValidationError as errors:
             error = errors.errors()[0]
-            raise self.mistake(tuple(part for part in error["loc"] if part != "[key]"), explain(error)) from None
+            raise self.mistake(tuple(part for part in error["loc"] if part != "[key]"), explain(error, model)) from None
 
     def mistake(self, path: KeyPath, cause: str) -> Failure:
         origin = next(self._origins[path[:end]] for end in range(len(path), -1, -1) if path[:end] in self._origins)
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
-        return Failure(f"{origin}: {key}: {cause}" if key else f"{origin}: {cause}")
+        return Failure(f"{origin}: {printable(key)}: {cause}" if key else f"{origin}: {cause}")
 
     def _parse(self, text: str, path: KeyPath, origin: str | None) -> Any:
         try:

@@ -39,6 +39,8 @@ class RoomState:
     outside: Survey
     alarms: list[Alarm]
     reason_to_import_again: str | None
+    has_units: bool
+    has_users: bool
 
 
 async def read_state(view: View) -> RoomState:
@@ -52,6 +54,8 @@ async def read_state(view: View) -> RoomState:
         outside=await survey(view),
         alarms=await active_alarms(connection),
         reason_to_import_again=await reason_to_import_again(connection, view.config.roads),
+        has_units=await fetch_value(connection, "SELECT EXISTS (SELECT FROM units)"),
+        has_users=await fetch_value(connection, "SELECT EXISTS (SELECT FROM users)"),
     )
 
 

@@ -22,6 +22,10 @@ from dispatchd.site.expiry import expiry_problem, site_expiries
 from dispatchd.site.layout import Site
 
 _PATIENCE_S = 5
+_NO_CONSUMER = "no system gets the feed; see `dispatchd consumer add`"
+_NO_USER = "nobody can use the API; see `dispatchd user add`"
+_NO_TAP = "no call comes from signalling; name a tap under `taps` in dispatchd.yaml"
+_NO_DESTINATION = "alarms go nowhere; name somebody under `alarms.to` in dispatchd.yaml"
 
 
 @dataclass
@@ -56,6 +60,7 @@ async def read_status(site: Site) -> Status:
     if state := await _ask_database(site, status):
         _add_room(status, state)
         expiries |= state.outside.expiries
+    status.notes += [_NO_TAP] * (not site.config.taps) + [_NO_DESTINATION] * (not site.config.alarms.to)
     status.certificate_days_left = {name: (expiry - datetime.now(UTC)).days for name, expiry in expiries.items()}
     running_out = [disk_problem(site), *(expiry_problem(site, *each) for each in expiries.items())]
     alarmed = {each.text for each in status.alarms or ()}
@@ -65,7 +70,7 @@ async def read_status(site: Site) -> Status:
 
 async def _ask_daemon(site: Site, status: Status) -> None:
     if not site.endpoints.exists():
-        status.problems.append(f"no daemon has announced itself in {site.endpoints}")
+        status.problems.append(f"no daemon has announced itself in {site.endpoints}; start one with `dispatchd serve`")
         return
     try:
         url = json.loads(site.endpoints.read_bytes())["api"]
@@ -118,6 +123,10 @@ def _add_room(status: Status, state: RoomState) -> None:
     if not state.roads:
         status.problems.append("there is no road network; see `dispatchd roads import`")
     if not state.units_available:
-        status.problems.append("no unit is available")
+        hint = "" if state.has_units else "; see `dispatchd fleet add` and `dispatchd fleet import`"
+        status.problems.append(f"no unit is available{hint}")
+    status.notes += [
+        note for is_there, note in ((state.outside.backlogs, _NO_CONSUMER), (state.has_users, _NO_USER)) if not is_there
+    ]
     status.notes += filter(None, [state.reason_to_import_again])
     status.problems += state.outside.problems

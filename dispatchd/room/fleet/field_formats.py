@@ -9,6 +9,7 @@ from pydantic import AfterValidator, Field
 
 from dispatchd.base.errors import Invalid
 from dispatchd.base.files.text import folded
+from dispatchd.base.files.typed_names import as_key, spelling_hint
 from dispatchd.base.values import Line
 
 _PORTUGUESE = {
@@ -34,11 +35,11 @@ def plate_key(plate: str) -> str:
 
 def choice(field: str, word: str, keys: Collection[str]) -> str:
     """The configuration's key for a word, in any letter case, and in English or Portuguese."""
-    key = re.sub(r"[ -]", "_", name_key(word))
+    key = as_key(word)
     for meaning in (key, _KEYS.get(key)):
         if meaning and meaning in keys:
             return meaning
-    raise Invalid(field, f"should be one of {', '.join(keys)}, not {word!r}")
+    raise Invalid(field, f"should be one of {', '.join(keys)}, not {word!r}{spelling_hint(word, keys)}")
 
 
 def _shaped(pattern: str, cause: str) -> AfterValidator:
@@ -53,5 +54,5 @@ def _shaped(pattern: str, cause: str) -> AfterValidator:
 Plate = Annotated[Line, _shaped(r"(?=.{1,20}$)\W*[^\W_].*", "is not a plate of up to 20 letters and digits")]
 Email = Annotated[Line, _shaped(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)+", "is not an e-mail address")]
 # A spreadsheet that took it for a quantity adds ".0", which would pass for one more digit.
-Telephone = Annotated[Line, _shaped(r"(?!.*\.0$)\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number")]
+Telephone = Annotated[Line, _shaped(r"(?!.*\.0$)\(?\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number")]
 Kilometres = Annotated[int, Field(ge=0, le=9_999_999)]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from dispatchd.base.errors import NotFound
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_value
-from dispatchd.base.values import Latitude, Longitude, Value
+from dispatchd.base.values import TypedPoint
 from dispatchd.config import Config
 from dispatchd.room.control import View
 from dispatchd.room.routing.places import Point
@@ -22,9 +22,8 @@ _UNIT_EXISTS = "SELECT true FROM units WHERE id = %s"
 _FRESH = "SELECT unit_id, latitude, longitude, network_id FROM unit_positions WHERE reported_at >= %s"
 
 
-class UnitPosition(Value):
-    latitude: Latitude
-    longitude: Longitude
+class UnitPosition(TypedPoint):
+    pass
 
 
 class PositionReport(UnitPosition):

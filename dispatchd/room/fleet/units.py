@@ -1,6 +1,7 @@
 """Adding, changing and deleting units (SOS-Rota RF03, RD06, RQ04)."""
 
 from dispatchd.base.errors import Failure, Invalid, NotFound, Refused
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.base.values import Line, Value
 from dispatchd.room.control import View
 from dispatchd.room.fleet.editing import Draft, differences, given
@@ -146,4 +147,5 @@ async def _covered_base(view: View, text: str) -> str:
             return name
     elif await view.router.covers(view.connection, place):
         return f"{place.latitude:.6f},{place.longitude:.6f}"
-    raise Invalid("base", f"the road network does not cover {text!r}")
+    hint = spelling_hint(text, await view.router.neighbourhoods(view.connection)) if isinstance(place, str) else ""
+    raise Invalid("base", f"the road network does not cover {text!r}{hint}")

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from dispatchd.base.files.text import printable
 from dispatchd.room.control import View
+from dispatchd.room.incidents.typed_numbers import bare_number
 from gateway.bd112l.lookup import find_line
 from gateway.bd112l.rows import POSTAL_CODE
 from gateway.records import LineLocation, PostalProblem
@@ -22,7 +23,7 @@ def postal_problem(code: str, prefixes: Collection[str] | None) -> PostalProblem
 
 async def locate_line(view: View, number: str | None) -> LineLocation | None:
     """An address with no coordinates is put at the centre of its locality, where the network names that."""
-    line = await find_line(view.connection, number, view.config.signalling.rules(), view.now)
+    line = await find_line(view.connection, number and bare_number(number), view.config.signalling.rules(), view.now)
     if line is None or line.latitude is not None:
         return line
     if problem := postal_problem(line.address.postal_code, view.config.bd112l.postal_prefixes):

@@ -5,7 +5,8 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.values import Latitude, Line, Longitude, Prose, Value
+from dispatchd.base.files.typed_names import chosen, name_for, spelling_hint
+from dispatchd.base.values import Line, Prose, TypedPoint, Value
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, open_incident
@@ -16,9 +17,7 @@ from dispatchd.room.model.incident import Caller, Event, Incident, Report
 from dispatchd.room.model.positions import Location
 
 
-class Position(Value):
-    latitude: Latitude
-    longitude: Longitude
+class Position(TypedPoint):
     radius_m: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
 
 
@@ -59,18 +58,18 @@ class Triage(Value):
 
 
 async def register(change: Change, new: NewIncident) -> int:
-    check_type(change, new.type)
+    kind = known_type(change, new.type)
     facts = await _facts(change, new, Caller(), Details())
     facts |= {"editing": new.editing, "call_taker": change.author, "operator": change.operator, "triaged": True}
-    report = Report(source="operator", occurred_at=change.now, severity=new.severity, type=new.type, **facts)
+    report = Report(source="operator", occurred_at=change.now, severity=new.severity, type=kind, **facts)
     return await open_incident(change, report)
 
 
 async def triage(change: Change, incident_id: int, verdict: Triage) -> None:
     change.attempt("incident.triage", f"incident {incident_id}")
-    check_type(change, verdict.type)
+    kind = known_type(change, verdict.type)
     incident = await incident_in_hand(change.connection, incident_id)
-    facts = verdict.model_dump(exclude_none=True) | ({"unit_type": None} if verdict.type else {})
+    facts = verdict.model_dump(exclude_none=True) | ({"type": kind, "unit_type": None} if kind else {})
     facts |= {"triaged": True} if facts else {}
     await amend(change, incident, Event.TRIAGED, **facts, **_taken(change, incident))
 
@@ -109,13 +108,16 @@ async def _facts(change: Change, given: Correction, caller: Caller, details: Det
         facts["details"] = Details()
     neighbourhood = given.neighbourhood and await change.router.neighbourhood_of(change.connection, given.neighbourhood)
     if given.neighbourhood and not neighbourhood:
-        raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's")
+        hint = spelling_hint(given.neighbourhood, await change.router.neighbourhoods(change.connection))
+        raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's{hint}")
     if given.position or neighbourhood:
         location = given.position and Location(source="operator", **dict(given.position))
         facts |= {"location": location, "location_problem": None, "neighbourhood": neighbourhood}
     return facts
 
 
-def check_type(change: Change, name: str | None) -> None:
-    if name and name not in (known := change.config.dispatch.incident_types):
-        raise Invalid("type", f"{name!r} is not one of {', '.join(known)}")
+def known_type(change: Change, name: str | None) -> str | None:
+    """By its key or its label."""
+    types = change.config.dispatch.incident_types
+    labels = {kind.label: key for key, kind in types.items()}
+    return name and (name_for(name, types) or labels.get(name_for(name, labels) or "") or chosen("type", name, types))

@@ -1,10 +1,11 @@
 """Who answers for an incident: its region and its operator."""
 
 from dispatchd.base.errors import Invalid, Refused
+from dispatchd.base.files.typed_names import chosen, name_for
 from dispatchd.base.values import Line, Value
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, open_incident, record
-from dispatchd.room.incidents.operator_edits import check_type
+from dispatchd.room.incidents.operator_edits import known_type
 from dispatchd.room.incidents.owners import owner_for
 from dispatchd.room.incidents.queries import incident_in_hand, incidents_of_operator
 from dispatchd.room.incidents.relations import is_covered, relate
@@ -30,7 +31,8 @@ async def transfer(change: Change, incident_id: int, region: str) -> None:
     """Its units stay on it, and the new region chooses an operator."""
     change.attempt("incident.transfer", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    owner = owner_for(change.config.organisation, known_region(change, region))
+    region = known_region(change, region)
+    owner = owner_for(change.config.organisation, region)
     if region == incident.region and incident.owner in (None, owner):
         raise Refused(f"incident {incident_id} is in the region {region} already")
     await amend(change, incident, Event.TRANSFERRED, region=region, owner=owner, operator=None, abandoned=None)
@@ -40,10 +42,10 @@ async def request_support(change: Change, incident_id: int, request: SupportRequ
     """Open a complementary incident there, which is dispatched like any other."""
     change.attempt("incident.request_support", f"incident {incident_id}")
     incident = await incident_in_hand(change.connection, incident_id)
-    check_type(change, request.type)
+    kind = known_type(change, request.type)
     region = _region_asked(change, incident, request)
     facts = {name: getattr(incident, name) for name in Report.model_fields}
-    own = {"source": "support", "region": region, "type": request.type or incident.type, "operator": None}
+    own = {"source": "support", "region": region, "type": kind or incident.type, "operator": None}
     own |= {"unit_type": None if request.type else incident.unit_type}
     support_id = await open_incident(change, Report(**facts | own | {"editing": False, "custody": "ours"}))
     await relate(change, support_id, incident.id, "complementary")
@@ -84,14 +86,12 @@ def _region_asked(change: Change, incident: Incident, request: SupportRequest) -
     organisation = change.config.organisation
     if request.region and not request.agency:
         return known_region(change, request.region)
-    if request.region or request.agency not in organisation.agencies:
+    if request.region or not (agency := name_for(request.agency or "", organisation.agencies)):
         raise Invalid("agency", f"give a region, or else one of the agencies {', '.join(organisation.agencies)}")
-    if region := organisation.region_for(incident.neighbourhood, request.agency):
+    if region := organisation.region_for(incident.neighbourhood, agency):
         return region
     raise Refused(f"{request.agency} has no region for the place of incident {incident.id}; name a region")
 
 
 def known_region(change: Change, region: str) -> str:
-    if region not in (regions := change.config.organisation.regions):
-        raise Invalid("region", f"{region!r} is not one of {', '.join(regions)}")
-    return region
+    return chosen("region", region, change.config.organisation.regions)

@@ -17,3 +17,8 @@ def subscribers_in(typed: str) -> set[str]:
 
 def _digits(text: str) -> str:
     return re.sub("[^0-9]", "", text)
+
+
+def bare_number(typed: str) -> str:
+    """Without the brackets and marks that people put in a number. Anything else stays, so that it matches nobody."""
+    return re.sub(r"^tel:|\(0\)|[\s()./\u2010-\u2015-]", "", typed.strip(), flags=re.IGNORECASE)

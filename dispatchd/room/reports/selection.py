@@ -8,6 +8,7 @@ from pydantic import BeforeValidator
 
 from dispatchd.base.errors import Invalid
 from dispatchd.base.files.text import folded
+from dispatchd.base.files.typed_names import chosen, spelling_hint
 from dispatchd.base.store.database import fetch_value
 from dispatchd.base.values import Filter, Line
 from dispatchd.config.dispatch import Severity
@@ -89,7 +90,7 @@ async def select(view: View, wanted: DispatchFilter, time_column: str = "opened_
     for name, known in (("shift", view.config.fleet.shifts), ("type", view.config.dispatch.incident_types)):
         value = given.get(name)
         if value and value not in known and not await fetch_value(view.connection, _EVER_USED.format(name), [value]):
-            raise Invalid(name, f"{value!r} is not one of {', '.join(known)}")
+            given[name] = chosen(name, value, known)
     if "neighbourhood" in given:
         given["neighbourhood"] = await _spellings(view, given["neighbourhood"])
     return Selection(" AND ".join(_TESTS[name].format(time=time_column) for name in given) or "true", given)
@@ -101,4 +102,4 @@ async def _spellings(view: View, typed: str) -> list[str]:
     key = folded(typed)
     if spellings := [name for name in names if folded(name) == key]:
         return spellings
-    raise Invalid("neighbourhood", f"there is none called {typed!r}")
+    raise Invalid("neighbourhood", f"there is none called {typed!r}{spelling_hint(typed, names)}")

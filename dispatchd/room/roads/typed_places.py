@@ -1,8 +1,8 @@
 """Places as people type them, by command or by API."""
 
 from dispatchd.base.errors import Failure, Refused
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.room.control import View
-from dispatchd.room.routing.city_files import spelling_hint
 from dispatchd.room.routing.places import Place, parse_place
 
 

@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from decimal import Decimal
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
@@ -12,6 +11,7 @@ from pydantic import Field
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.table import Number, validated_row
 from dispatchd.base.files.text import folded, read_text
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.base.values import Line, Value
 from dispatchd.room.routing.city_columns import LENGTH, Sheet
 from dispatchd.room.routing.neighbourhoods import City
@@ -52,13 +52,6 @@ def read_city_files(*paths: Path) -> CityReading:
 
 def parse_city(neighbourhoods: str, streets: str) -> CityReading:
     return _read(Sheet.of(neighbourhoods, "neighbourhoods"), Sheet.of(streets, "streets"))
-
-
-def spelling_hint(name: str, names: Iterable[str]) -> str:
-    """The end of a message about an unknown name."""
-    spellings = {folded(each): each for each in names}
-    nearest = get_close_matches(folded(name), spellings, 1)
-    return f"; did you mean {spellings[nearest[0]]!r}?" if nearest else ""
 
 
 def _read(neighbourhoods: Sheet, streets: Sheet) -> CityReading:

@@ -1,17 +1,16 @@
 """Where things are, and the way between them."""
 
 import math
-import re
 from functools import lru_cache
 from typing import NamedTuple
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.typed_positions import parse_position
 from dispatchd.base.values import Value
 
 REMEMBERED_PLACES = 20_000
 _EARTH_RADIUS_M = 6_371_009
 METRES_PER_DEGREE = math.radians(_EARTH_RADIUS_M)
-_COORDINATES = re.compile(r"\s*([-+]?\d+(?:\.\d+)?)\s*,\s*([-+]?\d+(?:\.\d+)?)\s*")
 
 
 class Point(NamedTuple):
@@ -32,12 +31,8 @@ Place = Point | str
 
 @lru_cache(maxsize=4096)  # Each unit's base, for each call.
 def parse_place(text: str) -> Place:
-    if not (match := _COORDINATES.fullmatch(text)):
-        return text.strip()
-    point = Point(float(match[1]), float(match[2]))
-    if abs(point.latitude) > 90 or abs(point.longitude) > 180:
-        raise Failure(f"{text!r}: a latitude is within ±90 and a longitude within ±180")
-    return point
+    position = parse_position(text)
+    return Point(position.latitude, position.longitude) if position else text.strip()
 
 
 class Route(Value):
