@@ -11,7 +11,7 @@ from dispatchd.site.layout import CONFIG_NAME, Site
 
 @click.group()
 def config() -> None:
-    """Check a site's configuration."""
+    """Check a site's configuration, or list what it may say."""
 
 
 @config.command()
@@ -25,3 +25,11 @@ def check(folder: Path, settings: list[tuple[str, str]]) -> None:
     if any(level == "error" for level, _ in findings):
         sys.exit(1)
     click.echo(f"{printable(folder / CONFIG_NAME)}: no errors")
+
+
+@config.command("reference")
+def reference_() -> None:
+    """Print every key, with its default and its meaning, in Markdown."""
+    from dispatchd.config.reference import reference
+
+    click.echo(reference(), nl=False)

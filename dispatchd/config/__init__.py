@@ -24,17 +24,24 @@ from dispatchd.config.vasb import Vasb
 
 
 class Database(Section):
+    """Where the room is stored."""
+
     url: str | None = None
+    """[An external PostgreSQL](site.md#the-database), in place of the embedded one."""
 
 
 class Replay(Section):
+    """Captures through dispatch."""
+
     allowed: bool = False
+    """Whether `replay` may use this site. An old capture must not send a real ambulance."""
 
 
 class Config(Section):
     node: Name | None = None
-    """This machine's name in alarms, where several share a database."""
+    """This machine's name in alarms, where [several](faults.md#several-daemons) share a database."""
     time_zone: ZoneInfo = ZoneInfo("Europe/Lisbon")
+    """For shifts, and for the local times in packets."""
     database: Database = Database()
     signalling: Signalling = Signalling()
     taps: dict[Name, Tap] = {}

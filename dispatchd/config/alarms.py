@@ -16,8 +16,9 @@ _SHORTEST_SECRET = 16
 
 class _Outward(Section):
     ca: str | None = None
-    """The authority of the server's certificate, in place of the system's. A relative path starts at the site."""
+    """The authority of the server's certificate, in place of the system's."""
     allow_plain_http: bool = False
+    """Whether `http` may go beyond loopback."""
 
     def check_url(self, key: str, secret_url: SecretStr) -> None:
         """A URL may hold a token, so no message quotes it."""
@@ -34,11 +35,15 @@ class _Outward(Section):
 
 class Destination(_Outward):
     webhook: SecretStr | None = None
+    """The URL that [alarms](alarms.md) are posted to."""
     secret: SecretStr | None = None
+    """With `webhook`: what they are signed with, of 16 characters or more."""
     email: Annotated[tuple[_Address, ...], Field(max_length=50)] = ()
+    """In place of `webhook`: up to 50 addresses."""
     gravity: Gravity = "warning"
-    """The least that is sent."""
+    """The least that it gets."""
     include_caller: bool = False
+    """Whether it gets callers' numbers and places."""
 
     @field_validator("email", mode="before")
     @classmethod
@@ -60,7 +65,9 @@ class Destination(_Outward):
 
 class Heartbeat(_Outward):
     url: SecretStr | None = None
+    """Where it goes, so that its silence tells of the last daemon's death."""
     every_s: Annotated[float, Field(ge=0.1, le=3600)] = 10
+    """How often."""
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:
@@ -71,8 +78,11 @@ class Heartbeat(_Outward):
 
 class Alarms(Section):
     to: Annotated[dict[Name, Destination], Field(max_length=20)] = {}
+    """Up to 20 destinations."""
     repeat_s: Annotated[Positive, Field(ge=1)] = 300
+    """How often an alarm is repeated until it is acknowledged."""
     mail: Mail = Mail(sender="dispatchd@localhost")
+    """With no `host`, the 193 app's server is used."""
     heartbeat: Heartbeat = Heartbeat()
 
     @field_validator("to", mode="before")

@@ -19,9 +19,11 @@ class Response(Section):
     """The least unit that will do, and how soon it must arrive (SOS-Rota RD09)."""
 
     unit_type: Key
+    """The least unit that will do."""
     limit_minutes: Positive
+    """How soon it must arrive."""
     limit_km: Positive | None = None
-    """By road."""
+    """A limit by road as well."""
 
 
 class Severities(Section):
@@ -49,8 +51,9 @@ class Severities(Section):
 
 class IncidentType(Section):
     label: str
+    """Its name in packets. The defaults are in Portuguese."""
     unit_type: Key | None = None
-    """The least unit for this kind of incident (SOS-Rota RD03). With none, its severity decides alone."""
+    """The least unit (SOS-Rota RD03): `intensive_care` for `cardiac_arrest`. With none, severity decides alone."""
 
 
 _INCIDENT_TYPES = {
@@ -70,26 +73,39 @@ class Rules(Section):
     """Departures from SOS-Rota. One that the site does not name is off."""
 
     late_units: bool = False
+    """With none within the limit, a late unit goes, and a first responder."""
     keep_better_units: bool = False
+    """A basic unit goes to what a person has judged to need no more."""
     reassess: bool = False
+    """A graver triage or a new place adds the better unit."""
     divert: bool = False
+    """A unit on its way to a lesser incident turns to one of high severity."""
 
 
 class Dispatch(Section):
     mode: Literal["automatic", "recommend"] = "recommend"
+    """See [from call to unit](dispatch.md#from-call-to-unit)."""
     provisional_severity: Severity = "medium"
+    """A call's severity until triage."""
     severities: Severities = Severities()
     rules: Rules = Rules()
+    """[Departures from SOS-Rota](choosing.md#departures-from-sos-rota). `init` writes them all as `true`."""
     late_unit_wait_s: Annotated[float, Field(ge=0, le=1e6)] = 60
+    """From its opening until a lesser incident takes a late unit."""
     margin_minutes: Annotated[float, Field(ge=0.1, le=1e6)] = 3
-    """What a second unit, or a diversion, must save."""
+    """What a diversion, or a second fit unit, must save."""
     incident_types: dict[Key, IncidentType] = _INCIDENT_TYPES
+    """Yours are added to these, or replace them."""
     waiting_alarm_s: Positive = 120
+    """How long an incident may wait for a unit before an alarm."""
     unassessed_alarm_s: Positive = 20
+    """The same, for one that dispatch has not even looked at."""
     unanswered_alarm_s: Annotated[Positive | None, _OR_OFF] = 120
+    """How long a unit may take to [answer its dispatch](dispatch.md#when-help-is-late). `off` for no alarm."""
     overdue_alarm_s: Annotated[Annotated[float, Field(ge=0, le=1e9)] | None, _OR_OFF] = 0
-    """Counted from when the unit should have arrived."""
+    """How long after its time a unit may arrive. `off` for no alarm."""
     vague_radius_m: Positive = 1000
+    """A wider circle flags the dispatch."""
 
     @field_validator("incident_types")
     @classmethod

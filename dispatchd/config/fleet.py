@@ -21,7 +21,10 @@ def _clock_time(given: Any) -> Any:
 
 class UnitType(Section):
     crew: Annotated[tuple[Key, ...], Field(min_length=1)]
+    """The least crew, and the roles that professionals may have. Repeat a role to need two. `basic` has a driver and a
+    nurse; `intensive_care` a doctor too."""
     stands_in_for: tuple[Key, ...] = ()
+    """Types whose incidents it may take. `intensive_care` stands in for `basic`."""
 
 
 # SOS-Rota RD08
@@ -33,14 +36,16 @@ _AMBULANCES = {
 
 class Fleet(Section):
     unit_types: dict[Key, UnitType] = _AMBULANCES
+    """Yours are added to these: `fire_engine: {crew: [driver, firefighter, firefighter]}`."""
     shifts: Annotated[dict[Key, Annotated[time, BeforeValidator(_clock_time)]], Field(min_length=1)] = {
         "morning": time(6),
         "afternoon": time(14),
         "night": time(22),
     }
-    """When each shift begins. It lasts until the next one does."""
+    """When each begins, in `time_zone`. A start that the clocks skip comes as they jump, and one that they repeat
+    counts the first time."""
     position_fresh_s: Positive = 300
-    """For how long a unit's reported position replaces its base."""
+    """How long a unit's reported position replaces its base."""
 
     @field_validator("unit_types")
     @classmethod

@@ -9,15 +9,21 @@ from dispatchd.config.section import Port, Positive, Section
 
 class Mail(Section):
     host: str | None = None
-    """With none, messages go to the maildir SITE/mail/."""
+    """The SMTP server. With none, mail goes to the maildir `SITE/mail/`."""
     port: Port = 587
+    """That server's."""
     security: Literal["starttls", "tls"] = "starttls"
+    """The certificate is always checked, and nothing is sent in clear."""
     ca: str | None = None
-    """The authority of the server's certificate, in place of the system's. A relative path starts at the site."""
+    """The authority of that certificate, in place of the system's."""
     user: str | None = None
+    """The SMTP login."""
     password: SecretStr | None = None
+    """That user's."""
     sender: Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9._+-]+@[A-Za-z0-9.-]+$")] = "193@localhost"
+    """The sender's address."""
     timeout_s: Positive = 10
+    """How long to wait for each answer of the server."""
 
     @model_validator(mode="after")
     def _whole_login(self) -> Self:

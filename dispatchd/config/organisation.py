@@ -16,20 +16,27 @@ _ONLY = "MAIN"
 
 class Agency(Section):
     id: UUID | None = None
+    """Its UUID. With none, one is derived from the code."""
 
 
 class Region(Section):
     agency: Code
+    """If it is left out, the first."""
     centre: Code
+    """Likewise."""
     neighbourhoods: tuple[str, ...] = ()
-    """With none, it has whatever no other region lists."""
+    """With none, it has whatever no other region of its agency lists."""
 
 
 class Organisation(Section):
     capture_region: Code = _ONLY
+    """The packets' `siglaRCAP`."""
     agencies: Annotated[dict[Code, Agency], Field(min_length=1)]
+    """By code. See [regions](dispatch.md#regions-and-operators)."""
     centres: Annotated[tuple[Code, ...], Field(min_length=1)]
+    """The centres (CCO)."""
     regions: Annotated[dict[Code, Region], Field(min_length=1)]
+    """By code."""
 
     @model_validator(mode="before")
     @classmethod

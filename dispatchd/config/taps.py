@@ -55,20 +55,38 @@ _TAP_SOURCES = {
 
 
 class Tap(Section):
+    """Live sources of signalling. Each [tap](site.md#taps) has exactly one source, such as `listen` or `interface`."""
+
     interface: Annotated[Text, Field(max_length=15)] | None = None
+    """An Ethernet, loopback or raw IP interface."""
     promiscuous: bool = True
+    """With `interface`: also take frames addressed to others, as a mirror port needs."""
     filter: Annotated[str, Field(max_length=4096), AfterValidator(_usable_filter)] = NO_RTP
+    """With `interface`: [what the kernel passes on](site.md#interfaces-and-streams): `no-rtp`, `none`, or an expression
+    as tcpdump takes it."""
     fifo: Text | None = None
+    """A named pipe, made with mode 600 if absent. One writer at a time."""
     connect: Annotated[Address, BeforeValidator(_address)] | None = None
+    """`HOST:PORT` of a probe that serves a pcap or pcapng stream."""
     listen: Annotated[Address, BeforeValidator(_address)] | None = None
+    """`ADDRESS:PORT`, or a port alone for loopback. The bound address is `taps.NAME` in `SITE/run/endpoints.json`."""
     allow: tuple[IPvAnyNetwork, ...] = ()
+    """The senders' addresses or networks. A tap that listens beyond loopback needs it."""
     max_senders: Annotated[int, Field(ge=1, le=256)] = 16
+    """Connections at once, up to 256."""
     max_senders_per_address: Annotated[int, Field(ge=1, le=256)] | None = None
+    """How many of them one address may have. With none, all."""
     folder: Text | None = None
+    """A folder that one program fills with capture files."""
     pattern: Text = "*"
+    """With `folder`: the names to read. They also match with `.gz` added. Hidden files are ignored."""
     max_age_s: Positive = 900
+    """With `folder`: an older call opens no incident."""
     silence_s: Positive = 300
+    """How long a tap, or one of its senders, may go [without a frame](site.md#silence) before an alarm. A `connect` tap
+    then dials again."""
     ignore_unread: tuple[Text, ...] = ()
+    """Causes that raise no [`tap_unreadable`](alarms.md#a-tap-that-is-blind), as its text names them."""
 
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
@@ -83,4 +101,7 @@ class Tap(Section):
 
 
 class Spool(Section):
+    """Where tapped calls wait for their commit."""
+
     max_mb: Positive = 64
+    """The [spool](faults.md#the-spool)'s limit. The default holds about 90,000 changes of calls."""

@@ -14,17 +14,25 @@ SignatureForm = Literal["twice_encoded", "once_encoded"]
 
 class Broker(Section):
     url: str = Field(repr=False)
-    """With its base path, such as https://ucrm.example/ucrm/client/v0."""
+    """The client API, with its base path. It must be `https`, unless the host is loopback."""
     oid: Oid
+    """This control room's address."""
     account: Annotated[str, StringConstraints(pattern=r"^[^:]+$")]
+    """With `secret`, it fetches a token."""
     secret: SecretStr
+    """That account's."""
     allow_plain_http: bool = False
+    """Allows `http` to any host. The secret and every incident then travel in the clear."""
     ca: Path | None = None
+    """A PEM file of authorities to trust, in place of the system's."""
     client_certificate: Path | None = None
+    """A PEM file, for a broker that asks for mutual TLS."""
     client_key: Path | None = None
+    """Its key, if that is in a file of its own."""
     key: Path | None = None
-    """The signing key, when it is not the one that the site makes."""
+    """An RSA signing key in PEM, of 2048 bits or more. With none, the site makes `ucri2/key.pem`."""
     signature_forms: dict[Oid, SignatureForm] = {}
+    """For a peer's OID, `twice_encoded` (the default) or `once_encoded`: see [transport](ucri2.md#transport)."""
 
     @model_validator(mode="after")
     def _is_usable(self) -> Self:

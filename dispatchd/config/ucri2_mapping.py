@@ -13,7 +13,9 @@ class Meaning(Section):
     """What a classification keyword stands for."""
 
     type: Key | None = None
+    """One of `dispatch.incident_types`."""
     severity: Severity | None = None
+    """Its severity."""
 
     @model_validator(mode="before")
     @classmethod
@@ -23,8 +25,9 @@ class Meaning(Section):
 
 class Mapping(Section):
     classifications: dict[Line, Meaning] = {}
+    """What each [keyword](ucri2.md#fields) stands for."""
     country: Annotated[str, StringConstraints(pattern=r"^[A-Za-z]{2}$", to_upper=True)] | None = None
-    """Ours, by ISO 3166-1, for the places that name none."""
+    """Ours, by ISO 3166-1, sent for places that name none."""
 
     def keyword_for(self, incident_type: str | None, severity: Severity) -> str | None:
         """The keyword that says the most of an incident, and nothing false."""

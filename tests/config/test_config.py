@@ -55,10 +55,10 @@ LAUGHS = "a0: &a0 [x]\n" + "".join(f"a{n + 1}: &a{n + 1} [{f'*a{n}, ' * 9}]\n" f
     [
         ("\nfeed:\n  prot: 1", "site.yaml, line 3: feed.prot: is not a known key"),
         ("dispatch:\n  mode: auto", "line 2: dispatch.mode: should be 'automatic' or 'recommend', not 'auto'"),
-        ("feed:\n  ack_timeout_s: 0", "line 2: feed.ack_timeout_s: should be greater than 0"),
+        ("feed:\n  ack_timeout_s: 0", "line 2: feed.ack_timeout_s: should be more than 0"),
         ("feed:\n  keepalive_s: nan", "line 2: feed.keepalive_s: should be"),
-        ("signalling:\n  access_numbers:\n  - 1\n  - x", "line 4: signalling.access_numbers[1]: should match"),
-        ("time_zone: Lisboa", "line 1: time_zone: invalid timezone"),
+        ("signalling:\n  access_numbers:\n  - 1\n  - x", "line 4: signalling.access_numbers[1]: should be digits"),
+        ("time_zone: Lisboa", "line 1: time_zone: should be a time zone"),
         ("feed: {}\nfeed: {}", "line 2: feed: is given twice"),
         ("feed:\n\tport: 1", "line 2: not valid YAML: a tab"),
         ("- a", "site.yaml: should hold keys and values"),
@@ -75,7 +75,7 @@ def test_a_mistake_names_the_file_the_line_and_the_key(text, message):
 
 @pytest.mark.parametrize(
     ("key", "message"),
-    [("feed.port", "--set: feed.port: should be a valid integer"), ("fed.port", "--set: fed: is not")],
+    [("feed.port", "--set: feed.port: should be a whole number"), ("fed.port", "--set: fed: is not")],
 )
 def test_a_mistake_in_a_setting_is_not_blamed_on_the_file(key, message):
     with pytest.raises(Failure, match=message):

@@ -32,7 +32,7 @@ def test_a_table_reads_the_same_however_it_was_saved(text, encoding):
     ("text", "message"),
     [
         ("name,length\nA,1\n", "f.csv: no header row with the columns km"),
-        ("name,km\n\nA,far\n", "f.csv, line 3: km: should be a valid number"),
+        ("name,km\n\nA,far\n", "f.csv, line 3: km: should be a number"),
         ("name,km\nA,1,5\n", "f.csv, line 2: 3 fields under a header of 2"),
         ("name,km\nA,\n", "f.csv, line 2: km: is required"),
         ("name,km,KM\n", "f.csv, line 1: the column km is there twice"),

@@ -70,7 +70,7 @@ def test_the_files_read_the_same_however_saved_and_in_either_order(tmp_path, nei
         ("id\n1\n2\n", "1,2,1.5", "neighbourhoods, line 1: the header has no column called name"),
         ("\n", "1,2,1.5", "neighbourhoods: no rows"),
         ("name,lat,lon\nEira,38.5,\n", "1,2,1.5", "neighbourhoods, line 2: give both a latitude and a longitude"),
-        ("name,lat,lon\nEira,98,1\n", "1,2,1.5", "neighbourhoods, line 2: latitude: should be less than or equal"),
+        ("name,lat,lon\nEira,98,1\n", "1,2,1.5", "neighbourhoods, line 2: latitude: should be at most"),
     ],
 )
 def test_a_mistake_or_a_doubt_is_named_with_its_place(neighbourhoods, streets, message):
