@@ -25,6 +25,8 @@ class Horizon(NamedTuple):
     """By type: a unit that is slower changes nothing. For a type that is absent, any unit could."""
     units: list[int]
     """Those that are within it."""
+    in_time: dict[str, float]
+    """By fit type: a unit that is as fast is compliant."""
 
 
 def needs_of_search(situation: Situation, units: Others) -> list[Need]:
@@ -53,7 +55,7 @@ def needs_of_search(situation: Situation, units: Others) -> list[Need]:
     return [*needs, Need(Want(taken_off, 1), [])]
 
 
-def horizon_of(needs: Sequence[Need], units: Others, found: Mapping[int, float]) -> Horizon:
+def horizon_of(situation: Situation, needs: Sequence[Need], units: Others, found: Mapping[int, float]) -> Horizon:
     """`found` has the minutes that the search gave, by a unit's place in `units`."""
     farthest: dict[str, float] = {}
     for (origins, best, within), types, is_of_free_units in needs:
@@ -65,4 +67,5 @@ def horizon_of(needs: Sequence[Need], units: Others, found: Mapping[int, float])
         for index, (unit, _) in enumerate(units)
         if found.get(index, math.inf) <= farthest.get(unit.type, math.inf)
     ]
-    return Horizon({name: minutes for name, minutes in farthest.items() if minutes < math.inf}, within_it)
+    in_time = dict.fromkeys(filter(situation.fits, farthest), situation.limits.limit_minutes)
+    return Horizon({name: minutes for name, minutes in farthest.items() if minutes < math.inf}, within_it, in_time)

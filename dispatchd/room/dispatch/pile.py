@@ -4,13 +4,13 @@ Each has a horizon. A unit that goes matters where it was within that. One that 
 one search from the unit tells that of the whole pile. Where the horizon has no end, as when no unit was free, the
 newcomer is offered to a few at a time, in order, until one takes it.
 
-A unit that comes free is offered at once, so that no newer call overtakes the pile. One that goes or moves changes
-only rankings, and that waits until the line is empty: trackers could otherwise keep its tail from ever being served.
+A unit that comes free, or that moves to where a rule would send it, is offered at once, so that no newer call overtakes
+the pile. Other changes among the units wait until the line is empty: trackers could keep its tail from being served.
 """
 
 import logging
 from collections.abc import Collection, Set
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import psycopg
 from pydantic import TypeAdapter
@@ -41,19 +41,21 @@ WHERE EXISTS (SELECT FROM incidents WHERE {_IN_PILE})
 """
 _BOUNDED = f"""
 SELECT id, (location->'latitude')::float, (location->'longitude')::float, (location->>'radius_m')::int, neighbourhood,
-    (horizon->'minutes'->%(type)s)::float
-FROM incidents WHERE {_IN_PILE} AND assessed AND horizon->'minutes' ? %(type)s
+    (horizon->%(bound)s::text->%(type)s::text)::float
+FROM incidents WHERE {_IN_PILE} AND assessed AND horizon->%(bound)s::text ? %(type)s::text
 """
+# One that could not be assessed has a round of its own, and must not stand in the way of the rest.
+_AT_REST = f"{_IN_PILE} AND assessed AND reassess_at IS NULL"
+_MARK_THESE = f"UPDATE incidents SET assessed = false WHERE {_AT_REST} AND id = ANY(%(ids)s::bigint[])"
 _MARK_AFFECTED = f"""
-UPDATE incidents SET assessed = false WHERE {_IN_PILE} AND assessed AND (
+UPDATE incidents SET assessed = false WHERE {_AT_REST} AND (
     horizon IS NULL OR horizon->'units' @> ANY(%(units)s::jsonb[]) OR %(reached)s::jsonb ? id::text
     OR (%(may_divert)s AND severity = 'high')
 )
 """
-# One that could not be assessed has a round of its own.
 _MARK_NEXT_FOR_NEWCOMERS = f"""
 UPDATE incidents SET assessed = false WHERE id = ANY(ARRAY(
-    SELECT id FROM incidents WHERE {_IN_PILE} AND assessed AND reassess_at IS NULL AND EXISTS (
+    SELECT id FROM incidents WHERE {_AT_REST} AND EXISTS (
         SELECT FROM jsonb_each_text(%(types)s::jsonb) AS newcomer (unit_id, unit_type)
         WHERE NOT horizon->'minutes' ? unit_type AND NOT horizon->'units' @> unit_id::jsonb
     ) {IN_ORDER} LIMIT %(most)s
@@ -88,17 +90,20 @@ class Pile:
         self._change, self._units, self._stored = change, units, stored
         _, self._newcomers, self._unsettled = stored or Offered({})
 
-    async def catch_up(self, most: int, *, is_line_empty: bool) -> bool:
+    async def catch_up(self, most: int, *, settles: bool) -> bool:
         """Put back in line those that must be among the next `most` to be assessed. Whether there were any."""
         if not self._stored:
             return False
         before, marks, marked = self._stored.marks, self._units.marks(), 0
         changed = {unit_id for unit_id, _ in marks.items() ^ before.items()}
-        came_free = {unit.id for unit in self._units.free if unit.id in changed and before.get(unit.id, -1) < 0}
-        self._newcomers |= came_free
+        placed = [unit for unit in self._units.free if unit.id in changed]
+        self._newcomers |= {unit.id for unit in placed}
         self._unsettled |= changed
-        if news := self._unsettled if is_line_empty else came_free:
+        if news := self._unsettled if settles else {unit.id for unit in placed if before.get(unit.id, -1) < 0}:
             marked, self._unsettled = await self._mark_affected(news), self._unsettled - news
+        moved = [unit for unit in placed if unit.id in self._unsettled]
+        if self._change.config.dispatch.mode == "automatic" and (in_time := await self._reached_by(moved, "in_time")):
+            marked += await run_aside(self._change.connection, _MARK_THESE, {"ids": in_time})
         if types := {unit.id: unit.type for unit in self._units.free if unit.id in self._newcomers}:
             values = {"types": as_json(types), "most": most}
             offered_to = await run_aside(self._change.connection, _MARK_NEXT_FOR_NEWCOMERS, values)
@@ -107,27 +112,26 @@ class Pile:
                 self._newcomers = frozenset()
         return marked > 0
 
-    async def leave(self, sent: Collection[int], *, has_grown: bool) -> bool:
-        """Whether it still needs serving."""
+    async def leave(self, sent: Collection[int], *, has_grown: bool) -> Offered:
         if not (self._stored or has_grown):
-            return False
+            return Offered({})
         still_free = self._newcomers.intersection(unit.id for unit in self._units.free)
         now = Offered(self._units.marks(), still_free, self._unsettled.union(sent))
         if now != self._stored:
             await _OFFERED_UNITS.update(self._change.connection, 1, now._asdict())
-        return bool(now.newcomers or now.unsettled)
+        return now
 
     async def _mark_affected(self, unit_ids: Set[int]) -> int:
-        reached = await self._reached_by([unit for unit in self._units.free if unit.id in unit_ids])
+        reached = await self._reached_by([unit for unit in self._units.free if unit.id in unit_ids], "minutes")
         values: dict[str, object] = {"units": list(map(str, unit_ids)), "reached": as_json(dict.fromkeys(reached))}
         may_divert = not unit_ids.isdisjoint(self._units.errands)
         return await run_aside(self._change.connection, _MARK_AFFECTED, values | {"may_divert": may_divert})
 
-    async def _reached_by(self, units: list[CrewedUnit]) -> list[int]:
+    async def _reached_by(self, units: list[CrewedUnit], bound: Literal["minutes", "in_time"]) -> list[int]:
         """One search for each type, however many came."""
         connection, reached = self._change.connection, []
         for unit_type in {unit.type for unit in units}:
-            rows = await (await connection.execute(_BOUNDED, {"type": unit_type})).fetchall()
+            rows = await (await connection.execute(_BOUNDED, {"type": unit_type, "bound": bound})).fetchall()
             goals = {
                 incident_id: Goal(name if latitude is None else Point(latitude, longitude), radius_m or 0, minutes)
                 for incident_id, latitude, longitude, radius_m, name, minutes in rows

@@ -36,10 +36,9 @@ class Rounds:
 
     async def go_round(self) -> None:
         await retry_failed(self._room, _RETRIED_BESIDE_A_PILE if self._is_behind else None)
-        if not self._is_behind:  # To put the head of a pile back in line would keep its tail from ever being served.
-            await self._notice_changes()
-            await self._refresh_repeats()
-            await reconsider_after_wait(self._room)
+        await self._notice_changes()
+        await self._refresh_repeats()
+        await reconsider_after_wait(self._room)
         self._is_behind = await serve_waiting(self._room, patience_s=_SERVING_S)
 
     async def _notice_changes(self) -> None:

@@ -96,7 +96,7 @@ async def _survey(view: View, incident: Incident, situation: Situation, others: 
             survey = await search_from(view, incident, units, wants)
             situation = replace(situation, is_cut_off=any(want.origins for want in wants) and not survey.minutes)
             if not (incident.active_dispatches or situation.taken_off):
-                horizon = horizon_of(needs, others, survey.minutes)
+                horizon = horizon_of(situation, needs, others, survey.minutes)
         except OutsideNetwork:
             hold = WaitingReason.NO_LOCATION if incident.place is None else WaitingReason.OUTSIDE_NETWORK
             situation = replace(situation, hold=hold)

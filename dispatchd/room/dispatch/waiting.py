@@ -7,6 +7,7 @@ import logging
 import math
 import time
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import psycopg
 
@@ -64,6 +65,13 @@ _LONGEST_TURN_S = 0.02  # New calls wait for it.
 log = logging.getLogger(__name__)
 
 
+class _Turn(NamedTuple):
+    has_more: bool
+    has_sent: bool
+    has_settled: bool
+    is_unsettled: bool
+
+
 async def reconsider_all(room: ControlRoom) -> None:
     """The roads or the rules may have changed."""
     async with room.change() as change:
@@ -100,12 +108,13 @@ async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> b
     Once `patience_s` has passed, the rest stay due for the daemon's round. The answer is whether any do.
     """
     most, is_seeking_culprit, deadline = _FEWEST_IN_CHANGE, False, time.monotonic() + patience_s
+    may_settle = True  # Once, and again after each sending: units that keep moving must not keep it going.
     while await _look_ahead(room):
         taken: list[int] = []
         try:
             async with room.change(reading=_facts_for(room, most)) as change:
                 began = time.monotonic()
-                more = await _assess_some(room, change, taken, most)
+                turn = await _assess_some(room, change, taken, most, may_settle=may_settle)
         except Exception as error:
             if is_passing(error) or not taken:
                 raise
@@ -115,7 +124,8 @@ async def serve_waiting(room: ControlRoom, *, patience_s: float = math.inf) -> b
             await _put_off(room, taken[0], error, time.monotonic() - began)
         else:
             room.pace.note_work(began)
-            if not more:
+            may_settle = turn.has_sent or (may_settle and not turn.has_settled)
+            if not (turn.has_more or (may_settle and turn.is_unsettled)):
                 return False
             if not is_seeking_culprit:
                 most = min(max(2 * len(taken), _FEWEST_IN_CHANGE), _MOST_IN_CHANGE)
@@ -187,14 +197,14 @@ def _facts_for(room: ControlRoom, most: int) -> list[Wanted]:
     return [Wanted(general), Wanted([INCIDENT, *room.observed(by_incident=True)], most, _FIRST_DUE)]
 
 
-async def _assess_some(room: ControlRoom, change: Change, taken: list[int], most: int) -> bool:
-    """Whether there is more to do."""
+async def _assess_some(room: ControlRoom, change: Change, taken: list[int], most: int, *, may_settle: bool) -> _Turn:
     connection, sent, has_grown = change.connection, set[int](), False
     line: list[tuple[int, bool]] = await recall(connection, _LINE)
     with _blaming(line, taken):
         units = await OnOffer.now(change)
     pile = Pile(change, units, await recall(connection, OFFERED))
-    if await pile.catch_up(most, is_line_empty=not line):
+    settles = may_settle and not line
+    if await pile.catch_up(most, settles=settles):
         await learn(connection, *_facts_for(room, most))
         line = await recall(connection, _LINE)
     has_diverted, give_way_at = False, time.monotonic() + _LONGEST_TURN_S
@@ -213,7 +223,9 @@ async def _assess_some(room: ControlRoom, change: Change, taken: list[int], most
         has_diverted = any(move.option.errand for move in moves)  # That has put another incident back in line.
         if has_diverted or time.monotonic() > give_way_at:
             break
-    return await pile.leave(sent, has_grown=has_grown) or has_diverted or len(line) > len(taken)
+    offered = await pile.leave(sent, has_grown=has_grown)
+    has_more = bool(offered.newcomers) or has_diverted or len(line) > len(taken)
+    return _Turn(has_more, bool(sent), settles, bool(offered.unsettled))
 
 
 @contextlib.contextmanager

@@ -50,7 +50,7 @@ async def test_batches_grow_with_the_backlog(room, site, line, end):
         await line.take(*calls, *map(end, calls), rounds=6)
         await serve_waiting(room)
     assert (await callers(room))[1:] == [call.record.calling for call in calls]
-    assert not await rows(room, "SELECT FROM incidents WHERE NOT assessed")
+    assert not await rows(room, "SELECT 1 FROM incidents WHERE NOT assessed")
     assert len(made) < len(calls) / 2
 
 

@@ -15,12 +15,12 @@ from dispatchd.room.model.incident import Report
 from dispatchd.room.model.positions import Location
 from dispatchd.room.routing.router import Router, store_map
 from tests.room.routing.maps import map_of
-from tests.support import MORNING, configure, rows
+from tests.support import MORNING, configure, reload, rows
 
 pytestmark = pytest.mark.anyio
 
 SIDE = range(1, 8)
-IN_SERVICE = "SELECT FROM dispatches WHERE ended_at IS NULL"
+IN_SERVICE = "SELECT 1 FROM dispatches WHERE ended_at IS NULL"
 CREWS = {"basic": ("driver", "nurse"), "intensive_care": ("driver", "nurse", "doctor")}
 
 
@@ -67,15 +67,19 @@ class Town:
     async def set_status(self, unit_id, status):
         await rows(self.room, "UPDATE units SET status = %s WHERE id = %s", status, unit_id)
 
+    async def move(self, unit_id, to):
+        async with self.room.view() as view:
+            await report_position(view, unit_id, UnitPosition(latitude=to[0], longitude=to[1]))
+
     async def change_something(self):
         unit_id, kind = self.chance.choice(self.units), self.chance.random()
         if kind < 0.45:
             await self.set_status(unit_id, self.chance.choice(["available", "maintenance"]))
         elif kind < 0.7 and not await rows(self.room, f"{IN_SERVICE} AND unit_id = %s", unit_id):
-            latitude, longitude = self.somewhere()
-            async with self.room.view() as view:
-                await report_position(view, unit_id, UnitPosition(latitude=latitude, longitude=longitude))
-        elif kind < 0.8:
+            await self.move(unit_id, self.somewhere())
+        elif kind < 0.75:
+            await rows(self.room, "UPDATE units SET type = 'basic' WHERE id = %s AND type <> 'basic'", unit_id)
+        elif kind < 0.85:
             await self.open(2)
         elif served := await rows(self.room, "SELECT id FROM incidents WHERE status = 'dispatched' ORDER BY id"):
             async with self.room.change() as change:
@@ -114,7 +118,7 @@ async def test_assessing_the_whole_pile_again_finds_nothing_more(room, site, tmp
         await serve_waiting(room)
         assert await rows(room, news) == before
     assert len(sizes) > 5
-    assert not await rows(room, "SELECT FROM alarms WHERE kind = 'dispatch_failed'")
+    assert not await rows(room, "SELECT 1 FROM alarms WHERE kind = 'dispatch_failed'")
 
 
 @pytest.fixture
@@ -176,3 +180,53 @@ async def test_if_the_search_from_a_unit_fails_the_whole_pile_is_assessed(room, 
     await waiting.serve_briefly(room)
     assert "all who wait are assessed" in caplog.text
     assert await rows(room, "SELECT count(*) FROM history WHERE event = 'waiting'") == [(20,)]
+
+
+async def test_one_that_cannot_be_assessed_does_not_keep_a_unit_from_the_rest(room, site, town):
+    await rows(room, "UPDATE units SET status = 'maintenance' WHERE type <> 'basic' OR id <> %s", town.units[1])
+    await town.open(1, ["high"])  # It gets the basic unit, and still lacks its own.
+    await serve_waiting(room)
+    await rows(room, "ALTER TABLE history ADD CHECK (incident_id <> 1) NOT VALID")
+    await town.set_status(town.units[0], "available")
+    await town.open(1, ["medium"])
+    assert not await serve_waiting(room, patience_s=20)
+    assert await rows(room, "SELECT unit_id FROM dispatches WHERE incident_id = 2") == [(town.units[0],)]
+    assert await rows(room, "SELECT subject FROM alarms WHERE kind = 'dispatch_failed'") == [("1",)]
+
+
+async def test_a_far_unit_that_becomes_of_the_type_needed_is_offered(room, site, town):
+    configure(room, site, dispatch__mode="recommend")
+    await rows(room, "UPDATE units SET type = 'basic'")
+    await town.open(1, ["high"])
+    await serve_waiting(room)
+    [(named,)] = await rows(room, "SELECT horizon->'units' FROM incidents")
+    far = next(each for each in town.units[::4] if each not in named)
+    await rows(room, "UPDATE units SET type = 'intensive_care' WHERE id = %s", far)
+    await serve_waiting(room)
+    assert far in [each.unit_id for each in (await reload(room, 1)).ranking]
+
+
+async def test_a_unit_that_moves_into_range_goes_to_the_one_that_waited(room, site, town):
+    configure(
+        room, site, dispatch__severities__medium__limit_minutes="0.01", dispatch__severities__low__limit_minutes="99"
+    )
+    await rows(room, "UPDATE units SET status = 'maintenance' WHERE id <> %s", town.units[1])
+    await town.open(1, ["medium"])
+    await serve_waiting(room)
+    await town.move(town.units[1], (await reload(room, 1)).location.point)
+    await town.open(1, ["low"])
+    await serve_waiting(room)
+    assert await rows(room, "SELECT incident_id FROM dispatches") == [(1,)]
+
+
+async def test_units_that_never_stop_moving_do_not_keep_the_serving_going(room, site, town, monkeypatch):
+    configure(room, site, dispatch__mode="recommend")
+    await town.open(20, ["medium"])
+    look_ahead = waiting._look_ahead
+
+    async def after_a_move(room):
+        await town.move(town.units[1], town.somewhere())
+        return await look_ahead(room)
+
+    monkeypatch.setattr(waiting, "_look_ahead", after_a_move)
+    assert not await serve_waiting(room, patience_s=20)
