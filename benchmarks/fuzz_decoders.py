@@ -26,6 +26,7 @@ from tests.decoders import (
     test_check_bytes,
     test_cuts,
     test_frame_numbers,
+    test_hep,
     test_links,
     test_sigtran,
     test_wrappers,
@@ -47,7 +48,7 @@ def seeds(folders: list[Path]) -> list[bytes]:
         (test_links.LINUX_LAPD, [bytes(16) + test_links.checked(test_links.SETUP_FRAME)]),
         *(
             (wire.ETHERNET, [frame])
-            for frame in (test_wrappers.KNOWN | test_wrappers.UNKNOWN | test_wrappers.HEP).values()
+            for frame in (test_wrappers.KNOWN | test_wrappers.UNKNOWN | test_hep.FRAMES).values()
         ),
         (wire.ETHERNET, [over_sctp(piece) for piece in test_wrappers.pieces(wire.m3ua(wire.iam()), 1)]),
     ]

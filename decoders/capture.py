@@ -15,6 +15,8 @@ NO_PACKET = -1
 """The link type of a record that is no packet, but that Wireshark numbers as a frame."""
 CUT = -2
 """In place of the link type of a frame whose end is missing, so that whole frames need no test. It is a CutFrame."""
+HEP_PACKET = -3
+"""The link type of one HEP packet that a tap has taken off a socket. No file can declare it."""
 
 SECOND_NS = 1_000_000_000
 MAX_BLOCK_BYTES = 16 << 20

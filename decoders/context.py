@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from decoders.assumptions import Assumptions
 from decoders.directions import Directions
 from decoders.faults import Faults
+from decoders.hep_packet import Packet
 
 Layer = Callable[[bytes, int, int], None]
 """Reads `data[start:end]` without copying it, and calls the next layer. `end` is never past the data."""
@@ -44,6 +45,8 @@ class Context:
     """Source then destination address of the innermost IP packet, 8 or 32 bytes."""
     association: int = 0
     """The ports and verification tag of the SCTP packet, as one number."""
+    hep: Packet | None = None
+    """The packet whose payload is being read."""
     swept_ns: int = 0
     """`time_ns` at the last sweep for expired state."""
     rewound_ns: int = 0

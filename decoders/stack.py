@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from functools import partial
 
 from decoders import ethernet, ip
-from decoders.capture import CUT, NO_PACKET, SECOND_NS, CutFrame, Frame
+from decoders.capture import CUT, HEP_PACKET, NO_PACKET, SECOND_NS, CutFrame, Frame
 from decoders.check_bytes import CheckBytes
 from decoders.context import Context, Layer
 from decoders.cuts import read_cut_frame
 from decoders.errors import CarriageError, DecodeError
 from decoders.exported import exported_layer
+from decoders.hep import Hep
 from decoders.ip_fragments import Fragments
 from decoders.iua import Iua
 from decoders.lapd import Lapd
@@ -28,6 +29,7 @@ CHECKED_LINK_TYPES = frozenset({139, 140, 177, 203})
 """MTP2 and LAPD, whose check bytes are tested."""
 
 _SIGNALLING_LINK_TYPES = CHECKED_LINK_TYPES | {141, 252}
+_OUR_KINDS = (CUT, NO_PACKET, HEP_PACKET)
 SWEEP_NS = 10 * SECOND_NS
 SWEEP_FRAMES = 4096
 
@@ -40,7 +42,9 @@ class Stack:
         mtp3, lapd, iua = Mtp3(context, sink), Lapd(context, sink, check_bytes), Iua(context, sink)
         mtp2, sip = Mtp2(context, mtp3.read, check_bytes), Sip(context, sink).read_datagram
         sigtran = Sigtran(context, mtp3, iua.read, sip)
-        sctp, tcp, fragments = Sctp(context, sigtran, iua.learn_path), Tcp(context, sink), Fragments(context)
+        self._hep = hep = Hep(context, sip, sigtran, mtp2.read, mtp3)
+        sctp, fragments = Sctp(context, sigtran, iua.learn_path), Fragments(context)
+        tcp = Tcp(context, sink, hep.read_packet)
         self.sctp, self.mtp2, self.mtp3, self.iua = sctp, mtp2, mtp3, iua  # For the sieve.
         self._waiting = (fragments, sctp, tcp)
 
@@ -58,7 +62,7 @@ class Stack:
         protocols |= {
             ip.SCTP: sctp.read,
             ip.TCP: tcp.read,
-            ip.UDP: Udp(context, sip, sctp.read, nested(wire), nested(tunnels.read_geneve)).read,
+            ip.UDP: Udp(context, sip, hep.read_datagram, sctp.read, nested(wire), nested(tunnels.read_geneve)).read,
             ip.GRE: nested(tunnels.read_gre),
             ip.IPV4: nested(internet.read_v4),
             ip.IPV6: nested(internet.read_v6),
@@ -94,7 +98,7 @@ class Stack:
         context, links, tally = self._context, self.links, self._context.tally
         tally.unread.place = tally.malformed.place = tally.cut.place = context  # Several stacks may share a tally.
         if (assumed := context.assumptions.link_type) is not None:
-            frames = ((at, on, kind if kind in (CUT, NO_PACKET) else assumed, data) for at, on, kind, data in frames)
+            frames = ((at, on, kind if kind in _OUR_KINDS else assumed, data) for at, on, kind, data in frames)
         number, due_ns = context.frame, context.swept_ns + SWEEP_NS
         due_number = number - number % SWEEP_FRAMES + SWEEP_FRAMES
         for time_ns, context.interface, link_type, data in frames:
@@ -125,6 +129,8 @@ class Stack:
         if isinstance(data, CutFrame) and link_type in self.links:
             layer = self.links[link_type]
             read_cut_frame(context, layer, data, may_be_other_traffic=link_type not in _SIGNALLING_LINK_TYPES)
+        elif link_type == HEP_PACKET:
+            self._hep.read_packet(data)
         elif link_type == NO_PACKET:
             context.tally.skipped[NOT_A_PACKET] += 1
         else:

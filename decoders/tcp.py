@@ -1,12 +1,13 @@
-"""TCP connections that carry SIP, or Q.931 in TPKT (RFC 1006), told from their content on any port."""
+"""TCP connections that carry SIP, HEP, or Q.931 in TPKT (RFC 1006), told from their content on any port."""
 
 import re
 from collections import OrderedDict
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from ipaddress import ip_address
 from struct import Struct
 
-from decoders import sip, wrappers
+from decoders import hep_packet, hep_stream, sip
 from decoders.capture import SECOND_NS
 from decoders.context import Context
 from decoders.errors import CarriageError, DecodeError
@@ -24,10 +25,12 @@ _SYN, _ACK = 0x02, 0x10
 
 # Version 3 and a length of 7 or more; then Q.931's discriminator, and the length of a call reference.
 _TPKT = rb"\x03\x00(?:[\x01-\xff].|\x00[\x07-\xff])\x08[\x00-\x02]"
-_MESSAGE_START = re.compile(_TPKT + b"|" + sip.START_LINE.pattern, re.DOTALL)
+_MESSAGE_START = re.compile(
+    b"|".join((_TPKT, sip.START_LINE.pattern, hep_stream.START_OF_VERSION_3.pattern)), re.DOTALL
+)
 _TLS_RECORD = re.compile(rb"[\x14-\x17]\x03[\x00-\x04]")
 _SIGTRAN_DATA = re.compile(rb"\x01\x00[\x01\x05\x06\x0b]\x01\x00\x00")
-_UNREAD_START = re.compile(b"|".join((b"HEP3", _TLS_RECORD.pattern, _SIGTRAN_DATA.pattern)))
+_UNREAD_START = re.compile(b"|".join((_TLS_RECORD.pattern, _SIGTRAN_DATA.pattern)))
 _SECURE_SIGNALLING_PORTS = frozenset(port.to_bytes(2) for port in (5061, 1300))  # SIP and H.323
 
 _Ends = tuple[bytes, bytes]
@@ -45,10 +48,11 @@ class _Flow:
 
 
 class Tcp:
-    def __init__(self, context: Context, sink: Sink) -> None:
+    def __init__(self, context: Context, sink: Sink, hep: Callable[[bytes], None]) -> None:
         self._context = context
         self._tally = context.tally
         self._sink = sink
+        self._hep = hep
         self._sip = sip.Sip(context, sink)
         self._flows: OrderedDict[_Ends, _Flow] = OrderedDict()  # The longest silent first.
 
@@ -137,7 +141,7 @@ class Tcp:
         was_found = False
         while found := _MESSAGE_START.search(flow.unread):
             was_found, flow.noise_bytes, unread = True, 0, flow.unread[found.start() :]
-            size = int.from_bytes(unread[2:4]) if unread[0] == 3 else sip.message_size(unread)
+            size = _size_of_first(unread)
             if (size or len(unread)) > sip.MAX_MESSAGE_BYTES:
                 self._tally.malformed["SIP message over 64 KiB"] += 1
                 size = found.end() - found.start()
@@ -152,6 +156,10 @@ class Tcp:
 
     def _salvage(self, ends: _Ends, flow: _Flow) -> None:
         """The start of a SETUP or an INVITE is better than no call."""
+        while flow.unread.startswith(hep_packet.MAGIC):  # Behind a packet that was cut there may be whole ones.
+            size = hep_stream.size_of_first(flow.unread, has_stopped=True)
+            packet, flow.unread = flow.unread[:size], flow.unread[size:]
+            self._deliver(ends, packet)
         if _MESSAGE_START.match(flow.unread):
             self._tally.malformed["message on TCP never completed"] += 1
             self._deliver(ends, flow.unread)
@@ -159,6 +167,9 @@ class Tcp:
 
     def _deliver(self, ends: _Ends, message: bytes) -> None:
         try:
+            if message.startswith(hep_packet.MAGIC):
+                self._hep(message)
+                return
             if message[0] != 3:
                 self._sip.read_datagram(message, 0, len(message))
                 return
@@ -173,11 +184,15 @@ class Tcp:
     def _count_noise(self, ends: _Ends, data: bytes) -> None:
         if _SIGTRAN_DATA.match(data):
             self._tally.unread["SIGTRAN over TCP"] += 1
-        elif data.startswith(b"HEP3"):
-            self._tally.unread[wrappers.HEP] += 1
         elif not _TLS_RECORD.match(data):
             self._tally.skipped["TCP that is not call signalling"] += 1
         elif _SECURE_SIGNALLING_PORTS.isdisjoint(end[-2:] for end in ends):
             self._tally.skipped["TLS (encrypted)"] += 1
         else:
             self._tally.unread["SIP or H.323 over TLS (encrypted)"] += 1
+
+
+def _size_of_first(unread: bytes) -> int | None:
+    if unread.startswith(hep_packet.MAGIC):
+        return hep_stream.size_of_first(unread)
+    return int.from_bytes(unread[2:4]) if unread[0] == 3 else sip.message_size(unread)

@@ -1,9 +1,9 @@
-"""UDP (RFC 768), and what it holds, told from the content on any port: SIP, SCTP (RFC 6951), VXLAN and Geneve."""
+"""UDP (RFC 768), and what it holds, told from the content on any port: SIP, HEP, SCTP (RFC 6951), VXLAN and Geneve."""
 
 import re
 from struct import Struct
 
-from decoders import wrappers
+from decoders import hep_packet, wrappers
 from decoders.context import Context, Layer
 from decoders.encryption import is_dtls
 from decoders.errors import CarriageError
@@ -27,9 +27,10 @@ _CAPITALS = frozenset(range(ord("A"), ord("Z") + 1))
 
 
 class Udp:
-    def __init__(self, context: Context, sip: Layer, sctp: Layer, ethernet: Layer, geneve: Layer) -> None:
+    def __init__(self, context: Context, sip: Layer, hep: Layer, sctp: Layer, ethernet: Layer, geneve: Layer) -> None:
         self._tally = context.tally
         self._sip = sip
+        self._hep = hep
         self._sctp = sctp
         self._ethernet = ethernet
         self._geneve = geneve
@@ -44,6 +45,8 @@ class Udp:
         first = data[start] if start < end else 0  # It spares most datagrams most tests.
         if first in _CAPITALS and looks_like_sip(data, start, end):
             self._sip(data, start, end)
+        elif first in hep_packet.FIRST_BYTES and hep_packet.is_hep(data, start, end):
+            self._hep(data, start, end)
         elif (destination in _VXLAN_PORTS or first == _HAS_NETWORK_IDENTIFIER) and _is_vxlan(
             destination, data, start, end
         ):
@@ -63,8 +66,6 @@ class Udp:
             wrappers.count_wrapper(self._tally, wrappers.UDP_PORTS[destination], data, start, end)
         elif first >> 6 == RTP_VERSION:  # Speech can fill a mirror, and is spared the search.
             self._tally.skipped[NOT_SIGNALLING] += 1
-        elif first in wrappers.HEP_STARTS and wrappers.is_hep(data, start, end):
-            self._tally.unread[wrappers.HEP] += 1
         elif wrappers.shows_signalling(data, start, min(end, start + _DEEPEST)):
             self._tally.unread[f"call signalling in an unknown wrapper on UDP port {destination}"] += 1
         else:

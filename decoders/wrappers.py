@@ -38,12 +38,8 @@ UDP_PORTS = {
     37008: "TZSP",
     51820: "WireGuard",
 }
-HEP = "HEP"
-HEP_STARTS = frozenset(b"H\1\2")
 
 MAX_NAMES = 256
-# Version 3 has a magic number. Versions 1 and 2 have the version, a length, the address family and the IP protocol.
-_HEP = re.compile(rb"HEP3|[\x01\x02](?:[\x10\x1c]\x02|[\x28\x34][\x0a\x1c\x1e])[\x06\x11\x16\x84]")
 # Each sign starts with fixed bytes, which are quick to find, and is too long for ciphertext to match by chance.
 # The header of a SIGTRAN data message, behind the last field of an SCTP chunk's header.
 _SIGTRAN_HEADER = rb"\x01\x00(?<=\0\0\0[\0-\5]\x01\x00)(?:[\x01\x06\x0b]\x01|\x05[\x01-\x04])\0\0"
@@ -54,10 +50,6 @@ _SETUP_IN_TPKT = re.compile(rb"\x03\x00[\0-\x07].\x08(?:\x01.|\x02..)\x05[\x04\x
 _START_OF_SIGNALLING = re.compile(
     b"|".join((rb"INVITE |SIP/2\.0|HEP3..\0\0", _SIGTRAN_HEADER, _SETUP_IN_TPKT.pattern)), re.DOTALL
 )
-
-
-def is_hep(data: bytes, start: int, end: int) -> bool:
-    return end - start >= 16 and _HEP.match(data, start, end) is not None
 
 
 def shows_signalling(data: bytes, start: int, end: int) -> bool:

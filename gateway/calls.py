@@ -3,6 +3,7 @@
 import itertools
 from collections import OrderedDict, deque
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from typing import Any, Generic, TypeVar
 
 from decoders.capture import SECOND_NS
@@ -98,6 +99,8 @@ class CallTable:
             next((each for each in home if each.has_ended), home[0]).forget()
         tracked.summary, tracked.began_ns, tracked.home = self.summary, self.context.steady_ns, home
         tracked.steps = [] if self.keeps_steps else None
+        if packet := self.context.hep:
+            tracked.hep = replace(packet, payload=b"", password=None)
         home.append(tracked)
         self._file(tracked, self._up, MAX_CALLS)
         if not (self.all_calls or tracked.is_emergency):

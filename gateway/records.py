@@ -1,10 +1,11 @@
 """What the gateway gives out: location records, and calls as they stand."""
 
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, field
 from datetime import datetime
 from typing import Any, Literal, NamedTuple
 
 from decoders.causes import CAUSE_NAMES
+from decoders.hep_packet import Packet
 from decoders.vehicles import Vehicle
 
 Protocol = Literal["isup", "dss1", "sip"]
@@ -172,6 +173,8 @@ class Message:
 
     frame: int
     data: bytes
+    hep: Packet | None = field(default=None, compare=False)
+    """What brought a call's first message, without its payload or password."""
 
 
 class Release(NamedTuple):

@@ -8,6 +8,7 @@ from datetime import datetime
 from typing import Any, ClassVar, TypeVar
 
 from decoders.capture import SECOND_NS
+from decoders.hep_packet import Packet
 from decoders.numbers import Numbers
 from gateway.hearing import DISORDER_NS, MAX_CALL_NS, REPEAT_NS, SKEW_NS, Heard, Origin, moment
 from gateway.interpreting import make_record, shows_emergency
@@ -40,6 +41,7 @@ class TrackedCall(ABC):
     """The calls of its circuit, call reference or Call-ID."""
     roll: "OrderedDict[TrackedCall, int] | None" = None
     """The table's list that it is on, until it is forgotten."""
+    hep: Packet | None = None
     steps: list[Step] | None = None
     key = ""
     given: tuple[object, ...] | None = None
@@ -130,7 +132,7 @@ class TrackedCall(ABC):
             record=self.record,
             answered_at=_moment_if_any(self.answered_ns),
             released_at=_moment_if_any(self.released_ns),
-            messages=(Message(self.first.frame, self.first.message), *self._messages),
+            messages=(Message(self.first.frame, self.first.message, self.hep), *self._messages),
             circuit_detail=self.circuit_detail,
             release=self.how_released,
             superseded_at=_moment_if_any(self.superseded_ns) if self.released_ns is None else None,

@@ -4,6 +4,7 @@ from datetime import datetime
 
 from decoders.errors import DecodeError
 from gateway.explaining import dss1, isup
+from gateway.explaining.hep import hep_lines
 from gateway.explaining.ladder import ladder
 from gateway.explaining.sheet import Departure, Findings, Sheet
 from gateway.records import Call
@@ -20,6 +21,8 @@ def explain(call: Call, rules: CallRules) -> str:
         f"Call in frame {record.frame}, {record.time:%Y-%m-%d %H:%M:%S.%f} UTC",
         f"{record.protocol.upper()}, {call.whole_circuit}; {_progress(call)}",
     ]
+    if call.messages and (first := call.messages[0]).hep:
+        lines += ["", *hep_lines(first.frame, first.hep)]
     if call.steps:
         lines += ["", *ladder(call)]
     for message in call.messages:

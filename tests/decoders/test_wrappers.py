@@ -8,7 +8,7 @@ import subprocess
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scapy.layers.inet import ICMP, TCP, UDP
+from scapy.layers.inet import ICMP, UDP
 from scapy.layers.l2 import ARP, GRE
 
 from decoders import faults, sctp, wrappers
@@ -35,11 +35,6 @@ def on_wire(ethertype, payload):
     return bytes(ether(type=ethertype) / payload)
 
 
-def hep3(kind, payload):
-    chunks = struct.pack(">HHHBHHH", 0, 11, 7, kind, 0, 15, len(payload) + 6) + payload
-    return b"HEP3" + struct.pack(">H", len(chunks) + 6) + chunks
-
-
 KNOWN = {
     "GTP-U": on_port(2152, struct.pack(">BBHI", 0x30, 255, len(PACKET), 1) + PACKET),
     "L2TP": on_port(1701, b"\0\2\0\1\0\1\xff\3" + PPP),
@@ -62,13 +57,6 @@ UNKNOWN = {
     "IP protocol 253": on_ip(253, b"head" + PACKET),
     "an unknown wrapper on UDP port 7777": on_port(7777, b"head" + PACKET),
 }
-HEP = {
-    "version 3": on_port(9060, hep3(9, m3ua(IAM))),
-    "version 3, any port": on_port(7, hep3(1, invite())),
-    "version 3, TCP": bytes(ether() / v4() / TCP(dport=9060, flags="A") / hep3(9, m3ua(IAM))),
-    "version 1": on_port(9060, b"\1\x10\2\x11" + bytes(12) + invite()),
-    "version 2, IPv6": on_port(9060, b"\2\x28\x0a\6" + bytes(48) + invite()),
-}
 
 
 @pytest.mark.parametrize("name", KNOWN | UNKNOWN)
@@ -90,11 +78,6 @@ def test_tshark_finds_the_call_in_each_known_wrapper_and_in_fragments_of_i_data(
     command += ["-T", "fields", "-e", "isup.calling"]
     done = subprocess.run(command, input=wire.pcap(ETHERNET, frames), capture_output=True, check=True)
     assert done.stdout.split() == [b"910000001"] * (len(KNOWN) + 1)
-
-
-@pytest.mark.parametrize("name", HEP)
-def test_hep_is_named(name):
-    assert Recorder(ETHERNET, HEP[name]).tally.unread == {"HEP": 1}
 
 
 @pytest.mark.parametrize("content", [*map(wire.chunk, MESSAGES.values()), i_data(m3ua(IAM)), invite(), setup(1)])

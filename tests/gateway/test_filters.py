@@ -28,6 +28,8 @@ NOT_SURELY_SPEECH = {
     "SCTP from a port that looks like RTCP": udp(b"\x80\xc8\0\1" + CALL[4:]),
     "SIP": udp(b"INVITE sip:112@example.org SIP/2.0\r\n\r\n"),
     "HEP": udp(b"HEP3\0\x40" + b"\xee" * 58),
+    "HEP 1": udp(b"\1\x10\2\x11" + b"\xee" * 60),
+    "HEP 2": udp(b"\2\x1c\2\x11" + b"\xee" * 60),
     "VXLAN with a group policy, off its port": udp(b"\x88\0\0\1\0\0\1\0" + b"\xee" * 60),
     "GTP-U off its port": udp(b"\x30\xff" + b"\xee" * 60),
     "an unassigned payload type": udp(rtp(kind=50)),

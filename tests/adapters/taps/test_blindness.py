@@ -24,7 +24,7 @@ from tests.decoders.test_cuts import CALL, snapped_pcap
 from tests.decoders.test_frame_numbers import NOTE, TUP
 from tests.decoders.test_links import MTP2, basic, checked
 from tests.decoders.test_sip_and_tcp import invite, sip
-from tests.decoders.test_wrappers import HEP, KNOWN, on_ip
+from tests.decoders.test_wrappers import KNOWN, on_ip
 from tests.decoders.wire import ACM, ANM, ETHERNET, LAPD, MTP3, REL, RLC, pcap
 from tests.support import Daemon, eventually
 
@@ -96,7 +96,6 @@ def damaged(frame):
     ("capture", "cause"),
     [
         (pcap(MTP3, [TUP]), "TUP"),
-        (pcap(ETHERNET, [HEP["version 3"]]), "HEP"),
         (pcap(ETHERNET, [KNOWN["GTP-U"]]), "call signalling in GTP-U"),
         (pcap(RAW_IP, [bytes(v4() / TCP(dport=5061) / b"\x17\3\3\0\4abcd")]), "SIP or H.323 over TLS (encrypted)"),
         (wire.section() + wire.interface(1) + wire.interface(147) + wire.packet(1, 0, b"?"), "link type 147"),
@@ -120,7 +119,7 @@ def test_a_stream_of_an_unknown_link_type_is_named():
 
 
 def test_a_cause_can_be_ignored():
-    daemon = Daemons(ignored=["hep"]).send(pcap(ETHERNET, [HEP["version 3"]]))
+    daemon = Daemons(ignored=["call signalling in gtp-u"]).send(pcap(ETHERNET, [KNOWN["GTP-U"]]))
     assert not daemon.after(9)
     assert daemon.send(pcap(MTP3, [TUP])).after(1)["a tap_unreadable"].endswith("read: TUP")
 
@@ -282,12 +281,12 @@ def scrape(site, daemon):
 
 def test_a_daemon_raises_each_alarm_from_each_kind_of_tap(site, tmp_path):
     (ring := tmp_path / "ring").mkdir()
-    taps = "taps.a.listen=5112", "taps.b.fifo=run/tap", f"taps.c.folder={ring}", "taps.b.ignore_unread=[HEP]"
-    with Daemon(site.folder, *taps) as daemon:
+    taps = "taps.a.listen=5112", "taps.b.fifo=run/tap", f"taps.c.folder={ring}"
+    with Daemon(site.folder, *taps, "taps.b.ignore_unread=[call signalling in GTP-U]") as daemon:
         port = int(daemon.endpoints["taps.a"].rpartition(":")[2])
         with socket.create_connection(("127.0.0.1", port), 10) as sender:
             sender.sendall(pcap(MTP3, FORWARD))
-            (site.folder / "run/tap").write_bytes(pcap(ETHERNET, [HEP["version 3"], KNOWN["TZSP"]]))
+            (site.folder / "run/tap").write_bytes(pcap(ETHERNET, [KNOWN["GTP-U"], KNOWN["TZSP"]]))
             (ring / "1.pcap").write_bytes(snapped_pcap(ETHERNET, [CALL], 70))
             await_alarm(
                 site, "tap_unreadable", "run/tap: calls may be missed, as it cannot read: call signalling in TZSP"
