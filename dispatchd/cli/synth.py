@@ -12,6 +12,7 @@ from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.cli.choices import Choice
 from gateway.synth.calls import CallList, read_instant
 from gateway.synth.capture import Form, TooManyCalls, pcap, timed_frames
+from gateway.synth.hep import NotCarried, in_hep
 
 
 def _instant(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime:
@@ -26,7 +27,8 @@ def _instant(_context: click.Context, _option: click.Parameter, text: str | None
 @click.option("-o", "--output", metavar="FILE", required=True, help="The pcap to write, or - for standard output.")
 @click.option("--form", type=Choice(get_args(Form)), default="isup", show_default=True)
 @click.option("--start", metavar="INSTANT", callback=_instant, help="What the calls' times count from.  [default: now]")
-def synth(calls: Path, output: str, form: Form, start: datetime) -> None:
+@click.option("--hep", metavar="VERSION", type=click.IntRange(1, 3), help="As a proxy or an agent copies it by HEP.")
+def synth(calls: Path, output: str, form: Form, start: datetime, hep: int | None) -> None:
     """Write a test capture from a list of calls.
 
     \b
@@ -35,13 +37,18 @@ def synth(calls: Path, output: str, form: Form, start: datetime) -> None:
         location: {network: TMN, latitude: 38.7142, longitude: -9.1383, radius_m: 750}
       - {time: 20, called: 112, release_after_s: 2}
     """
+    if hep and form.startswith("dss1"):
+        raise click.UsageError("HEP does not carry DSS1")
     if output == "-" and sys.stdout.isatty():
         raise Failure("a capture is not text: send it to a file or a pipe")
     planned = YamlDocument.read(calls).validate(CallList).root
     if output != "-" and Path(output).exists() and Path(output).samefile(calls):
         raise Failure(f"{output}: the capture would overwrite its own list of calls")
     try:
-        capture = pcap(timed_frames(planned, form, start), form)
+        frames = timed_frames(planned, form, start)
+        capture = pcap(in_hep(frames, hep) if hep else frames, form)
+    except NotCarried as error:
+        raise click.UsageError(str(error)) from None
     except TooManyCalls as error:
         raise Failure(f"{calls}: {error}") from None
     with click.open_file(output, "wb") as stream:
