@@ -9,6 +9,7 @@ from pydantic import (
     BeforeValidator,
     Field,
     IPvAnyNetwork,
+    SecretStr,
     StringConstraints,
     model_validator,
 )
@@ -44,12 +45,13 @@ def _usable_filter(text: str) -> str:
 
 Text = Annotated[str, StringConstraints(pattern=r"^[^\x00-\x1f]+$")]
 
-# Each source, with the keys that only it has.
+# Each source, with the keys that not every source has.
 _TAP_SOURCES = {
     "interface": ("promiscuous", "filter"),
     "fifo": (),
     "connect": (),
     "listen": ("allow", "max_senders", "max_senders_per_address"),
+    "hep": ("allow", "max_senders", "max_senders_per_address", "password"),
     "folder": ("pattern", "max_age_s"),
 }
 
@@ -70,6 +72,10 @@ class Tap(Section):
     """`HOST:PORT` of a probe that serves a pcap or pcapng stream."""
     listen: Annotated[Address, BeforeValidator(_address)] | None = None
     """`ADDRESS:PORT`, or a port alone for loopback. The bound address is `taps.NAME` in `SITE/run/endpoints.json`."""
+    hep: Annotated[Address, BeforeValidator(_address)] | None = None
+    """As `listen`, for [HEP](hep.md) by UDP and TCP on that port."""
+    password: Annotated[SecretStr, Field(min_length=1, max_length=1024)] | None = None
+    """With `hep`: what every packet must carry. Only version 3 can."""
     allow: tuple[IPvAnyNetwork, ...] = ()
     """The senders' addresses or networks. A tap that listens beyond loopback needs it."""
     max_senders: Annotated[int, Field(ge=1, le=256)] = 16
@@ -88,14 +94,19 @@ class Tap(Section):
     ignore_unread: tuple[Text, ...] = ()
     """Causes that raise no [`tap_unreadable`](alarms.md#a-tap-that-is-blind), as its text names them."""
 
+    @property
+    def listens_at(self) -> Address | None:
+        return self.listen or self.hep
+
     @model_validator(mode="after")
     def _has_one_source(self) -> Self:
         if sum(getattr(self, source) is not None for source in _TAP_SOURCES) != 1:
             raise ValueError(f"needs exactly one of {', '.join(_TAP_SOURCES)}")
-        for source, keys in _TAP_SOURCES.items():
-            if getattr(self, source) is None and (strays := self.model_fields_set.intersection(keys)):
-                raise ValueError(f"has {min(strays)}, which goes only with {source}")
-        if self.listen and not ip_address(self.listen.host).is_loopback and not self.allow:
+        for key in sorted(self.model_fields_set):
+            sources = [source for source, keys in _TAP_SOURCES.items() if key in keys]
+            if sources and all(getattr(self, source) is None for source in sources):
+                raise ValueError(f"has {key}, which goes only with {' or '.join(sources)}")
+        if self.listens_at and not ip_address(self.listens_at.host).is_loopback and not self.allow:
             raise ValueError("listens beyond loopback, so it needs allow: the senders' addresses")
         return self
 

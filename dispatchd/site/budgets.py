@@ -29,7 +29,7 @@ def wanted_budgets(config: Config) -> dict[str, Budget]:
     } | {
         f"taps.{name}": Budget(tap.max_senders, tap.max_senders_per_address or tap.max_senders)
         for name, tap in config.taps.items()
-        if tap.listen
+        if tap.listens_at
     }
 
 
@@ -60,7 +60,7 @@ def _budget_of(section: Api | Vasb | Feed | Ftps) -> Budget:
 
 
 def _reserve(config: Config) -> int:
-    taps = sum(_FOR_A_TAP + MOST_IN_LOBBY * bool(tap.listen) for tap in config.taps.values())
+    taps = sum(_FOR_A_TAP + MOST_IN_LOBBY * bool(tap.listens_at) for tap in config.taps.values())
     return _RESERVE + _CLOSING + taps + math.ceil(config.spool.max_mb)  # The spool keeps a file open for each MB.
 
 

@@ -5,24 +5,22 @@ import select
 import socket
 from struct import Struct
 
-from decoders.capture import SECOND_NS, Frame, cut_frame
+from decoders.capture import Frame, cut_frame
 from gateway.rules import CallRules
-from gateway.taps import bpf
+from gateway.taps import bpf, receiving
 from gateway.taps.filters import NO_RTP, FilterError, compile_filter
 from gateway.taps.tap import WAIT_S, Steps, Tap, TapDown, cause_of
 from gateway.tracker import CallsInProgress
 
-# From <linux/if_ether.h>, <linux/if_packet.h> and <asm-generic/socket.h>; the socket module lacks them.
+# From <linux/if_ether.h> and <linux/if_packet.h>; the socket module lacks them.
 _ETH_P_ALL = 3
 _SOL_PACKET, _PACKET_ADD_MEMBERSHIP, _PACKET_STATISTICS, _PACKET_MR_PROMISC = 263, 1, 6, 1
-_SO_RCVBUFFORCE, _SO_TIMESTAMPNS = 33, 35
-_PACKET_MREQ, _TPACKET_STATS, _TIMESPEC = Struct("iHH8x"), Struct("II"), Struct("ll")
+_PACKET_MREQ, _TPACKET_STATS = Struct("iHH8x"), Struct("II")
 
 _ARPHRD_ETHER, _ARPHRD_RAWIP, _ARPHRD_LOOPBACK, _ARPHRD_NONE = 1, 519, 772, 0xFFFE
 _ETHERNET, _RAW_IP = 1, 101
 _LINK_TYPES = {_ARPHRD_ETHER: _ETHERNET, _ARPHRD_LOOPBACK: _ETHERNET, _ARPHRD_RAWIP: _RAW_IP, _ARPHRD_NONE: _RAW_IP}
 
-_BUFFER_BYTES = 32 << 20
 _MAX_FRAME_BYTES = 1 << 18
 _BATCH_FRAMES = 256
 
@@ -65,11 +63,7 @@ class InterfaceTap(Tap):
 
     def _attach(self, packets: socket.socket) -> int:
         """Start the capture, and give its link type."""
-        try:
-            packets.setsockopt(socket.SOL_SOCKET, _SO_RCVBUFFORCE, _BUFFER_BYTES)
-        except PermissionError:  # Without CAP_NET_ADMIN, net.core.rmem_max is the limit.
-            packets.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, _BUFFER_BYTES)
-        packets.setsockopt(socket.SOL_SOCKET, _SO_TIMESTAMPNS, 1)
+        receiving.prepare(packets)
         packets.bind((self._name, 0))  # It takes nothing yet, and so nothing that the filter would drop.
         hardware = packets.getsockname()[3]
         if hardware not in _LINK_TYPES:
@@ -86,15 +80,14 @@ class InterfaceTap(Tap):
         return _LINK_TYPES[hardware]
 
     def _receive(self, packets: socket.socket, link_type: int, frames: list[Frame]) -> None:
-        buffer, stamp_bytes = self._buffer, socket.CMSG_SPACE(_TIMESPEC.size)
+        buffer, stamp_bytes = self._buffer, receiving.STAMP_BYTES
         with contextlib.suppress(BlockingIOError):
             for _ in range(_BATCH_FRAMES):
                 received = packets.recvmsg_into([buffer], stamp_bytes, socket.MSG_TRUNC)  # It gives the true size.
-                size, ((_, _, stamp),), _, (_, _, direction, hardware, _) = received
+                size, stamps, _, (_, _, direction, hardware, _) = received
                 if hardware == _ARPHRD_LOOPBACK and direction == socket.PACKET_OUTGOING:
                     continue  # It is about to come in.
-                seconds, nanoseconds = _TIMESPEC.unpack(stamp)
-                frame = (seconds * SECOND_NS + nanoseconds, 0, link_type, bytes(buffer[:size]))
+                frame = (receiving.arrival_ns(stamps), 0, link_type, bytes(buffer[:size]))
                 frames.append(frame if size <= len(buffer) else cut_frame(*frame, size))
 
 

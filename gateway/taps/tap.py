@@ -50,6 +50,13 @@ class TapStatus(Summary):
     silent_senders: tuple[str, ...] = ()
     shed: int = 0
     """Connections closed for want of room."""
+    refusals: int = 0
+    """Packets refused for their password."""
+    refused: tuple[str, ...] = ()
+    """Who has lately sent such packets, and what was wrong."""
+    strangers: tuple[str, ...] = ()
+    """Hosts that have lately tried to send, and are not allowed to."""
+    wrong_clocks: tuple[str, ...] = ()
 
     @property
     def packets(self) -> int:

@@ -8,6 +8,7 @@ import time
 from collections import OrderedDict
 from collections.abc import Iterable, Iterator, Sequence
 from ipaddress import IPv4Network, IPv6Network, ip_address
+from typing import Protocol
 
 from decoders.errors import CaptureError
 from gateway.records import Call
@@ -32,6 +33,14 @@ _KEEPALIVE = {socket.TCP_KEEPIDLE: 10, socket.TCP_KEEPINTVL: 2, socket.TCP_KEEPC
 log = logging.getLogger(__name__)
 
 
+class Stream(Protocol):
+    """What one sender sends, over one connection after another."""
+
+    def feed(self, data: bytes) -> Iterator[Call]: ...
+
+    def end(self) -> None: ...
+
+
 def _keep_alive(connection: socket.socket) -> None:
     """We never write, so nothing else would show that the peer has lost power."""
     connection.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
@@ -39,7 +48,7 @@ def _keep_alive(connection: socket.socket) -> None:
         connection.setsockopt(socket.IPPROTO_TCP, option, value)
 
 
-def _receive(connection: socket.socket, stream: CaptureStream) -> Iterator[Call]:
+def _receive(connection: socket.socket, stream: Stream) -> Iterator[Call]:
     if not (data := connection.recv(READ_BYTES)):
         raise TapDown("the other side closed the connection")
     return stream.feed(data)
@@ -124,10 +133,11 @@ class ListeningTap(Tap):
         self._listener = listener
         self._allowed = allowed
         self._roll = roll
-        self._senders: dict[socket.socket, tuple[Sender, CaptureStream]] = {}
+        self._senders: dict[socket.socket, tuple[Sender, Stream]] = {}
+        self._other_sockets: list[socket.socket] = []
         self._lobby: dict[socket.socket, Sender] = {}
         """Those for which there was no room, the oldest first. They have a moment to show that they mean to send."""
-        self._departed: OrderedDict[str, CaptureStream] = OrderedDict()
+        self._departed: OrderedDict[str, Stream] = OrderedDict()
         """By host: a sender that comes back goes on with the calls that it had in progress."""
 
     def _follow(self) -> Steps:
@@ -135,20 +145,34 @@ class ListeningTap(Tap):
         self._listener.listen(_BACKLOG)
         while True:
             now = time.monotonic()  # Before the look, so that a wait of ours is no silence.
-            ready = _readable([self._listener, *self._senders, *self._lobby])
+            ready = _readable([self._listener, *self._senders, *self._lobby, *self._other_sockets])
             for connection in [each for each in self._senders if each in ready]:
                 yield from self._read(connection)
             self._attend_lobby(ready, now)
             if self._listener in ready:
                 with contextlib.suppress(BlockingIOError, ConnectionError):
                     self._accept(now)
-            self.status.silent_senders = self._roll.silent(now)
+            yield from self._attend_others(ready, now)
+            self.status.silent_senders = self._silent_senders(now)
             yield None
+
+    def _new_stream(self, host: str) -> Stream:
+        return CaptureStream(self._new_reader(), self.status)
+
+    def _turn_away(self, host: str) -> None:
+        self.status.skipped["sender that is not allowed"] += 1
+
+    def _attend_others(self, ready: set[socket.socket], now: float) -> Iterable[Call]:
+        """Called at each turn, for a tap that has more to do than read its connections."""
+        return ()
+
+    def _silent_senders(self, now: float) -> tuple[str, ...]:
+        return self._roll.silent(now)
 
     def _accept(self, now: float) -> None:
         connection, (host, port, *_) = self._listener.accept()
         if not any(ip_address(host) in network for network in self._allowed):
-            self.status.skipped["sender that is not allowed"] += 1
+            self._turn_away(host)
             connection.close()
             return
         sender = Sender(host, port, opened_at := time.monotonic(), opened_at)
@@ -184,7 +208,7 @@ class ListeningTap(Tap):
             self._part_with(held, "it was silent, and another needs its place", was_dead=True)
         _keep_alive(connection)
         self._roll.join(sender)
-        stream = self._departed.pop(sender.host, None) or CaptureStream(self._new_reader(), self.status)
+        stream = self._departed.pop(sender.host, None) or self._new_stream(sender.host)
         self._senders[connection] = sender, stream
         return True
 

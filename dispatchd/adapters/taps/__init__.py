@@ -33,4 +33,8 @@ class Taps(Adapter):
                 yield "error", f"taps.{name}.fifo: {fifo} is not a FIFO"
 
     def ports(self, config: Config) -> Iterable[Ports]:
-        return [Ports.one(f"taps.{name}.listen", *tap.listen) for name, tap in config.taps.items() if tap.listen]
+        return [
+            Ports.one(f"taps.{name}.{'hep' if tap.hep else 'listen'}", *tap.listens_at)
+            for name, tap in config.taps.items()
+            if tap.listens_at
+        ]

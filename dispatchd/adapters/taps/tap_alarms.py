@@ -4,11 +4,13 @@ import math
 from collections.abc import Collection
 
 from dispatchd.adapters.taps.blindness import Blindness
+from gateway.taps.hep import CLOCK_TOLERANCE_S
 from gateway.taps.tap import TapStatus
 
 _DROPS_MATTER_S = 60
 _HUNG_S = 10
 _SENDERS_NAMED = 8
+_WRONG_CLOCK = f"a clock is wrong by over {CLOCK_TOLERANCE_S} s, or packets come that late"
 
 Conditions = dict[str, str | None]
 """Each kind of alarm, with its text if it should be active."""
@@ -46,7 +48,13 @@ class Watch:
             "tap_frames_cut": cut and f"{self._source}: frames are cut, so calls or positions may be missed: {cut}",
             "tap_one_way": one_way and f"{self._source}: it sees one direction, and no tap the other: {one_way}",
             "listener_full": f"{self._source}: it is shedding connections: too many senders" if is_shedding else None,
+            "tap_refusing": self._naming("calls are being refused", status.refused),
+            "tap_stranger": self._naming("senders that are not in its `allow` are turned away", status.strangers),
+            "tap_clock": self._naming(_WRONG_CLOCK, status.wrong_clocks),
         }
+
+    def _naming(self, fault: str, senders: tuple[str, ...]) -> str | None:
+        return f"{self._source}: {fault}: {'; '.join(senders)}" if senders else None
 
     def _hang(self, now: float) -> str | None:
         """It is judged as of the look before, lest a freeze of the whole daemon be blamed on the tap."""

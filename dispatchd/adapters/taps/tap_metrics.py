@@ -21,6 +21,7 @@ _COUNTS: tuple[tuple[str, str, Callable[[TapStatus], int]], ...] = (
     ("dispatchd_tap_malformed", "Malformed frames or chunks", lambda status: _total(status.malformed)),
     ("dispatchd_tap_unread", "Frames or chunks in a form that is not read", lambda status: _total(status.unread)),
     ("dispatchd_tap_cut", "Frames that were not captured whole", lambda status: _total(status.cut)),
+    ("dispatchd_tap_refused", "HEP packets refused for their password", lambda status: status.refusals),
 )
 
 
