@@ -33,7 +33,7 @@ def run_synth(*words):
     )
 
 
-@pytest.mark.parametrize(("form", "version"), [("isup", 3)])
+@pytest.mark.parametrize(("form", "version"), [("isup", 3), ("sip", 1), ("sip", 2), ("sip", 3)])
 def test_synth_copies_the_same_calls(form, version):
     plain, copied = (decoded(run_synth(f"--form={form}", *more).stdout_bytes) for more in ([], [f"--hep={version}"]))
     assert plain == copied
