@@ -1,6 +1,7 @@
 import socket
 import struct
 
+import psycopg
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -81,10 +82,13 @@ def test_senders_are_read_apart_within_the_limit_and_the_allow_list(site):
 
 def test_calls_outlast_lost_connections_and_a_stop(site):
     serials = range(1, 61)
-    with Daemon(site.folder, "taps.a.fifo=tap") as daemon:
+    with Daemon(site.folder, "taps.a.fifo=tap") as daemon, psycopg.connect(site.config.database.url) as holder:
+        holder.execute("LOCK calls IN SHARE MODE")  # So that they are on their way when the connections go.
         (site.folder / "tap").write_bytes(HEADER + b"".join(map(record, serials)))
-        eventually(lambda: query(site, "SELECT 1 FROM calls"))
+        eventually(
+            lambda: query(site, "SELECT 1 FROM pg_stat_activity WHERE wait_event = 'relation' AND query ~ 'inserted_'")
+        )
         others = "pg_stat_activity WHERE datname = current_database() AND pid <> pg_backend_pid()"
-        query(site, f"SELECT pg_terminate_backend(pid) FROM {others}")
+        holder.execute(f"SELECT pg_terminate_backend(pid) FROM {others}")
     assert "calls are waiting in the spool for the database" in daemon.log.read_text()
     expect(site, *serials)

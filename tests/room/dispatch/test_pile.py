@@ -183,6 +183,7 @@ async def test_if_the_search_from_a_unit_fails_the_whole_pile_is_assessed(room, 
 
 
 async def test_one_that_cannot_be_assessed_does_not_keep_a_unit_from_the_rest(room, site, town):
+    configure(room, site, dispatch__severities__medium__limit_minutes="99")
     await rows(room, "UPDATE units SET status = 'maintenance' WHERE type <> 'basic' OR id <> %s", town.units[1])
     await town.open(1, ["high"])  # It gets the basic unit, and still lacks its own.
     await serve_waiting(room)
