@@ -2,7 +2,9 @@
 
 from decoders.causes import read_cause
 from decoders.errors import DecodeError
+from decoders.geodetic import read_geodetic
 from decoders.numbers import NOT_DIGITS, SCREENINGS, CallingParty, Nature, Numbers, Trust
+from decoders.whereabouts import Whereabouts
 
 # Table 4
 IAM, SAM, ACM, CON, ANM, REL, RLC, RSC, GRS, CGB = 0x01, 0x02, 0x06, 0x07, 0x09, 0x0C, 0x10, 0x12, 0x17, 0x18
@@ -53,6 +55,7 @@ UNKNOWN_CATEGORY = 0
 
 # Table 5
 _CALLING, _REDIRECTING, _ORIGINAL_CALLED, _GENERIC = 0x0A, 0x0B, 0x28, 0xC0
+GEODETIC = 0x81
 DIVERSIONS = (_ORIGINAL_CALLED, _REDIRECTING)
 _FIELDS = {_CALLING: "calling", _REDIRECTING: "redirecting", _ORIGINAL_CALLED: "original_called"}
 _ADDITIONAL_CALLING = b"\x06"  # §3.26: the qualifier of a generic number.
@@ -161,11 +164,12 @@ def _read_optional(message: bytes, pointer_at: int, numbers: Numbers) -> None:
         try:
             _read_parameter(code, content, numbers)
         except DecodeError as error:
-            numbers.problems.append(f"{_FIELDS.get(code, 'calling')}: {error}")
+            field = "location: geodetic parameter" if code == GEODETIC else _FIELDS.get(code, "calling")
+            numbers.problems.append(f"{field}: {error}")
 
 
 def _find_optional(message: bytes, pointer_at: int, found: list[tuple[int, bytes]]) -> None:
-    """§1.8. Append the parameters that hold numbers, so that those before a fault are kept."""
+    """§1.8. Append the parameters that hold numbers or a place, so that those before a fault are kept."""
     if not message[pointer_at]:
         return
     at, size = pointer_at + message[pointer_at], len(message)
@@ -174,7 +178,7 @@ def _find_optional(message: bytes, pointer_at: int, found: list[tuple[int, bytes
     while at < size and (code := message[at]):
         if at + 1 == size or (end := at + 2 + message[at + 1]) > size:
             raise DecodeError(f"{_FIELDS.get(code, 'optional part')}: cut short")
-        if code in _FIELDS:
+        if code in _FIELDS or code == GEODETIC:
             found.append((code, message[at + 2 : end]))
         elif code == _GENERIC and message.startswith(_ADDITIONAL_CALLING, at + 2, end):
             found.append((code, message[at + 3 : end]))
@@ -182,6 +186,10 @@ def _find_optional(message: bytes, pointer_at: int, found: list[tuple[int, bytes
 
 
 def _read_parameter(code: int, content: bytes, numbers: Numbers) -> None:
+    if code == GEODETIC:
+        if fix := read_geodetic(content):
+            numbers.whereabouts = numbers.whereabouts.then(Whereabouts((fix,)))
+        return
     signals, _, rest = _signals(content, 2)
     if rest and _holds_digits(rest):  # The signal 15 in place of a digit. What comes before it is not the number.
         raise DecodeError(NOT_DIGITS)

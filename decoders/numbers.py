@@ -6,6 +6,7 @@ from enum import IntEnum
 from typing import Literal
 
 from decoders.errors import DecodeError
+from decoders.whereabouts import NOWHERE, Whereabouts
 
 Nature = Literal["national", "international", "unknown"]
 
@@ -64,6 +65,10 @@ class Numbers:
     """Each is `field: cause`."""
     other_destinations: list[str] = field(default_factory=list, compare=False)
     """What no field reports, yet may show an emergency: a service URN, or a number with UNKNOWN_DIGIT in places."""
+    whereabouts: Whereabouts = NOWHERE
+    service: str | None = None
+    """The service URN that a SIP call is for (RFC 5031)."""
+    imei: str | None = None
 
     def read_ia5(self, name: str, octets: bytes) -> str | None:
         """The digits of the field `name`, with what is wrong with them noted. Raises as `ia5_digits` does."""

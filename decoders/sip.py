@@ -36,7 +36,10 @@ class Sip:
         method, uri, status = line.groups(b"")
         message = SipMessage(data[start:end], method, uri, int(status or 0))
         if not message.call_id:
-            raise DecodeError("SIP message with no Call-ID")
+            if method != b"INVITE" or not message.is_cut:
+                raise DecodeError("SIP message with no Call-ID")
+            # What is left may still be a call. The first hop's Via is the same on all of them.
+            message.call_id = b"".join(message.values(b"via")[-1:]) or message.data
         if directions := self._context.tally.directions:
             answers_invite = bool(status) and message.header(b"cseq").endswith(b"INVITE")
             directions.sip(self._context.addresses, message.call_id, method, answers_invite)

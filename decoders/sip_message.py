@@ -2,6 +2,7 @@
 
 import binascii
 import re
+import zlib
 from collections.abc import Iterator
 from functools import cache
 from urllib.parse import unquote_to_bytes
@@ -9,18 +10,34 @@ from urllib.parse import unquote_to_bytes
 from decoders.errors import DecodeError
 
 MAX_VALUES = 70  # Of one header. Max-Forwards starts at 70 (§8.1.1.6), so no request has more Vias.
+MAX_INFLATED_BYTES = 1 << 16
 _MAX_NESTING = 4
 
 BLANK_LINE = re.compile(rb"(?:\A|\r?\n)\r?\n")
 _FOLD = re.compile(rb"\r?\n[ \t]+")
 _BOUNDARY = re.compile(rb'boundary\s*=\s*(?:"([^"]{1,200})"|([^\s;]{1,200}))', re.IGNORECASE)
 # §7.3.3
-_COMPACT = {b"call-id": b"i", b"content-type": b"c", b"content-length": b"l", b"from": b"f", b"to": b"t", b"via": b"v"}
+_COMPACT = {
+    b"call-id": b"i",
+    b"contact": b"m",
+    b"content-encoding": b"e",
+    b"content-length": b"l",
+    b"content-type": b"c",
+    b"from": b"f",
+    b"to": b"t",
+    b"via": b"v",
+}
 # §7.3.1: commas part values, but not within quotes or angle brackets. An unclosed one runs to the line's end.
 _VALUE = re.compile(rb'(?:"(?:[^"\\]|\\.)*+"?|<[^>]*+>?|[^,"<]++)++')
 _ADDRESS = re.compile(rb'(?:"(?:[^"\\]|\\.)*+"|[^<"]++)*+<([^>]*+)>?(.*)|([^;]*+)(.*)', re.DOTALL)
 _USER = re.compile(rb"\s*(?:sips?:(?=[^@]*@)|tel:)([^@;:?]{1,200})", re.IGNORECASE)
 _DIALLED = re.compile(rb"\+?(?:D?[0-9][0-9A-F*#]{0,31})")
+# RFC 5031 §4. Where a URN cannot be routed, it is put into a SIP URI's user, whole or from `sos` on.
+_SERVICE = re.compile(
+    rb"(?:sips?:)?urn:service:([a-z0-9][a-z0-9.-]{0,100}+)(?:[;?@].*)?|sips?:(sos(?:\.[a-z0-9.-]{1,100})?)(?:;[^@]*)?@.*"
+)
+_IMEI_URN = re.compile(rb"urn:gsma:imei:([0-9]{8})-?([0-9]{6})-?([0-9])", re.IGNORECASE)  # RFC 7254 §3
+_IMEI_IN_DEVICE_INFO = re.compile(rb"""TypeOfDeviceID\s*=\s*["']IMEI["']\s*>\s*([0-9]{14,16})\s*<""")  # RFC 7852 §4.3.4
 
 
 class Entity:
@@ -56,28 +73,57 @@ class Entity:
             yield media_type, self
         elif depth < _MAX_NESTING and (boundary := _BOUNDARY.search(content_type)):
             # RFC 2046 §5.1.1: the line end before a boundary belongs to the boundary.
-            for part in (b"\n" + self.body).split(b"\n--" + (boundary[1] or boundary[2]))[1:]:
+            try:
+                body = self._inflated(self.body)
+            except DecodeError:
+                return
+            for part in (b"\n" + body).split(b"\n--" + (boundary[1] or boundary[2]))[1:]:
                 yield from Entity(part.partition(b"\n")[2].removesuffix(b"\r")).parts(depth + 1)
 
     def content(self) -> bytes:
         content = self.body[: self.content_length]
-        if self.header(b"content-transfer-encoding").lower() != b"base64":
+        encoding = self.header(b"content-transfer-encoding").lower()
+        if encoding == b"quoted-printable":
+            content = binascii.a2b_qp(content)
+        elif encoding == b"base64":
+            try:
+                content = binascii.a2b_base64(content)
+            except binascii.Error:
+                raise DecodeError("bad base64 in a SIP body") from None
+        return self._inflated(content)
+
+    def _inflated(self, content: bytes) -> bytes:
+        """§20.12. A part's own is not inflated as well, so that the limit holds for the whole message."""
+        if not (isinstance(self, SipMessage) and self.header(b"content-encoding").lower() in (b"gzip", b"deflate")):
             return content
         try:
-            return binascii.a2b_base64(content)
-        except binascii.Error:
-            raise DecodeError("bad base64 in a SIP body") from None
+            inflated = zlib.decompressobj(zlib.MAX_WBITS | 32).decompress(content, MAX_INFLATED_BYTES + 1)
+        except zlib.error:
+            raise DecodeError("SIP body that cannot be inflated") from None
+        if len(inflated) > MAX_INFLATED_BYTES:
+            raise DecodeError("SIP body that inflates to over 64 KiB")
+        return inflated
 
 
 class SipMessage(Entity):
     """A request has a method and a URI, and a response a status."""
 
-    __slots__ = ("call_id", "method", "status", "uri")
+    __slots__ = ("call_id", "data", "method", "status", "uri")
 
     def __init__(self, data: bytes, method: bytes, uri: bytes, status: int) -> None:
         super().__init__(data)
-        self.method, self.uri, self.status = method, uri, status
+        if not self.body and not data.endswith((b"\n", b"\r")):  # Half a number would be somebody else's.
+            self._head = self._head.rpartition(b"\n")[0]
+        self.data, self.method, self.uri, self.status = data, method, uri, status
         self.call_id = self.header(b"call-id")
+
+    @property
+    def is_cut(self) -> bool:
+        return len(self.body) < (self.content_length or 0) or not BLANK_LINE.search(self.data)
+
+    def address(self, name: bytes) -> bytes:
+        """The URI of From or To."""
+        return split_address(self.header(name))[0].strip()
 
     def sequence(self) -> tuple[int, bytes]:
         """§20.16: the number and the method of the request that this is, or answers."""
@@ -106,6 +152,11 @@ class SipMessage(Entity):
         numbers = (number_in(split_address(each)[0]) for each in self.values(b"p-asserted-identity"))
         return max(filter(None, numbers), key=lambda number: number.startswith("+"), default=None)
 
+    def imei(self) -> str | None:
+        """That of Contact's instance (RFC 7255), or else of the data on the device."""
+        found = _IMEI_URN.search(self.header(b"contact")) or _IMEI_IN_DEVICE_INFO.search(self.body)
+        return digits.decode() if found and (digits := b"".join(found.groups())).strip(b"0") else None
+
     def asks_privacy(self) -> bool:
         """RFC 3323 §4.2, and RFC 3325 §9.3."""
         asked = re.split(rb"[;,\s]+", b";".join(self.values(b"privacy")).lower())
@@ -130,6 +181,12 @@ def number_in(uri: bytes) -> str | None:
         return None
     number = unquote_to_bytes(user[1]).translate(None, b"-.()").upper()
     return number.decode() if _DIALLED.fullmatch(number) else None
+
+
+def service_in(uri: bytes) -> str | None:
+    """The service URN that a URI is or stands for, in lower case."""
+    found = _SERVICE.fullmatch(unquote_to_bytes(uri).strip().lower())
+    return f"urn:service:{(found[1] or found[2]).decode()}" if found else None
 
 
 @cache

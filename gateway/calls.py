@@ -25,6 +25,8 @@ MAX_ENDED_IN_SLOT = 8
 MAX_IDLE_SLOTS = 20_000
 MAX_TRAIL = 32
 
+_OF_THE_CALLER = ("calling:", "location:", "vehicle:")
+
 _Call = TypeVar("_Call", bound=TrackedCall)
 _Trace = TypeVar("_Trace")
 _streams = itertools.count()
@@ -140,9 +142,9 @@ class CallTable:
     def _count_other(self, tracked: TrackedCall) -> None:
         tracked.counts_as_other = True
         self.summary.other_calls += 1
-        # What is wrong with the caller's number cannot have hidden an emergency.
+        # What is wrong with the caller's number, place or vehicle cannot have hidden an emergency.
         problems = tracked.numbers.problems
-        if problems and any(not each.startswith("calling:") and not each.endswith(PADDED) for each in problems):
+        if problems and any(not each.startswith(_OF_THE_CALLER) and not each.endswith(PADDED) for each in problems):
             self.summary.malformed["call with a bad field and no emergency number"] += 1
 
     def _uncount_other(self, tracked: TrackedCall) -> None:

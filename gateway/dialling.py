@@ -12,6 +12,7 @@ COUNTRY_CODE = "351"
 _EMERGENCY = re.compile("115|112(?:2?[0-9]{2,3})?").fullmatch
 # RFC 5031 §4.2
 _SOS_URN = re.compile(r"urn:service:sos(?:\..*)?", re.IGNORECASE).fullmatch
+_TEST_URN = "urn:service:test."  # RFC 6881 §15
 # The country code, and the routing number of a ported line: D and six digits. They come in either order.
 _PREFIXES = re.compile(rf"\A(?:(?:\+|00)?{COUNTRY_CODE}|\+)?(?:D[0-9]{{6}}(?:(?:00)?{COUNTRY_CODE})?)?")
 # What is left of an unfinished emergency number, or of an unfinished prefix, once whole prefixes are gone.
@@ -24,6 +25,10 @@ _MOST_UNKNOWN_DIGITS = 2
 def bare(digits: str) -> str:
     """Without country code, portability prefix and end mark."""
     return _PREFIXES.sub("", digits).rstrip(_END_MARKS)
+
+
+def is_test(service: str | None) -> bool:
+    return service is not None and service.startswith(_TEST_URN)
 
 
 class EmergencyNumbers:

@@ -7,6 +7,8 @@ from datetime import datetime
 from decoders.isup import UNKNOWN_CATEGORY
 from decoders.location_digits import read_location_digits
 from decoders.numbers import NOT_DIGITS, Numbers
+from gateway.dialling import is_test
+from gateway.positions import address_of, location_of, why_unplaced
 from gateway.records import CallingKind, Location, LocationProblem, LocationRecord, Protocol
 from gateway.rules import CallRules
 
@@ -23,6 +25,8 @@ def is_emergency(number: str | None, rules: CallRules) -> bool:
 def shows_emergency(numbers: Numbers, rules: CallRules) -> bool:
     """The one rule for every protocol: it was dialled or diverted as an emergency call, or has a 112L location."""
     emergency = rules.emergency_numbers
+    if numbers.service and is_test(numbers.service):
+        return False
     if emergency.number_in(numbers.called):
         return True
     diversions = numbers.original_called + numbers.redirecting
@@ -45,6 +49,11 @@ def passes_screen(screened: Sequence[str], rules: CallRules) -> bool:
 def location_digits(numbers: Numbers, rules: CallRules) -> str | None:
     """The first valid location, in whichever diversion."""
     return next((each for each in numbers.redirecting + numbers.original_called if _is_location(each, rules)), None)
+
+
+def all_locations(numbers: Numbers, rules: CallRules) -> list[Location]:
+    cell = locate(location_digits(numbers, rules), rules)
+    return [*map(location_of, numbers.whereabouts.fixes), *([cell] if isinstance(cell, Location) else [])]
 
 
 def _marks_emergency(diversion: str, rules: CallRules) -> bool:
@@ -75,12 +84,23 @@ def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:
     )
 
 
-def make_record(time: datetime, frame: int, protocol: Protocol, numbers: Numbers, rules: CallRules) -> LocationRecord:
-    """Where a call has several diversions, a location is preferred to other digits, and so is an emergency number."""
+def make_record(
+    time: datetime, frame: int, protocol: Protocol, numbers: Numbers, rules: CallRules, had: Location | None = None
+) -> LocationRecord:
+    """Where a call has several diversions, a location is preferred to other digits, and so is an emergency number.
+
+    `had` is the call's position so far, which one from another source does not displace.
+    """
     originals, diverting = _diversions(protocol, numbers, rules)
     locations = [digits for digits in diverting if _is_location(digits, rules)]
     redirecting = next(iter(locations + diverting), None)
-    place = locate(redirecting, rules)
+    place, whereabouts = locate(redirecting, rules), numbers.whereabouts
+    address = address_of(whereabouts.civic)
+    # In ISUP the cell comes first: the call's DSS1 leg has only that, and is known by it.
+    if not isinstance(place, Location):
+        place = location_of(whereabouts.fixes[0]) if whereabouts.fixes else why_unplaced(whereabouts, address) or place
+    elif whereabouts.fixes and (had.source != "cell" if had else protocol == "sip"):
+        place = location_of(whereabouts.fixes[0])
     problems = numbers.problems + ["redirecting: two different locations; the first is used"] * (len({*locations}) > 1)
     if (calling := numbers.calling.digits) and not calling.removeprefix("+").isdecimal():
         problems.append(f"calling: {NOT_DIGITS}")
@@ -98,6 +118,11 @@ def make_record(time: datetime, frame: int, protocol: Protocol, numbers: Numbers
         location=place if isinstance(place, Location) else None,
         location_problem=None if isinstance(place, Location) else place,
         field_problems=tuple(dict.fromkeys(problems)),
+        civic=address,
+        location_uri=whereabouts.uri,
+        vehicle=whereabouts.vehicle,
+        imei=numbers.imei,
+        service=numbers.service,
     )
 
 
@@ -125,7 +150,7 @@ def _calling_kind(protocol: Protocol, numbers: Numbers) -> CallingKind | None:
         return None
     if not _IMEI(digits):
         return nature
-    if numbers.category == UNKNOWN_CATEGORY:
+    if numbers.category == UNKNOWN_CATEGORY or digits == numbers.imei:
         is_imei = True
     elif digits.startswith("00"):  # A roamer's number, with its prefix.
         is_imei = False

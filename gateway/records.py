@@ -17,7 +17,7 @@ LocationProblem = Literal[
 ]
 
 TAKEN_BACK = "call: a number or location that came for it proved to be a later call's, and is taken back"
-_ONLY_IF_KNOWN = frozenset({"civic", "location_uri", "vehicle", "imei", "method", "confidence", "fixed_at"})
+_ONLY_IF_KNOWN = frozenset({"civic", "location_uri", "vehicle", "imei", "service", "method", "confidence", "fixed_at"})
 
 
 def iso_time(time: datetime) -> str:
@@ -58,6 +58,11 @@ class CivicAddress:
     state: str | None = None
     postal_code: str | None = None
     country: str | None = None
+
+    def __str__(self) -> str:
+        street, town = (" ".join(filter(None, each)) for each in ((self.street, self.number), (self.postal_code, self.locality)))
+        inside = [self.floor and f"floor {self.floor}", self.room]
+        return ", ".join(filter(None, [self.building, street, *inside, self.landmark, self.district, town, self.country]))
 
 
 @dataclass(frozen=True, slots=True)
@@ -137,6 +142,8 @@ class LocationRecord:
     vehicle: Vehicle | None = None
     imei: str | None = None
     """Of a SIP call's handset, whether or not it has a number too."""
+    service: str | None = None
+    """The URN that a SIP call is for, such as `urn:service:sos.fire`."""
 
     def as_dict(self) -> dict[str, Any]:
         """The record as `dispatchd decode --format jsonl` prints it."""
@@ -169,7 +176,7 @@ def _plain(value: object) -> object:
 
 @dataclass(frozen=True, slots=True)
 class Message:
-    """An ISUP message from its type on, or a Q.931 message from its protocol discriminator on."""
+    """An ISUP message from its type on, a Q.931 message from its protocol discriminator on, or a SIP request."""
 
     frame: int
     data: bytes

@@ -2,18 +2,20 @@
 
 from collections import OrderedDict
 from collections.abc import Callable
+from typing import get_args
 
 from decoders.capture import SECOND_NS
 from gateway.calls import CallTable
 from gateway.dss1_call import Dss1Call
 from gateway.hearing import DIGIT_WAIT_NS, DISORDER_NS, REPEAT_NS
-from gateway.records import Call
+from gateway.records import Call, Protocol
 from gateway.sightings import caller_of, is_interworked
-from gateway.sip_calls import RETRY_NS, SipCall
+from gateway.sip_call import RETRY_NS, SipCall
 from gateway.tracked import NUMBER_WAIT_NS, TrackedCall
 
 FACILITY_WAIT_NS = 60 * SECOND_NS
 MAX_HELD_CALLS = 10_000
+_PROTOCOLS = get_args(Protocol)
 _RECENT_CALLERS = 2_000
 _RECENT_CALLS_OF_ONE = 16
 
@@ -110,10 +112,12 @@ class Settler:
         """Legs pair off one to one. One that brings a location which the first lacked is reported all the same."""
         record = call.record
         caller = caller_of(record) or record.location
-        others = self._unpaired.get(("dss1" if record.protocol == "isup" else "isup", caller), [])
-        if others and (other := next((each for each in others if is_interworked(each.as_call(), call)), None)):
-            others.remove(other)
-            return bool(other.record.location or not record.location)
+        for protocol in _PROTOCOLS:
+            others = self._unpaired.get((protocol, caller)) if protocol != record.protocol else None
+            if others and (other := next((each for each in others if is_interworked(each.as_call(), call)), None)):
+                others.remove(other)
+                has_more = record.civic or record.vehicle or record.location_uri
+                return record.location in (None, other.record.location) and not has_more
         earlier = self._unpaired.pop((record.protocol, caller), [])
         self._unpaired[record.protocol, caller] = [*earlier[1 - _RECENT_CALLS_OF_ONE :], tracked]
         if len(self._unpaired) > _RECENT_CALLERS:
@@ -123,4 +127,5 @@ class Settler:
 
 def _is_unfinished(tracked: TrackedCall) -> bool:
     """Whether what was seen of its called number could have become an emergency number."""
-    return not tracked.numbers.problems and tracked.rules.emergency_numbers.may_become_one(tracked.numbers.called)
+    numbers = tracked.numbers
+    return not (numbers.problems or numbers.service) and tracked.rules.emergency_numbers.may_become_one(numbers.called)

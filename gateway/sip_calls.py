@@ -1,74 +1,50 @@
-"""SIP-I and SIP-T calls (Q.1912.5, RFC 3372), by Call-ID."""
+"""SIP calls by Call-ID: plain ones, and SIP-I and SIP-T (Q.1912.5, RFC 3372)."""
 
+from collections import deque
 from contextlib import suppress
-from dataclasses import replace
 
 from decoders import isup
 from decoders.ansi import ANSI_ISUP, is_ansi_iam
-from decoders.capture import SECOND_NS
+from decoders.bounded import Bounded
 from decoders.errors import DecodeError
-from decoders.numbers import NOBODY, Numbers
+from decoders.numbers import Numbers
 from decoders.sip_message import Entity, SipMessage
-from gateway.call_keys import digest
 from gateway.calls import CallTable, Slot, Slots
+from gateway.dialling import is_test
 from gateway.hearing import SKEW_NS, Heard
-from gateway.interpreting import may_show_emergency, passes_screen
-from gateway.isup_calls import MAX_TRACE_BYTES, add_to_call, name_of
-from gateway.records import Release
-from gateway.rules import CallRules
-from gateway.sip_dialog import Dialog, Signal, signal_of
-from gateway.sip_numbers import better_called, destinations, is_binding, read_invite
-from gateway.tracked import TrackedCall, calls_at
+from gateway.interpreting import may_show_emergency, passes_screen, shows_emergency
+from gateway.isup_calls import MAX_TRACE_BYTES
+from gateway.records import Protocol
+from gateway.sip_call import SipCall, Trace
+from gateway.sip_dialog import signal_of
+from gateway.sip_numbers import (
+    better_called,
+    is_binding,
+    read_invite,
+    read_later_request,
+    read_plain_invite,
+    read_routing,
+    read_stripped_invite,
+)
+from gateway.sip_relays import Passage, passage_of
+from gateway.tracked import calls_at
 
-RETRY_NS = 32 * SECOND_NS  # RFC 3261 §17.1.1.2, Timer B.
 MAX_OTHER_CALLS = 50_000
 OVERRULED = "INVITE to an emergency number with a binding IAM to another"
-
-_Trace = tuple[Heard, Signal]
-
-
-class SipCall(TrackedCall):
-    def __init__(self, rules: CallRules, first: Heard, numbers: Numbers, call_id: bytes, signal: Signal) -> None:
-        super().__init__(rules, first, numbers)
-        self._circuit = f"SIP call {digest(call_id)[:12]}"  # A Call-ID may hold the caller's number or address.
-        self.dialog = Dialog(signal)
-
-    @property
-    def circuit(self) -> str:
-        return self._circuit
-
-    def is_continued_by(self, signal: Signal, numbers: Numbers) -> bool:
-        """Whether an INVITE with its Call-ID is one more hop, fork, retry or copy of it."""
-        # A later hop may know the caller by a better number, so another number alone makes no other call.
-        is_as_trusted = numbers.calling.trust == self.numbers.calling.trust
-        if self.contradicts(numbers if is_as_trusted else replace(numbers, calling=NOBODY)):
-            return False
-        if self.released_ns is None or signal.time_ns < self.released_ns:
-            return True
-        if self.answered_ns is None:
-            return signal.time_ns - self.released_ns <= RETRY_NS
-        return self.dialog.knows(signal) and 0 < abs(signal.time_ns - self.first.time_ns) <= RETRY_NS
-
-    def hear(self, heard: Heard, signal: Signal) -> None:
-        is_forward = self.dialog.is_from_caller(signal)
-        if self.steps is not None:
-            remarks = ["again"] * self.dialog.knows(signal) + [Release(None, "", signal.cause).cause_in_words]
-            name = signal.name + (f" + {name_of(heard.message)}" if heard.message else "")
-            self.note(heard, name, is_forward=is_forward, remark=", ".join(filter(None, remarks)))
-        self.dialog.add(signal)
-        ending = self.dialog.release()
-        if ending is None or max(ending[0], self.first.time_ns) != self.released_ns:
-            self.withdraw_release()  # Another branch rings, or has answered.
-        if signal.is_answer:
-            self.answer(heard)
-        if ending:
-            self.release(*ending)
-        if heard.message:
-            add_to_call(self, heard)
+EMERGENCY_TEXT = "SIP MESSAGE to an emergency service"
+_RECENT_CALLS = 128
+_MAX_EARLY_REQUEST_BYTES = 4_096
 
 
-Dialogs = Slots[SipCall, _Trace]
-"""By the hash of the Call-ID."""
+class Dialogs(Slots[SipCall, Trace]):
+    """By the hash of the Call-ID."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.recent: deque[SipCall] = deque(maxlen=_RECENT_CALLS)
+        """The latest plain emergency calls, which a B2BUA may pass on."""
+        self.references: Bounded[int, int] = Bounded()
+        """From the hash of a location's URI, or of the Call-ID of a subscription to it, to the call that gave it."""
 
 
 class SipCalls:
@@ -79,61 +55,102 @@ class SipCalls:
         """Those that are not followed, so that each is counted once and its messages are not looked into."""
 
     def hear(self, message: SipMessage) -> None:
-        key = hash(message.call_id)
-        if message.method == b"INVITE":
+        key, method, summary = hash(message.call_id), message.method, self._table.summary
+        if method == b"INVITE":
             return self._invite(key, message)
-        slot = self._dialogs.get(key)
+        is_followed = bool(self._calls_of(key))
         if message.status:
             bears_on_call = message.header(b"cseq").endswith(b"INVITE")
         else:
-            bears_on_call = message.method in (b"BYE", b"CANCEL", b"INFO")
+            bears_on_call = method in (b"BYE", b"CANCEL", b"INFO", b"UPDATE")
         if bears_on_call:
-            self._table.summary.has_call_signalling = True
+            summary.has_call_signalling = True
+        elif method == b"MESSAGE" and not is_followed and self._is_for_emergency(message):
+            summary.unread[EMERGENCY_TEXT] += 1
         else:
-            self._table.summary.skipped["SIP that neither starts nor ends a call"] += 1
-        if (slot is not None and slot.calls) or (bears_on_call and key not in self._other_calls):
+            summary.skipped["SIP that neither starts nor ends a call"] += 1
+        if is_followed or (bears_on_call and key not in self._other_calls):
             self._deliver(key, message, _content(message.isup_part()))
+        elif method in (b"SUBSCRIBE", b"NOTIFY") and self._dialogs.references:
+            self._overhear(key, message)
         return None
 
-    def _heard(self, message: SipMessage, body: bytes) -> _Trace:
+    def _calls_of(self, key: int) -> list[SipCall]:
+        return self._dialogs[key].calls if key in self._dialogs else []
+
+    def _is_for_emergency(self, request: SipMessage) -> bool:
+        return shows_emergency(read_routing(request, self._table.rules), self._table.rules)
+
+    def _trace(self, key: int, message: SipMessage, body: bytes) -> Trace:
         context = self._table.context
         signal = signal_of(message, context.time_ns, isup.release_cause(body) if body else None)
         place = context.frame, self._table.stream, context.interface
-        return Heard(context.time_ns, *place, True, body, signal.sequence), signal
+        return Trace(key, Heard(context.time_ns, *place, True, body, signal.sequence), signal)
 
-    def _slot(self, key: int) -> Slot[SipCall, _Trace]:
+    def _slot(self, key: int) -> Slot[SipCall, Trace]:
         return self._dialogs[key] if key in self._dialogs else self._dialogs.open(key)
 
     def _deliver(self, key: int, message: SipMessage, body: bytes) -> None:
-        slot, (heard, signal) = self._slot(key), self._heard(message, body[:MAX_TRACE_BYTES])
+        slot, trace = self._slot(key), self._trace(key, message, body[:MAX_TRACE_BYTES])
         # A Call-ID is not used twice, so a call's messages are its own whatever their times.
-        if not (calls := calls_at(slot.calls, heard, is_reply=True) or slot.calls):
-            slot.append((heard, signal))
+        calls = calls_at(slot.calls, trace.heard, is_reply=True) or slot.calls
+        # Where somebody is who has not called for help is not looked at.
+        if message.method and (calls or self._is_for_emergency(message)) and (news := read_later_request(message)):
+            trace = trace._replace(news=news, request=message.data[: None if calls else _MAX_EARLY_REQUEST_BYTES])
+        if not calls:
+            slot.append(trace)
             return
         try:
-            calls[0].hear(heard, signal)
+            calls[0].hear(trace)
         finally:
             self._table.give(calls[0])
 
+    def _overhear(self, key: int, request: SipMessage) -> None:
+        """RFC 6442 §4.1: a location by reference is never fetched, but another host may fetch it in sight of the tap."""
+        references = self._dialogs.references
+        if request.method == b"SUBSCRIBE":
+            if owner := references.get(hash(request.uri)) or references.get(hash(request.address(b"to"))):
+                references[key] = owner
+        elif owner := references.get(key) or references.get(hash(request.address(b"from"))):
+            for call in self._calls_of(owner)[-1:]:
+                if call.is_up_at(self._table.context.time_ns):
+                    trace = self._trace(key, request, b"")
+                    call.note(trace.heard, "NOTIFY", is_forward=True, remark="from its location's server")
+                    call.take_news(trace._replace(news=read_later_request(request), request=request.data))
+                    self._table.give(call)
+
     def _invite(self, key: int, invite: SipMessage) -> None:
-        table, assumed = self._table, self._table.context.assumptions.isup
-        is_followed = key in self._dialogs and bool(self._dialogs[key].calls)
+        table, assumed, calls = self._table, self._table.context.assumptions.isup, self._calls_of(key)
         media_type, part = found = invite.isup_part() or (b"", None)
         iam = _content(found)
+        protocol: Protocol = "sip"
         if part is None or (iam and iam[0] != isup.IAM):
             if invite.tag(b"to"):  # RFC 3261 §14: it changes a call that is up.
                 table.summary.skipped["SIP re-INVITE"] += 1
-            elif not (is_followed or table.context.is_cut):  # A cut is named as the cause.
-                table.summary.unread["SIP INVITE with no IAM in it"] += 1
-            if is_followed:  # A hop may strip the body.
-                self._deliver(key, invite, b"")
+                if key not in self._other_calls:
+                    self._deliver(key, invite, b"")
+                return
+            iam, numbers = b"", self._plain_numbers_if_wanted(invite, calls)
         elif assumed == "ansi" or (not assumed and (b"ansi" in media_type or is_ansi_iam(iam))):
             table.summary.unread[ANSI_ISUP] += 1
-        elif numbers := self._numbers_if_wanted(invite, part, iam, table.all_calls or is_followed):
-            self._follow(key, invite, iam, numbers)
+            # Its IAM is not read, but its headers may show an emergency by themselves.
+            if not (calls or self._is_for_emergency(invite)):
+                return
+            iam, numbers = b"", self._plain_numbers_if_wanted(invite, calls)
+        else:
+            protocol, numbers = "isup", self._numbers_if_wanted(invite, part, iam, table.all_calls or bool(calls))
+        if numbers:
+            self._follow(key, protocol, invite, iam, numbers)
         elif key not in self._other_calls:
             table.summary.other_calls += 1
             self._note_other_call(key)
+
+    def _plain_numbers_if_wanted(self, invite: SipMessage, calls: list[SipCall]) -> Numbers | None:
+        routing = read_routing(invite, self._table.rules)
+        if calls and calls[-1].protocol == "isup" and calls[-1].answered_ns is None:
+            return read_stripped_invite(invite, routing)
+        is_wanted = calls or self._table.all_calls or is_test(routing.service)
+        return read_plain_invite(invite, routing) if is_wanted or shows_emergency(routing, self._table.rules) else None
 
     def _numbers_if_wanted(self, invite: SipMessage, part: Entity, iam: bytes, is_wanted: bool) -> Numbers | None:
         rules, emergency = self._table.rules, self._table.rules.emergency_numbers
@@ -141,18 +158,16 @@ class SipCalls:
             is_promising = passes_screen(isup.screen_iam(iam), rules)
         except DecodeError:
             is_promising = is_wanted = True
-        targets = destinations(invite)
+        routing = read_routing(invite, rules)
+        targets, is_wanted = routing.other_destinations, is_wanted or is_test(routing.service)
         if not (
-            is_wanted
-            or is_promising
-            or any(map(emergency.may_become_one, targets))
-            or "urn:" in "".join(targets).lower()
+            is_wanted or is_promising or any(map(emergency.may_become_one, targets)) or shows_emergency(routing, rules)
         ):
             return None
         is_overruled = not is_promising and any(map(emergency.number_in, targets)) and is_binding(part, iam)
         if is_overruled:
             self._table.summary.unread[OVERRULED] += 1
-        numbers = read_invite(invite, iam, rules, by_iam_alone=is_overruled)
+        numbers = read_invite(invite, iam, None if is_overruled else routing, rules)
         return numbers if is_wanted or may_show_emergency(numbers, rules) else None
 
     def _note_other_call(self, key: int) -> None:
@@ -161,26 +176,49 @@ class SipCalls:
             self._other_calls = dict.fromkeys(list(self._other_calls)[MAX_OTHER_CALLS // 2 :])
         self._other_calls[key] = None
 
-    def _follow(self, key: int, invite: SipMessage, iam: bytes, numbers: Numbers) -> None:
-        table, slot, (heard, signal) = self._table, self._slot(key), self._heard(invite, iam)
-        if call := next((each for each in reversed(slot.calls) if each.is_continued_by(signal, numbers)), None):
-            call.complete(heard, numbers, better_called(call.numbers.called, numbers.called, table.rules))
-            call.hear(heard, signal)
-            return table.give(call)
-        for earlier in slot.calls.copy():
-            earlier.supersede(heard.time_ns)
-            table.give(earlier)
+    def _follow(self, key: int, protocol: Protocol, invite: SipMessage, iam: bytes, numbers: Numbers) -> None:
+        table, slot, hop = self._table, self._slot(key), passage_of(invite, self._table.context.addresses)
+        trace = self._trace(key, invite, iam)._replace(request=invite.data)
         if self._other_calls.pop(key, False) is None:
             table.summary.other_calls -= 1
-        call = SipCall(table.rules, heard, numbers, invite.call_id, signal)
-        table.begin(call, slot.calls)
-        call.note(heard, "INVITE + IAM", is_forward=True)
+        call = next((each for each in reversed(slot.calls) if each.is_continued_by(trace, numbers)), None)
+        if not (call or slot.calls or protocol == "isup") and (call := self._relayed_call(trace, numbers, hop)):
+            call.add_leg(trace, slot.calls)
+        if call:
+            call.passage = call.passage.then(hop)
+            called = better_called(call.numbers.called, numbers.called, table.rules)
+            call.complete(trace.heard._replace(message=iam or invite.data), numbers, called)
+            call.hear(trace)
+        else:
+            call = self._begin(protocol, invite, trace, numbers, hop)
         while slot:
-            early, its_signal = slot.popleft()
-            if early.time_ns >= heard.time_ns - SKEW_NS:
+            if (early := slot.popleft()).heard.time_ns >= trace.heard.time_ns - SKEW_NS:
                 with suppress(DecodeError):
-                    call.hear(early, its_signal)
-        return table.give(call)
+                    call.hear(early)
+        if uri := numbers.whereabouts.uri:
+            self._dialogs.references[hash(uri.encode())] = key
+        table.give(call)
+
+    def _relayed_call(self, invite: Trace, numbers: Numbers, hop: Passage) -> SipCall | None:
+        """If two calls fit, it is neither's: one caller's position must not become another's."""
+        if not shows_emergency(numbers, self._table.rules):
+            return None
+        fitting = [call for call in self._dialogs.recent if call.is_relayed_by(invite, numbers, hop)]
+        return fitting[0] if len(fitting) == 1 else None
+
+    def _begin(self, protocol: Protocol, invite: SipMessage, trace: Trace, numbers: Numbers, hop: Passage) -> SipCall:
+        table, calls = self._table, self._dialogs[trace.leg].calls
+        for earlier in calls.copy():
+            earlier.supersede(trace.heard.time_ns)
+            table.give(earlier)
+        is_plain = protocol == "sip"
+        call = SipCall(table.rules, protocol, trace, numbers, invite.call_id, hop)
+        table.begin(call, calls)
+        table.summary.test_calls += is_test(numbers.service)
+        call.note(trace.heard, "INVITE" if is_plain else "INVITE + IAM", is_forward=True)
+        if is_plain and call.is_emergency:
+            self._dialogs.recent.append(call)
+        return call
 
 
 def _content(found: tuple[bytes, Entity | None] | None) -> bytes:

@@ -72,6 +72,10 @@ class Dialog:
     def knows(self, signal: Signal) -> bool:
         return _identity(signal) in self._signals
 
+    def is_further_hop(self, signal: Signal) -> bool:
+        """Whether an INVITE is the caller's, as another host passes it on."""
+        return signal.from_tag == self._caller_tag and not self.knows(signal)
+
     def is_from_caller(self, signal: Signal) -> bool:
         """Whether the message travels from the caller."""
         return (signal.from_tag == self._caller_tag) != bool(signal.status)

@@ -27,6 +27,8 @@ class Summary(Tally):
     other_calls: int = 0
     unfinished_calls: int = 0
     """Those of the other calls whose number is missing, or only begins like an emergency number."""
+    test_calls: int = 0
+    """Those to `urn:service:test.*`. They are among the other calls, or with --all among the calls."""
     has_call_signalling: bool = False
     choice: str = ""
     """What the calls were chosen by, if they were."""
@@ -61,6 +63,8 @@ class Summary(Tally):
         if self.other_calls:
             totals += f", {_counted(self.other_calls, 'other call')}"
         lines = [totals]
+        if self.test_calls:
+            lines.append(f"{_counted(self.test_calls, 'test call')} among them: a test opens no incident")
         if self.skipped:
             lines.append(f"skipped: {_by_reason(self.skipped)}")
         if not self.calls:

@@ -5,14 +5,17 @@ from collections import OrderedDict
 from collections.abc import Hashable, Iterable
 from dataclasses import replace
 from datetime import datetime
-from typing import Any, ClassVar, TypeVar
+from typing import Any, TypeVar
 
 from decoders.capture import SECOND_NS
 from decoders.hep_packet import Packet
 from decoders.numbers import Numbers
+from decoders.whereabouts import NOWHERE
+from gateway.dialling import is_test
 from gateway.hearing import DISORDER_NS, MAX_CALL_NS, REPEAT_NS, SKEW_NS, Heard, Origin, moment
-from gateway.interpreting import make_record, shows_emergency
+from gateway.interpreting import all_locations, make_record, shows_emergency
 from gateway.overlap import Overlap
+from gateway.positions import Track
 from gateway.records import TAKEN_BACK, Call, LocationRecord, Message, Protocol, Release, Step
 from gateway.rules import CallRules
 from gateway.sightings import caller_of
@@ -29,7 +32,7 @@ _NEVER = 1 << 128
 
 
 class TrackedCall(ABC):
-    protocol: ClassVar[Protocol] = "isup"
+    protocol: Protocol = "isup"
 
     # Set by the table that begins it.
     summary: Summary
@@ -63,6 +66,7 @@ class TrackedCall(ABC):
     _dialled_until: Heard | None = None
     _overlap: Overlap | None = None
     _record: LocationRecord | None = None
+    _track: Track | None = None
     _revision = 0
     _gains: tuple[tuple[Heard, Numbers], ...] = ()
     """Each later message that named a caller or a place, with the numbers as they were before it."""
@@ -76,6 +80,8 @@ class TrackedCall(ABC):
         """Where its first message was heard."""
         self.is_emergency = shows_emergency(numbers, rules)
         self._messages: tuple[Message, ...] = ()
+        if numbers.whereabouts is not NOWHERE:
+            self._add_to_track(first, numbers)
 
     @property
     @abstractmethod
@@ -140,6 +146,7 @@ class TrackedCall(ABC):
             revision=self._revision,
             is_emergency=self.is_emergency,
             steps=() if self.steps is None else self._steps_in_order(),
+            updates=self._track.updates if self._track else (),
         )
 
     def move_to(self, roll: "OrderedDict[TrackedCall, int]", now_ns: int) -> None:
@@ -206,13 +213,36 @@ class TrackedCall(ABC):
             redirecting=_union(known.redirecting, more.redirecting),
             problems=_union(known.problems, more.problems),
             other_destinations=_union(known.other_destinations, more.other_destinations),
+            whereabouts=known.whereabouts.then(more.whereabouts),
+            service=self._service_with(more.service),
+            imei=known.imei or more.imei,
         )
         before, self._record, self.numbers = self.record, self._record_of(numbers), numbers
         self.is_emergency = shows_emergency(numbers, self.rules)
-        if self._record != before:
-            self._revision += 1
-            if heard.message:
-                self._messages = (*self._messages[:_MAX_MESSAGES], Message(heard.frame, heard.message))
+        has_news = numbers.whereabouts is not NOWHERE and self._add_to_track(heard, more)
+        if has_news or self._record != before:
+            self._revise(heard)
+
+    def update(self, heard: Heard, more: Numbers, request: Hashable) -> None:
+        """A request within the call says where the caller is now. The record keeps the first position."""
+        revision = self._revision
+        self.complete(heard, Numbers(problems=more.problems), self.numbers.called)
+        if self._add_to_track(heard, more, request) and self._revision == revision:
+            self._revise(heard)
+
+    def _add_to_track(self, heard: Heard, more: Numbers, request: Hashable = None) -> bool:
+        self._track = self._track or Track()
+        time = moment(max(heard.time_ns, self.first.time_ns))
+        return self._track.add(time, self.record, all_locations(more, self.rules), more.whereabouts, request)
+
+    def _revise(self, heard: Heard) -> None:
+        self._revision += 1
+        if heard.message:
+            self._messages = (*self._messages[:_MAX_MESSAGES], Message(heard.frame, heard.message))
+
+    def _service_with(self, later: str | None) -> str | None:
+        """No later hop turns an emergency call into a test."""
+        return self.numbers.service or (None if self.is_emergency and is_test(later) else later)
 
     def gain(self, heard: Heard, more: Numbers) -> None:
         """Complete it from a message that only its circuit ties to it."""
@@ -290,7 +320,8 @@ class TrackedCall(ABC):
         return tuple(sorted(own, key=lambda step: (step.time, step.frame)))
 
     def _record_of(self, numbers: Numbers) -> LocationRecord:
-        return make_record(moment(self.first.time_ns), self.first.frame, self.protocol, numbers, self.rules)
+        had = self._record.location if self._record else None
+        return make_record(moment(self.first.time_ns), self.first.frame, self.protocol, numbers, self.rules, had)
 
 
 _Call = TypeVar("_Call", bound=TrackedCall)

@@ -59,7 +59,7 @@ def _table_row(call: Call, with_details: bool) -> str:
         record.protocol.upper(),
         f"IMEI {record.calling}" if record.calling_kind == "imei" else record.calling or "-",
         record.called or "-",
-        place.network if place else line.operator if line else "-",
+        place.network or place.source if place else line.operator if line else "-",
         "{:.6f}, {:.6f}".format(*point)
         if point
         else f"({'address only' if line else record.location_problem})".replace("_", " "),
