@@ -15,6 +15,7 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["decoders", "gateway"]):
+    from decoders import msd, pidf  # noqa: F401 (They would be imported later, and not be instrumented.)
     from decoders.errors import CaptureError
     from gateway.explaining import explain
     from gateway.reading import read_settled_calls
@@ -22,6 +23,7 @@ with atheris.instrument_imports(include=["decoders", "gateway"]):
     from gateway.taps.tap import TapStatus
 
 from tests.decoders import (
+    plain_sip,
     test_carriage,
     test_check_bytes,
     test_cuts,
@@ -29,6 +31,7 @@ from tests.decoders import (
     test_hep,
     test_links,
     test_sigtran,
+    test_sip_and_tcp,
     test_wrappers,
     wire,
 )
@@ -36,6 +39,7 @@ from tests.decoders.recorder import over_sctp
 from tests.gateway import stories
 
 SEED_BYTES = 1500
+MOVE = plain_sip.within("UPDATE", 2, plain_sip.pidf(plain_sip.circle()))
 
 
 def seeds(folders: list[Path]) -> list[bytes]:
@@ -50,6 +54,8 @@ def seeds(folders: list[Path]) -> list[bytes]:
             (wire.ETHERNET, [frame])
             for frame in (test_wrappers.KNOWN | test_wrappers.UNKNOWN | test_hep.FRAMES).values()
         ),
+        *((wire.ETHERNET, [test_sip_and_tcp.udp(each), test_sip_and_tcp.udp(MOVE)]) for each in plain_sip.REQUESTS),
+        *((wire.MTP3, [wire.mtp3(wire.iam()[:-1] + wire.tlv(0x81, each) + b"\0")]) for each in plain_sip.GEODETIC),
         (wire.ETHERNET, [over_sctp(piece) for piece in test_wrappers.pieces(wire.m3ua(wire.iam()), 1)]),
     ]
     for link_type, prefix, idle, first in test_check_bytes.LINKS.values():

@@ -8,7 +8,7 @@ from itertools import islice
 from urllib.parse import unquote_to_bytes
 
 from decoders.errors import DecodeError
-from decoders.sip_message import Entity, SipMessage, parameter, split_address
+from decoders.sip_message import UNREADABLE, Entity, SipMessage, parameter, split_address
 from decoders.whereabouts import NOWHERE, Fix, Whereabouts
 
 LOCATION, VEHICLE = "location", "vehicle"
@@ -43,7 +43,7 @@ def read_whereabouts(request: SipMessage, problems: list[str]) -> Whereabouts:
 
 def _by_value(request: SipMessage, uris: list[bytes], parts: list[_Part], problems: list[str]) -> Whereabouts:
     from_header = list(filter(None, map(_content_id_in, uris)))
-    documents = _chosen(parts, from_header, PIDF_TYPE)
+    documents = _chosen(parts, from_header, PIDF_TYPE, UNREADABLE)
     if from_header and not documents:
         # The part may have lost its headers, or the body its boundaries.
         if not (start := _PRESENCE.search(request.body)):
@@ -90,11 +90,11 @@ def _from_vehicle(request: SipMessage, parts: list[_Part], problems: list[str]) 
     return NOWHERE
 
 
-def _chosen(parts: list[_Part], content_ids: list[bytes], media_type: bytes) -> list[Entity]:
+def _chosen(parts: list[_Part], content_ids: list[bytes], *media_types: bytes) -> list[Entity]:
     """The parts that a header names, in its order, and then the others of the type: Content-IDs get lost."""
     by_id = {_content_id_of(part): part for _, part in reversed(parts)} if content_ids else {}
     named = [by_id[each] for each in content_ids if each and each in by_id]
-    typed = [part for its_type, part in parts if its_type.startswith(media_type)]
+    typed = [part for its_type, part in parts if its_type.startswith(media_types)]
     return list(dict.fromkeys(named + typed))[:_MOST_DOCUMENTS]
 
 

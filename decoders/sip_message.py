@@ -11,6 +11,8 @@ from decoders.errors import DecodeError
 
 MAX_VALUES = 70  # Of one header. Max-Forwards starts at 70 (§8.1.1.6), so no request has more Vias.
 MAX_INFLATED_BYTES = 1 << 16
+UNREADABLE = b"?"
+"""In place of the media type of a multipart that cannot be opened. Its `content` raises the cause."""
 _MAX_NESTING = 4
 
 BLANK_LINE = re.compile(rb"(?:\A|\r?\n)\r?\n")
@@ -76,6 +78,7 @@ class Entity:
             try:
                 body = self._inflated(self.body)
             except DecodeError:
+                yield UNREADABLE, self
                 return
             for part in (b"\n" + body).split(b"\n--" + (boundary[1] or boundary[2]))[1:]:
                 yield from Entity(part.partition(b"\n")[2].removesuffix(b"\r")).parts(depth + 1)

@@ -12,7 +12,7 @@ from decoders.capture import SECOND_NS
 from decoders.context import Context
 from decoders.errors import CarriageError, DecodeError
 from decoders.sink import Sink
-from decoders.tcp_stream import Piece, TcpStream
+from decoders.tcp_stream import GAP_PATIENCE_NS, Piece, TcpStream
 
 MAX_FLOWS = 4096
 _IDLE_NS = 300 * SECOND_NS
@@ -41,6 +41,8 @@ _Ends = tuple[bytes, bytes]
 class _Flow:
     stream: TcpStream = field(default_factory=TcpStream)
     unread: bytes = b""
+    stalled: bytes = b""
+    """What `unread` was when its end was last overdue."""
     noise_bytes: int = 0
     """Since its last message. Past a limit, only segments that start with a message are looked at."""
     opened_at: int | None = None
@@ -81,6 +83,10 @@ class Tcp:
             self._take(ends, flow, flow.stream.expire(now_ns))
             if now_ns - flow.heard_ns > _IDLE_NS:
                 self._end(ends)
+            elif now_ns - flow.heard_ns >= GAP_PATIENCE_NS and flow.stalled is not flow.unread:
+                flow.stalled = flow.unread
+                if sip.message_size(flow.unread):  # Its header is all there.
+                    self._deliver_if_invite(ends, flow.unread)
 
     def close(self) -> None:
         for ends in list(self._flows):
@@ -145,6 +151,7 @@ class Tcp:
             if (size or len(unread)) > sip.MAX_MESSAGE_BYTES:
                 self._tally.malformed["SIP message over 64 KiB"] += 1
                 size = found.end() - found.start()
+                self._deliver_if_invite(ends, unread[: sip.MAX_MESSAGE_BYTES])
             elif size is None or size > len(unread):
                 flow.unread = unread
                 return True
@@ -164,6 +171,11 @@ class Tcp:
             self._tally.malformed["message on TCP never completed"] += 1
             self._deliver(ends, flow.unread)
         flow.unread = b""
+
+    def _deliver_if_invite(self, ends: _Ends, start: bytes) -> None:
+        """A call does not wait for a body that is too long or overdue. If the rest comes, it completes the call."""
+        if start.startswith(b"INVITE ") and sip.START_LINE.match(start):
+            self._deliver(ends, start)
 
     def _deliver(self, ends: _Ends, message: bytes) -> None:
         try:

@@ -60,9 +60,11 @@ class CivicAddress:
     country: str | None = None
 
     def __str__(self) -> str:
-        street, town = (" ".join(filter(None, each)) for each in ((self.street, self.number), (self.postal_code, self.locality)))
+        street = " ".join(filter(None, [self.street, self.number]))
+        town = " ".join(filter(None, [self.postal_code, self.locality]))
         inside = [self.floor and f"floor {self.floor}", self.room]
-        return ", ".join(filter(None, [self.building, street, *inside, self.landmark, self.district, town, self.country]))
+        parts = [self.building, street, *inside, self.landmark, self.district, town, self.country]
+        return ", ".join(filter(None, parts))
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from decoders.capture import SECOND_NS
 from decoders.numbers import NOBODY, Numbers
 from gateway.call_keys import digest
+from gateway.dialling import is_test
 from gateway.hearing import Heard, moment
 from gateway.isup_calls import add_to_call, name_of
 from gateway.records import Protocol, Release
@@ -53,6 +54,8 @@ class SipCall(TrackedCall):
     def is_continued_by(self, invite: Trace, numbers: Numbers) -> bool:
         """Whether an INVITE with its Call-ID is one more hop, fork, retry or copy of it."""
         dialog, signal = self._legs[invite.leg], invite.signal
+        if is_test(self.numbers.service) and not is_test(numbers.service) and signal.sequence != self.first.sequence:
+            return False  # It is no hop of the test, but a new request.
         # A later hop may know the caller by a better number, so another number alone makes no other call.
         is_as_trusted = numbers.calling.trust == self.numbers.calling.trust
         may_be_renumbered = not is_as_trusted or (self.protocol == "sip" and dialog.is_further_hop(signal))

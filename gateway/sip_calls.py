@@ -31,7 +31,9 @@ from gateway.tracked import calls_at
 
 MAX_OTHER_CALLS = 50_000
 OVERRULED = "INVITE to an emergency number with a binding IAM to another"
+NO_IAM = "SIP INVITE with no IAM in it"
 EMERGENCY_TEXT = "SIP MESSAGE to an emergency service"
+_ISUP_TYPE = b"application/isup"
 _RECENT_CALLS = 128
 _MAX_EARLY_REQUEST_BYTES = 4_096
 
@@ -106,7 +108,7 @@ class SipCalls:
             self._table.give(calls[0])
 
     def _overhear(self, key: int, request: SipMessage) -> None:
-        """RFC 6442 §4.1: a location by reference is never fetched, but another host may fetch it in sight of the tap."""
+        """RFC 6442 §4.1: a location by reference is not fetched, but the tap may see another host fetch it."""
         references = self._dialogs.references
         if request.method == b"SUBSCRIBE":
             if owner := references.get(hash(request.uri)) or references.get(hash(request.address(b"to"))):
@@ -131,6 +133,9 @@ class SipCalls:
                     self._deliver(key, invite, b"")
                 return
             iam, numbers = b"", self._plain_numbers_if_wanted(invite, calls)
+            if not (numbers or table.context.is_cut) and (part or _ISUP_TYPE in invite.body.lower()):
+                table.summary.unread[NO_IAM] += 1  # Only the IAM might have shown an emergency.
+                return
         elif assumed == "ansi" or (not assumed and (b"ansi" in media_type or is_ansi_iam(iam))):
             table.summary.unread[ANSI_ISUP] += 1
             # Its IAM is not read, but its headers may show an emergency by themselves.
@@ -147,7 +152,7 @@ class SipCalls:
 
     def _plain_numbers_if_wanted(self, invite: SipMessage, calls: list[SipCall]) -> Numbers | None:
         routing = read_routing(invite, self._table.rules)
-        if calls and calls[-1].protocol == "isup" and calls[-1].answered_ns is None:
+        if calls and calls[-1].protocol == "isup":
             return read_stripped_invite(invite, routing)
         is_wanted = calls or self._table.all_calls or is_test(routing.service)
         return read_plain_invite(invite, routing) if is_wanted or shows_emergency(routing, self._table.rules) else None

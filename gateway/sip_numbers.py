@@ -23,6 +23,11 @@ _PREFIXES: tuple[tuple[str, Nature], ...] = (
 _LOCATION_DIGITS = re.compile(rf"(?:(?:\+|00)?{COUNTRY_CODE}|\+)?([0-9]{{16}})").fullmatch
 
 
+def location_digits_in(number: str) -> str | None:
+    found = _LOCATION_DIGITS(number)
+    return found[1] if found else None
+
+
 def read_routing(request: SipMessage, rules: CallRules) -> Numbers:
     """Where it is going, and by way of what: all that shows an emergency, and nothing of the caller."""
     uris = (request.uri, request.address(b"to"))  # A proxy may have put an address in the first.
@@ -37,7 +42,7 @@ def read_routing(request: SipMessage, rules: CallRules) -> Numbers:
         numbers.other_destinations += passed + services
         # RFC 5806 §4: the latest comes first.
         redirecting, original = (diversions[0], diversions[-1]) if diversions else _diverted_from(history)
-        places = [found[1] for found in map(_LOCATION_DIGITS, passed) if found]
+        places = filter(None, map(location_digits_in, passed))
         numbers.redirecting = list(dict.fromkeys(places)) or _diverting_number(redirecting)
         numbers.original_called = _diverting_number(original)
     numbers.service = next(filter(is_test, services), None) or next(iter(services), None)

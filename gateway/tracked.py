@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 from decoders.capture import SECOND_NS
 from decoders.hep_packet import Packet
 from decoders.numbers import Numbers
-from decoders.whereabouts import NOWHERE
+from decoders.whereabouts import NOWHERE, Whereabouts
 from gateway.dialling import is_test
 from gateway.hearing import DISORDER_NS, MAX_CALL_NS, REPEAT_NS, SKEW_NS, Heard, Origin, moment
 from gateway.interpreting import all_locations, make_record, shows_emergency
@@ -226,7 +226,8 @@ class TrackedCall(ABC):
     def update(self, heard: Heard, more: Numbers, request: Hashable) -> None:
         """A request within the call says where the caller is now. The record keeps the first position."""
         revision = self._revision
-        self.complete(heard, Numbers(problems=more.problems), self.numbers.called)
+        reference = Whereabouts(uri=more.whereabouts.uri)
+        self.complete(heard, Numbers(problems=more.problems, whereabouts=reference), self.numbers.called)
         if self._add_to_track(heard, more, request) and self._revision == revision:
             self._revise(heard)
 

@@ -110,7 +110,7 @@ def decode(
 ) -> None:
     """Print the location record of each emergency call in captures.
 
-    FILE is a pcap or pcapng capture of ISUP or DSS1 signalling, gzipped or not, or - for standard input.
+    FILE is a pcap or pcapng capture of ISUP, DSS1 or SIP signalling, gzipped or not, or - for standard input.
     """
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")

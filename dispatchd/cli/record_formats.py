@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.files.text import printable
+from gateway.place_phrases import vehicle_in_words
 from gateway.records import Call, Location, LocationRecord, iso_time
 
 
@@ -49,8 +50,12 @@ def _table_row(call: Call, with_details: bool) -> str:
             if line
             else []
         ),
+        *([str(record.service)] if record.service not in (None, "urn:service:sos") else []),
         *([f"dialled {record.original_called}"] if record.original_called not in (None, record.called) else []),
         *(["number withheld"] if record.presentation_restricted else []),
+        *([printable(record.civic)] if record.civic else []),
+        *([f"location at {record.location_uri}"] if record.location_uri else []),
+        *([vehicle_in_words(record.vehicle)] if record.vehicle else []),
         *record.field_problems,
     ]
     cells = _TABLE_ROW.format(
@@ -58,7 +63,7 @@ def _table_row(call: Call, with_details: bool) -> str:
         record.frame,
         record.protocol.upper(),
         f"IMEI {record.calling}" if record.calling_kind == "imei" else record.calling or "-",
-        record.called or "-",
+        record.called or _service(record) or "-",
         place.network or place.source if place else line.operator if line else "-",
         "{:.6f}, {:.6f}".format(*point)
         if point
@@ -66,6 +71,11 @@ def _table_row(call: Call, with_details: bool) -> str:
         _radius(place),
     )
     return (cells + (_table_details(call) if with_details else "") + "; ".join(notes)).rstrip() + "\n"
+
+
+def _service(record: LocationRecord) -> str | None:
+    """Such as sos, or test."""
+    return record.service and record.service.removeprefix("urn:service:").partition(".")[0]
 
 
 def _point(record: LocationRecord) -> tuple[float, float] | None:
@@ -86,6 +96,8 @@ _CSV_COLUMNS = (
     *("location_problem", "field_problems"),
     *("address", "service_type", "approximate", "quarantined"),
 )
+_LAST_COLUMNS = ("service", "imei", "method", "confidence", "location_uri", "vin")
+"""After the details, so that no column of an earlier release moves."""
 
 
 def _flat(call: Call, with_details: bool) -> dict[str, object]:
@@ -93,8 +105,14 @@ def _flat(call: Call, with_details: bool) -> dict[str, object]:
     record = call.record
     fields = record.as_dict()
     fields |= (fields["location"] or {}) | {"field_problems": "; ".join(record.field_problems)}
-    fields["address"] = record.line and str(record.line.address)
-    return {column: fields.get(column) for column in _CSV_COLUMNS} | (_details(call) if with_details else {})
+    fields["address"] = str(record.line.address) if record.line else record.civic and str(record.civic)
+    fields["vin"] = record.vehicle and record.vehicle.vin
+    fields |= _details(call) if with_details else {}
+    return {column: fields.get(column) for column in _columns(with_details)}
+
+
+def _columns(with_details: bool) -> tuple[str, ...]:
+    return _CSV_COLUMNS + _DETAIL_COLUMNS * with_details + _LAST_COLUMNS
 
 
 def _feature(call: Call, with_details: bool) -> str:
@@ -116,7 +134,7 @@ def _jsonl(with_details: bool) -> RecordFormat:
 
 
 def _csv(with_details: bool) -> RecordFormat:
-    head = csv_line(_CSV_COLUMNS + _DETAIL_COLUMNS * with_details)
+    head = csv_line(_columns(with_details))
     return RecordFormat(head, lambda call: csv_line(_flat(call, with_details).values()))
 
 

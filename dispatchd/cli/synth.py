@@ -11,7 +11,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.cli.choices import Choice
 from gateway.synth.calls import CallList, read_instant
-from gateway.synth.capture import Form, TooManyCalls, pcap, timed_frames
+from gateway.synth.capture import Form, TooManyCalls, WrongForm, pcap, timed_frames
 from gateway.synth.hep import NotCarried, in_hep
 
 
@@ -36,6 +36,12 @@ def synth(calls: Path, output: str, form: Form, start: datetime, hep: int | None
       - calling: 910000001
         location: {network: TMN, latitude: 38.7142, longitude: -9.1383, radius_m: 750}
       - {time: 20, called: 112, release_after_s: 2}
+
+    \b
+    With --form sip, a call may also have, for example:
+      - position: {latitude: 38.7078, longitude: -9.1366, radius_m: 24}
+        updates: [{after_s: 10, latitude: 38.7139, longitude: -9.1394, radius_m: 8}]
+      - vehicle: {latitude: 38.6895, longitude: -9.1772, occupants: 2}
     """
     if hep and form.startswith("dss1"):
         raise click.UsageError("HEP does not carry DSS1")
@@ -49,7 +55,7 @@ def synth(calls: Path, output: str, form: Form, start: datetime, hep: int | None
         capture = pcap(in_hep(frames, hep) if hep else frames, form)
     except NotCarried as error:
         raise click.UsageError(str(error)) from None
-    except TooManyCalls as error:
+    except (TooManyCalls, WrongForm) as error:
         raise Failure(f"{calls}: {error}") from None
     with click.open_file(output, "wb") as stream:
         stream.write(capture)

@@ -1,9 +1,12 @@
 """An IAM, SAM or INF (Q.763) against Annex I §3.2.1."""
 
 from decoders.errors import DecodeError
-from decoders.isup import IAM, INF, SAM, UNKNOWN_CATEGORY, number_digits
+from decoders.geodetic import read_geodetic
+from decoders.isup import GEODETIC, IAM, INF, SAM, UNKNOWN_CATEGORY, number_digits
 from gateway.explaining import digits
 from gateway.explaining.sheet import Code, Part, Sheet
+from gateway.place_phrases import location_in_words
+from gateway.positions import location_of
 from gateway.records import LocationRecord
 
 MESSAGE = Part("ISUP message", "3.2.1")
@@ -14,6 +17,7 @@ _REDIRECTION = Part("Redirection information", "3.2.1.4", "call diverted, counte
 _REDIRECTING = Part("Redirecting number", "3.2.1.5", digits.LOCATION)
 _ORIGINAL_CALLED = Part("Original called number", "3.2.1.6", digits.ORIGINAL_CALLED)
 _SUBSEQUENT = Part("Subsequent number", "3.2.1.3")
+_GEODETIC = Part("Calling geodetic location", "3.2.1")
 _OPTIONAL = {0x0A: _CALLING, 0x13: _REDIRECTION, 0x0B: _REDIRECTING, 0x28: _ORIGINAL_CALLED}  # Table 5
 
 _NATIONAL = 3
@@ -40,6 +44,10 @@ _NUMBER_HEADERS: dict[Part, list[tuple[Code, ...]]] = {
     _ORIGINAL_CALLED: [*_DIVERTED],
     _SUBSEQUENT: [(_ODD,)],
 }
+
+# §3.88
+_SHAPES = ("point", "circle", "circle with altitude", "ellipse", "sector", "polygon")
+_SHAPE = Code("Type of shape", 0x7F, dict(enumerate(_SHAPES)))
 
 # §3.45
 _REASONS = {0: "unknown", 1: "user busy", 2: "no reply", 3: "unconditional"}
@@ -111,8 +119,8 @@ def _pointer(sheet: Sheet, target: str) -> int | None:
 
 def _show_optional_part(sheet: Sheet, record: LocationRecord) -> None:
     while code := sheet.peek():
-        part = _OPTIONAL.get(code, MESSAGE)
-        title = f"{part.name} (0x{code:02x})" if code in _OPTIONAL else f"Parameter 0x{code:02x}"
+        part = _GEODETIC if code == GEODETIC else _OPTIONAL.get(code, MESSAGE)
+        title = f"{part.name} (0x{code:02x})" if part != MESSAGE else f"Parameter 0x{code:02x}"
         _show_parameter(sheet, part, sheet.counted(part, 2, title), record)
         if sheet.at == sheet.size:
             raise DecodeError("the optional part has no end octet")
@@ -125,8 +133,18 @@ def _show_parameter(sheet: Sheet, part: Part, end: int, record: LocationRecord) 
             sheet.octet(part, _REDIRECTION_OCTETS[0], end)
             if sheet.at < end:  # The note to §3.2.1.4: ISUP'88 sends one octet.
                 sheet.octet(part, _REDIRECTION_OCTETS[1], end)
+        elif part == _GEODETIC:
+            _show_geodetic(sheet, end)
         elif part in _NUMBER_HEADERS:
             _show_number(sheet, part, end, record)
+
+
+def _show_geodetic(sheet: Sheet, end: int) -> None:
+    content = sheet.data[sheet.at : end]
+    sheet.octet(_GEODETIC, [_PRESENTATION, _SCREENING], end)
+    if fix := read_geodetic(content):
+        sheet.octet(_GEODETIC, [_SHAPE], end)
+        sheet.row(end, f"Position: {location_in_words(location_of(fix))}")
 
 
 def _show_number(sheet: Sheet, part: Part, end: int, record: LocationRecord) -> None:

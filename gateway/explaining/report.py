@@ -3,11 +3,12 @@
 from datetime import datetime
 
 from decoders.errors import DecodeError
-from gateway.explaining import dss1, isup
+from gateway.explaining import dss1, isup, sip
 from gateway.explaining.hep import hep_lines
 from gateway.explaining.ladder import ladder
 from gateway.explaining.sheet import Departure, Findings, Sheet
-from gateway.records import Call
+from gateway.place_phrases import location_in_words, vehicle_in_words
+from gateway.records import Call, Update
 from gateway.rules import CallRules
 
 _ANNEX = "Annex I of the Regulamento do 112L"
@@ -16,7 +17,7 @@ _ANNEX = "Annex I of the Regulamento do 112L"
 def explain(call: Call, rules: CallRules) -> str:
     """Plain text that can be pasted into a fault report. It has no newline at the end."""
     record, findings = call.record, Findings()
-    protocol = isup if record.protocol == "isup" else dss1
+    protocol = dss1 if record.protocol == "dss1" else isup
     lines = [
         f"Call in frame {record.frame}, {record.time:%Y-%m-%d %H:%M:%S.%f} UTC",
         f"{record.protocol.upper()}, {call.whole_circuit}; {_progress(call)}",
@@ -26,6 +27,9 @@ def explain(call: Call, rules: CallRules) -> str:
     if call.steps:
         lines += ["", *ladder(call)]
     for message in call.messages:
+        if request := sip.show_request(message, rules):
+            lines += ["", *request]
+            continue
         sheet = Sheet(message, rules, findings)
         try:
             protocol.show_message(sheet, record)
@@ -33,11 +37,32 @@ def explain(call: Call, rules: CallRules) -> str:
             sheet.damaged(sheet.size, protocol.MESSAGE, error)
         sheet.leave(sheet.size)
         lines += ["", *sheet.lines]
-    if call.is_emergency:
+    lines += _whereabouts(call)
+    if record.protocol == "sip":  # Annex I knows no SIP.
+        lines += [f"Problem: {problem}" for problem in record.field_problems]
+    elif call.is_emergency:
         for part in protocol.missing_parts(findings.parts):
             findings.departures.append(Departure(None, part, "", "none", part.purpose))
         lines += ["", *_verdict(findings.departures)]
     return "\n".join(lines)
+
+
+def _whereabouts(call: Call) -> list[str]:
+    """The record's, and then each update. Nothing where there are only 112L's digits, which have been shown."""
+    record = call.record
+    is_only_cell = not record.location or record.location.source == "cell"
+    if record.protocol != "sip" and is_only_cell and not (call.updates or record.civic or record.vehicle):
+        return []
+    lines = ["", "Where the caller is, by seconds into the call:"]
+    for update in (Update(record.time, record.location, record.civic, record.vehicle), *call.updates):
+        facts = (
+            update.location and location_in_words(update.location),
+            update.civic,
+            update.vehicle and vehicle_in_words(update.vehicle),
+        )
+        told = [fact for fact in facts if fact] or [f"No position: {record.location_problem}".replace("_", " ")]
+        lines += [f"{(update.time - record.time).total_seconds():9.3f}  {fact}" for fact in told]
+    return lines
 
 
 def _progress(call: Call) -> str:

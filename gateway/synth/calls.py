@@ -7,6 +7,7 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainValidator, RootModel, model_validator
 
 from gateway.synth.location import CellLocation
+from gateway.synth.places import Address, Move, PlannedVehicle, Position
 
 _ACCESS_NUMBER = "112201"
 _MOST_OFFSET_S = 366 * 86_400
@@ -61,6 +62,13 @@ class PlannedCall(BaseModel):
     answer_after_s: Delay | None = 3
     release_after_s: Delay | None = None
     facility_after_s: Delay | None = None
+    position: Position | None = None
+    """A PIDF-LO in SIP, and the geodetic parameter in ISUP. Only SIP has what follows."""
+    civic: Address | None = None
+    vehicle: PlannedVehicle | None = None
+    updates: tuple[Move, ...] = Field(default=(), max_length=200)
+    service: str | None = Field(default=None, pattern=r"^[a-z0-9][a-z0-9.-]{0,60}$")
+    imei: str | None = Field(default=None, pattern=r"^[0-9]{14,16}$")
 
     @model_validator(mode="after")
     def _complete(self) -> Self:
@@ -71,10 +79,15 @@ class PlannedCall(BaseModel):
             raise ValueError(f"calling_kind {self.calling_kind} needs calling")
         if self.calling_kind == "imei" and not 14 <= len(self.calling or "") <= 16:
             raise ValueError("calling should have 14 to 16 digits to be an IMEI")
+        if self.service and "called" in given:
+            raise ValueError("give called or service, not both")
+        last_update_s = max((each.after_s for each in self.updates), default=0)
         if "original_called" not in given and (self.location or self.redirecting):
             self.original_called = _ACCESS_NUMBER
         if "release_after_s" not in given:
-            self.release_after_s = max(self.answer_after_s or 0, self.facility_after_s or 0) + _TALK_S
+            self.release_after_s = max(self.answer_after_s or 0, self.facility_after_s or 0, last_update_s) + _TALK_S
+        if self.updates and self.release_after_s is not None and last_update_s >= self.release_after_s:
+            raise ValueError("each update's after_s should be less than release_after_s")
         for key in ("answer_after_s", "facility_after_s"):
             delay = getattr(self, key)
             if delay is not None and self.release_after_s is not None and delay >= self.release_after_s:

@@ -10,14 +10,17 @@ from typing import Literal, NamedTuple
 from gateway.synth.calls import PlannedCall
 from gateway.synth.dss1 import LapdLink, dss1_signals
 from gateway.synth.isup import isup_signals
+from gateway.synth.signals import Signal
 from gateway.synth.sigtran import SigtranLink
+from gateway.synth.sip import SipLink, sip_signals
 
-Form = Literal["isup", "dss1-redirecting", "dss1-facility"]
+Form = Literal["isup", "dss1-redirecting", "dss1-facility", "sip"]
 
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 _SECOND_US = 1_000_000
 _FIRST_CALLER = 910_000_001
 _REST_S = 1  # Between a release and the next call on its circuit.
+_ONLY_IN_SIP = ("civic", "vehicle", "updates", "service", "imei")
 
 
 class TimedFrame(NamedTuple):
@@ -29,6 +32,10 @@ class TooManyCalls(Exception):
     """More calls are in progress at once than the link can tell apart."""
 
 
+class WrongForm(Exception):
+    """A call has something that the form cannot carry."""
+
+
 def timed_frames(calls: Iterable[PlannedCall], form: Form, start: datetime) -> list[TimedFrame]:
     """The frames of all the calls, in order of time."""
     link = _link(form)()
@@ -36,7 +43,7 @@ def timed_frames(calls: Iterable[PlannedCall], form: Form, start: datetime) -> l
     for time_us, circuit, call in _with_circuits(sorted(_completed(calls, start), key=itemgetter(0))):
         if circuit > link.circuits:
             raise TooManyCalls(f"more than {link.circuits:,} calls at once do not fit on one link")
-        signals = isup_signals(call) if form == "isup" else dss1_signals(call, circuit, to_pbx=form == "dss1-facility")
+        signals = _signals(call, form, circuit, time_us)
         events += [(time_us + _us(after_s), circuit, forward, message) for after_s, forward, message in signals]
     events.sort(key=itemgetter(0))
     return [TimedFrame(time_us, link.frame(circuit, forward, message)) for time_us, circuit, forward, message in events]
@@ -53,8 +60,20 @@ def pcap(frames: Iterable[TimedFrame], form: Form) -> bytes:
     return buffer.getvalue()
 
 
-def _link(form: Form) -> type[SigtranLink] | type[LapdLink]:
-    return SigtranLink if form == "isup" else LapdLink
+def _link(form: Form) -> type[SigtranLink] | type[SipLink] | type[LapdLink]:
+    return SigtranLink if form == "isup" else SipLink if form == "sip" else LapdLink
+
+
+def _signals(call: PlannedCall, form: Form, circuit: int, time_us: int) -> Iterable[Signal]:
+    if form == "sip":
+        return sip_signals(call, circuit, _EPOCH + timedelta(microseconds=time_us))
+    if key := next((key for key in _ONLY_IN_SIP if getattr(call, key)), None):
+        raise WrongForm(f"{key} needs --form sip")
+    if form == "isup":
+        return isup_signals(call)
+    if call.position:
+        raise WrongForm("position needs --form sip or isup")
+    return dss1_signals(call, circuit, to_pbx=form == "dss1-facility")
 
 
 def _us(seconds: float) -> int:

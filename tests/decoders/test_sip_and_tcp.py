@@ -88,11 +88,14 @@ def test_a_sip_call_is_followed_and_its_repeated_invite_adds_nothing(later, outc
     assert (bool(call.answered_at), bool(call.released_at)) == outcome
 
 
+TO_A_DESK = invite().replace(b"sip:112@", b"sip:desk@")
+
+
 @pytest.mark.parametrize(
     ("frame", "reason"),
     [
-        (udp(invite().replace(b"Application/ISUP", b"application/isup; version=ansi92")), "ANSI ISUP"),
-        (udp(sip("INVITE sip:112@psap.example SIP/2.0")), "SIP INVITE with no IAM in it"),
+        (udp(TO_A_DESK.replace(b"Application/ISUP", b"application/isup; version=ansi92")), "ANSI ISUP"),
+        (udp(TO_A_DESK.replace(b"boundary", b"lost")), "SIP INVITE with no IAM in it"),
         (tcp(1, b"\x17\x03\x03\x00\x04abcd", port=5061), "SIP or H.323 over TLS (encrypted)"),
     ],
 )

@@ -325,7 +325,7 @@ def test_a_facility_whose_setup_was_missed_is_a_call(transport):
         (lambda _: [Wire("udp").sip(0, "OPTIONS sip:a", cseq="1 OPTIONS")], 0, "nor any other call signalling"),
         (lambda _: [Wire("udp").sip(at, INVITE, iam(ORDINARY)) for at in (0, 1)], 1, "none was to an emergency"),
         (
-            lambda link: [link.isup(0, iam(ORDINARY)), Wire("udp").sip(0, INVITE)],
+            lambda link: [link.isup(0, iam(ORDINARY)), Wire("udp").sip(0, "MESSAGE tel:112")],
             1,
             "Also, some of its signalling is in",
         ),
