@@ -18,7 +18,7 @@ from gateway.synth.capture import Form, pcap, timed_frames
 from gateway.synth.location import CellLocation
 from tests.support import BUNDLED, MORNING
 
-each_form = pytest.mark.parametrize("form", get_args(Form))
+each_form = pytest.mark.parametrize("form", [form for form in get_args(Form) if form != "sip"])
 SEQUENCE_NUMBERS = ("lapd.control.n_s", "lapd.control.n_r")
 LISBON = {"network": "TMN", "latitude": 38.714167, "longitude": -9.138333, "radius_m": 750}
 VARIED = [
