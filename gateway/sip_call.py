@@ -7,7 +7,7 @@ from decoders.capture import SECOND_NS
 from decoders.numbers import NOBODY, Numbers
 from gateway.call_keys import digest
 from gateway.dialling import is_test
-from gateway.hearing import Heard, moment
+from gateway.hearing import Heard
 from gateway.isup_calls import add_to_call, name_of
 from gateway.records import Protocol, Release
 from gateway.rules import CallRules
@@ -17,6 +17,7 @@ from gateway.sip_relays import Passage
 from gateway.tracked import TrackedCall
 
 RETRY_NS = 32 * SECOND_NS  # RFC 3261 §17.1.1.2, Timer B.
+_TRANSIT_NS = TRANSIT.seconds * SECOND_NS
 _MOST_LEGS = 16
 
 
@@ -70,8 +71,10 @@ class SipCall(TrackedCall):
 
     def is_relayed_by(self, invite: Trace, numbers: Numbers, hop: Passage) -> bool:
         """Whether an INVITE with another Call-ID is its next leg."""
-        is_timely = abs(moment(invite.heard.time_ns) - moment(self.first.time_ns)) <= TRANSIT
+        is_timely = abs(invite.heard.time_ns - self.first.time_ns) <= _TRANSIT_NS
         if not (is_timely and self.is_followed and self.is_ringing_at(invite.heard.time_ns)):
+            return False
+        if not self.passage.leads_to(hop, is_same_caller=True):  # It rules most out, and costs least.
             return False
         ours, theirs = self.record, self._record_of(numbers)
         is_same_caller = caller_of(ours) is not None and caller_of(ours) == caller_of(theirs)

@@ -47,7 +47,7 @@ def test_details(transport, circuit, message):
 def test_details_in_the_other_formats():
     data = two_calls("mtp3")
     row, _ = csv.DictReader(io.StringIO(decode("-", "--details", "--format", "csv", data=data).stdout))
-    assert (list(row)[-6:], row["release_cause"]) == (DETAILS, "16")
+    assert (list(row)[21:27], row["release_cause"]) == (DETAILS, "16")
     features = json.loads(decode("-", "--details", "--format", "geojson", data=data).stdout)["features"]
     assert features[0]["properties"]["released_by"] == "caller"
     head, row, _ = (" ".join(line.split()) for line in decode("-", "--details", data=data).stdout.splitlines())
