@@ -16,13 +16,16 @@ class Pace:
         """Each says whether more urgent work is waiting for the processor."""
         self._ended_at, self._took_s = -math.inf, 0.0
 
+    def is_pressed(self) -> bool:
+        return any(is_pressing() for is_pressing in self.pressures)
+
     def note_work(self, began: float) -> None:
         self._ended_at = time.monotonic()
         self._took_s = self._ended_at - began
 
     def rest_s(self, *, is_grave: bool) -> float:
         """How much longer routing should give way. Under pressure it keeps a share of the time."""
-        if not any(is_pressing() for is_pressing in self.pressures):
+        if not self.is_pressed():
             return 0
         rest_s = self._took_s * (1 / (_GRAVE_SHARE if is_grave else _LESSER_SHARE) - 1)
         return max(0, self._ended_at + min(rest_s, _LONGEST_REST_S) - time.monotonic())

@@ -9,6 +9,7 @@ from collections.abc import Callable
 
 from dispatchd.base.seating import HANDSHAKE_S, Seating
 from dispatchd.web.asking_tls import AskingContext
+from dispatchd.web.pacing import Pacing, waiting_at
 
 Tls = Callable[[], ssl.SSLContext | AskingContext]
 """Asked for each connection, so the certificate may change."""
@@ -103,7 +104,9 @@ class Acceptor:
         seating: Seating,
         tls: Tls,
         protocol: Callable[[Line], asyncio.Protocol],
+        pacing: Pacing | None = None,
     ) -> None:
+        self._pacing = pacing
         self._listener, self._seating, self._tls, self._protocol = listener, seating, tls, protocol
         self._loop = asyncio.get_running_loop()
         self._lines: set[Line] = set()
@@ -126,15 +129,29 @@ class Acceptor:
     def _accept(self) -> None:
         try:
             for _ in range(_AT_ONCE):
+                if self._pacing and (wait_s := self._pacing.wait_s(self._loop.time())):
+                    self._pause(wait_s)
+                    return
                 with contextlib.suppress(ConnectionError):
                     connection, (host, *_) = self._listener.accept()
-                    self._seat(connection, host)
+                    if self._is_in_pace(host):
+                        self._seat(connection, host)
+                    else:
+                        connection.close()
         except BlockingIOError:
             return
         except OSError as error:
             self._seating.note_shed(f"it cannot accept: {error.strerror}")
-            self._loop.remove_reader(self._listener)
-            self._resuming = self._loop.call_later(_PAUSE_S, self._resume)
+            self._pause(_PAUSE_S)
+
+    def _pause(self, pause_s: float) -> None:
+        self._loop.remove_reader(self._listener)
+        self._resuming = self._loop.call_later(pause_s, self._resume)
+
+    def _is_in_pace(self, host: str) -> bool:
+        return not self._pacing or self._pacing.admit(
+            host, waiting_at(self._listener), self._seating, self._loop.time()
+        )
 
     def _seat(self, connection: socket.socket, host: str) -> None:
         line = Line(connection, self._seating)

@@ -11,6 +11,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from dispatchd.base.seating import Seating
 from dispatchd.web.accepting import Acceptor, Line, Tls
 from dispatchd.web.connections import HttpConnection
+from dispatchd.web.pacing import Pacing
 
 _GRACE_S = 5
 
@@ -22,7 +23,9 @@ class _Server(uvicorn.Server):
 
 
 @contextlib.asynccontextmanager
-async def serving_https(app: ASGIApp, listener: socket.socket, tls: Tls, seating: Seating) -> AsyncIterator[None]:
+async def serving_https(
+    app: ASGIApp, listener: socket.socket, tls: Tls, seating: Seating, pacing: Pacing | None = None
+) -> AsyncIterator[None]:
     async def answer(scope: Scope, receive: Receive, send: Send) -> None:
         try:
             await app(scope, receive, send)
@@ -53,7 +56,7 @@ async def serving_https(app: ASGIApp, listener: socket.socket, tls: Tls, seating
         return connection
 
     task = asyncio.create_task(server.serve([]))
-    acceptor = Acceptor(listener, seating, tls, speak_http)
+    acceptor = Acceptor(listener, seating, tls, speak_http, pacing)
     try:
         yield
     finally:
