@@ -8,7 +8,7 @@ from decoders.causes import CAUSE_NAMES
 from decoders.hep_packet import Packet
 from decoders.vehicles import Vehicle
 
-Protocol = Literal["isup", "dss1", "sip"]
+Protocol = Literal["isup", "dss1", "sip", "aml"]
 Party = Literal["caller", "called"]
 CallingKind = Literal["national", "international", "imei", "unknown"]
 PostalProblem = Literal["outside_postal_area", "bad_postal_code"]

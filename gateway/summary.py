@@ -25,6 +25,8 @@ class Summary(Tally):
     answered: int = 0
     dropped: int = 0
     other_calls: int = 0
+    reports: int = 0
+    """Handsets' own, which are no calls."""
     unfinished_calls: int = 0
     """Those of the other calls whose number is missing, or only begins like an emergency number."""
     test_calls: int = 0
@@ -62,12 +64,15 @@ class Summary(Tally):
             totals += f" ({self.located:,} located, {self.answered:,} answered, {self.dropped:,} dropped)"
         if self.other_calls:
             totals += f", {_counted(self.other_calls, 'other call')}"
+        if self.reports:
+            reports = _counted(self.reports, "AML report")
+            totals = f"{totals}, {reports}" if self.frames else reports
         lines = [totals]
         if self.test_calls:
             lines.append(f"{_counted(self.test_calls, 'test call')} among them: a test opens no incident")
         if self.skipped:
             lines.append(f"skipped: {_by_reason(self.skipped)}")
-        if not self.calls:
+        if not (self.calls or self.reports):
             lines.append(f"no call to report: {self._why_empty()}")
         return lines
 

@@ -15,6 +15,7 @@ from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
 from dispatchd.cli import choices
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
+from gateway.aml_records import with_reports
 from gateway.choosing import Choice
 from gateway.reading import read_settled_calls
 from gateway.records import Call
@@ -111,6 +112,7 @@ def decode(
     """Print the location record of each emergency call in captures.
 
     FILE is a pcap or pcapng capture of ISUP, DSS1 or SIP signalling, gzipped or not, or - for standard input.
+    It may also be a file that holds one AML report.
     """
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")
@@ -133,9 +135,10 @@ def decode(
         for name in names:
             with files.reporting(name) as summary, open_capture(name, summary) as stream:
                 summary.choice = str(choice or "")
-                for call in read_settled_calls(
+                read = read_settled_calls(
                     stream, rules, summary, all_calls=all_calls, to_the_end=details, chosen=choice
-                ):
+                )
+                for call in with_reports(read, stream, summary, choice):
                     found += 1
                     if complete:
                         call = replace(call, record=complete(call))
@@ -152,9 +155,11 @@ def decode(
 
 def _print_explanations(calls: Iterator[Call], rules: CallRules) -> None:
     from gateway.explaining import explain  # Only now: most runs can start without it.
+    from gateway.explaining.aml import explain_report
 
     for call in calls:
-        click.echo(explain(call, rules).rstrip("\n") + "\n")
+        text = explain_report(call) if call.record.protocol == "aml" else explain(call, rules)
+        click.echo(text.rstrip("\n") + "\n")
 
 
 def _print_records(
