@@ -8,6 +8,7 @@ from zoneinfo import ZoneInfo
 from pydantic import field_validator, model_validator
 
 from dispatchd.config.alarms import Alarms
+from dispatchd.config.aml import Aml
 from dispatchd.config.bd112l import Bd112l
 from dispatchd.config.dispatch import Dispatch
 from dispatchd.config.fleet import Fleet
@@ -46,6 +47,7 @@ class Config(Section):
     signalling: Signalling = Signalling()
     taps: dict[Name, Tap] = {}
     spool: Spool = Spool()
+    aml: Aml = Aml()
     organisation: Organisation = Organisation.model_validate({})
     bd112l: Bd112l = Bd112l()
     dispatch: Dispatch = Dispatch()

@@ -4,6 +4,7 @@ import contextlib
 from collections.abc import AsyncIterator
 
 from dispatchd.adapters import Adapter, Survey
+from dispatchd.adapters.aml import Aml
 from dispatchd.adapters.bd112l import Bd112l
 from dispatchd.adapters.pager import Pager
 from dispatchd.adapters.sinesp import Sinesp
@@ -16,7 +17,7 @@ from dispatchd.site.database import open_database
 from dispatchd.site.layout import Site
 
 # Observers run in this order, and the feed's must see what the others add to a change.
-ADAPTERS: tuple[Adapter, ...] = (Pager(), Taps(), Bd112l(), Vasb(), Ucri2(), Sinesp())
+ADAPTERS: tuple[Adapter, ...] = (Pager(), Taps(), Aml(), Bd112l(), Vasb(), Ucri2(), Sinesp())
 ERASURES = [adapter.erasures() for adapter in ADAPTERS]
 
 

@@ -6,6 +6,7 @@ import resource
 
 from dispatchd.base.seating import Budget
 from dispatchd.config import Config
+from dispatchd.config.aml import Aml
 from dispatchd.config.ftps import Ftps
 from dispatchd.config.listeners import Api, Feed
 from dispatchd.config.vasb import Vasb
@@ -26,6 +27,7 @@ def wanted_budgets(config: Config) -> dict[str, Budget]:
         "vasb": _budget_of(config.vasb),
         "feed": _budget_of(config.feed),
         "ftps": _budget_of(config.bd112l.ftps),
+        **({"aml": _budget_of(config.aml)} if config.aml.is_on else {}),
     } | {
         f"taps.{name}": Budget(tap.max_senders, tap.max_senders_per_address or tap.max_senders)
         for name, tap in config.taps.items()
@@ -55,7 +57,7 @@ def raise_descriptor_limit(config: Config) -> int:
     return resource.getrlimit(resource.RLIMIT_NOFILE)[0]
 
 
-def _budget_of(section: Api | Vasb | Feed | Ftps) -> Budget:
+def _budget_of(section: Aml | Api | Vasb | Feed | Ftps) -> Budget:
     return Budget(section.max_connections, section.max_connections_per_address)
 
 
