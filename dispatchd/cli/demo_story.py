@@ -10,15 +10,17 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from dispatchd.cli.incident_phrases import outcome, position
+from dispatchd.cli.incident_phrases import call_of_the_car, outcome, position
 from dispatchd.config import Config
 from dispatchd.room.model.incident import Incident
+from dispatchd.room.model.positions import KnownPosition
 from gateway.records import LocationRecord
 
 _CAPTURES = {
     "1-isup.pcap": "ISUP over M3UA: the position rides in the IAM's Redirecting number",
     "2-dss1-redirecting.pcap": "DSS1: it is the SETUP's second Redirecting number",
     "3-dss1-facility.pcap": "DSS1 to a PBX: it is in a Facility, as DivertingLegInformation2",
+    "4-sip.pcap": "SIP: it is a PIDF-LO, which the handset's own report (AML) sharpens; or a crashed car's data",
 }
 _STATUSES = {"ND": "not dispatched", "DE": "dispatched"}
 
@@ -35,7 +37,7 @@ class Story:
 
     def begin(self, feed: str) -> None:
         self._console.print(
-            "[bold]dispatchd demo[/]: two minutes of 112 calls in Lisbon (approximate roads, invented fleet).\n"
+            "[bold]dispatchd demo[/]: three minutes of 112 calls in Lisbon (approximate roads, invented fleet).\n"
             f"The daemon is running in a throw-away site, and a consumer reads {feed} over mutual TLS."
         )
 
@@ -45,11 +47,19 @@ class Story:
     def call(self, record: LocationRecord, incident: Incident, config: Config) -> None:
         self._incidents.append(incident)
         caller = f"A handset with no SIM (IMEI {record.calling})" if record.calling_kind == "imei" else record.calling
-        self._console.print(f"\n  [dim]{record.time:%H:%M:%S}[/]  [bold]{caller} calls {record.called}[/]")
+        self._console.print(
+            f"\n  [dim]{record.time:%H:%M:%S}[/]  [bold]{caller} calls {record.called or record.service}[/]"
+        )
         facts = Table.grid(padding=(0, 2))
         facts.add_column(style="dim", width=8)
         if (digits := record.redirecting) and (location := incident.location):
             facts.add_row("digits", _spelt_out(digits, location.network))
+            facts.add_row("location", ", ".join(filter(None, [position(location), incident.neighbourhood])))
+        elif location := incident.location:
+            for known in incident.positions:
+                facts.add_row(known.location.source, _how_it_came(known))
+            if incident.vehicle:
+                facts.add_row("vehicle", call_of_the_car(incident.vehicle))
             facts.add_row("location", ", ".join(filter(None, [position(location), incident.neighbourhood])))
         else:
             facts.add_row("location", "none in the signalling")
@@ -77,6 +87,11 @@ class Story:
         )
 
 
+def _how_it_came(known: KnownPosition) -> str:
+    floor = f", floor {known.floor}" if known.floor else ""
+    return f"[cyan]{position(known.location)}[/] by {known.method}{floor}: {known.standing.replace('_', ' ')}"
+
+
 def _spelt_out(digits: str, network: str | None) -> str:
     """FF GGMMSS ggmmss RR (Annex I §3.1)."""
     fields = " ".join([digits[:2], digits[2:8], digits[8:14], digits[14:]])
@@ -85,5 +100,6 @@ def _spelt_out(digits: str, network: str | None) -> str:
 
 
 def _headline(packet: dict[str, Any]) -> str:
-    status = _STATUSES.get(packet["incidente"].get("status"), "waiting")
+    incident = packet["incidente"]
+    status = _STATUSES.get(incident.get("status"), "new position" if "latitude" in incident else "waiting")
     return f"#{packet['idPacote']} {packet['tipoPacote']} ({status})"

@@ -4,10 +4,12 @@ from collections.abc import Iterable
 
 import click
 
+from decoders import vehicles
 from dispatchd.cli.output import print_list
 from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import Dispatch, Incident, WaitingReason
 from dispatchd.room.model.positions import KnownPosition, Location, Vehicle
+from gateway.place_phrases import vehicle_in_words
 
 _WAITING = {
     None: "not yet assessed",
@@ -53,23 +55,14 @@ def print_incidents(incidents: Iterable[Incident], form: str) -> None:
     print_list(incidents, form, headings, _row)
 
 
-def vehicle_in_words(vehicle: Vehicle) -> str:
-    facts = [
-        "marked as a TEST" if vehicle.is_test else None,
-        "automatic" if vehicle.is_automatic else "by its button",
-        " ".join(filter(None, [vehicle.type, vehicle.vin])),
-        " and ".join(vehicle.fuels),
-        None if vehicle.occupants is None else f"{vehicle.occupants} aboard",
-        None if vehicle.heading_deg is None else f"heading {vehicle.heading_deg}°",
-        None if vehicle.is_position_trusted else "position not to be trusted",
-    ]
-    return ", ".join(filter(None, facts))
+def call_of_the_car(vehicle: Vehicle) -> str:
+    return vehicle_in_words(vehicles.Vehicle(**dict(vehicle)))
 
 
 def print_sources(incident: Incident) -> None:
     """What its place was chosen from."""
     if incident.vehicle:
-        click.echo(f"eCall: {vehicle_in_words(incident.vehicle)}")
+        click.echo(f"Vehicle: {call_of_the_car(incident.vehicle)}")
     if incident.location_uri:
         click.echo(f"Location by reference, not fetched: {incident.location_uri}")
     if incident.positions:

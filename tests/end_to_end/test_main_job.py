@@ -12,7 +12,10 @@ def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
     story = dispatchd("demo", env=os.environ | {"TMPDIR": str(tmp_path)}).stdout
     for words in ("TMN", "Vodafone", "Optimus", "no SIM", "waits: no location", "waits: outside the road network"):
         assert words in story
-    assert "6 emergency calls, 5 located, 4 units sent, 11 packets acknowledged" in story
+    assert all(
+        words in story for words in ("±900 m by Cell: passed over", "±8 m by GPS, floor 3: chosen", "automatic eCall")
+    )
+    assert "8 emergency calls, 7 located, 6 units sent, 16 packets acknowledged" in story
     assert not list(tmp_path.iterdir())
     assert not processes_in(tmp_path)
 

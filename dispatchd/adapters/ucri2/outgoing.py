@@ -126,7 +126,7 @@ def _unplaced(incident: Incident, people: Iterable[Person]) -> Iterator[str | No
     details = incident.details
     yield f"Severity: {incident.severity}"
     if car := incident.vehicle:  # Only one app has fields for it, and those hold one fuel and no test.
-        said = in_words(car, {"fuels", "position", "earlier_positions", "is_test"})
+        said = in_words(car, {"fuels", "position", "earlier_positions", "is_test", "message", "msd_version"})
         yield f"eCall{', marked as a TEST' * car.is_test}: {said}; fuels: {', '.join(car.fuels) or 'not known'}"
     yield from (f"Weapon: {weapon}" for weapon in details.weapons)
     yield from (f"Person: {in_words(person)}" for person in people)

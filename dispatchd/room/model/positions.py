@@ -73,3 +73,6 @@ class Vehicle(Value):
     earlier_positions: tuple[Point, ...]
     """The latest first."""
     happened_at: datetime | None
+    message: int
+    """It grows with each fresh set of data from the car."""
+    msd_version: int
