@@ -85,6 +85,22 @@ class _Transfer(TlsDeadlines, TLS_DTPHandler):  # type: ignore[misc]
         super().close()
 
 
+class _NoFreePort(Exception):
+    pass
+
+
+class _Listener(TLS_FTPHandler.passive_dtp):  # type: ignore[misc]
+    _has_tried_the_range = False
+
+    def bind(self, address: tuple[str, int]) -> None:
+        """With the range full, the base class takes any port, at which a client would wait on the firewall."""
+        if self._has_tried_the_range and not address[1]:
+            self.close()
+            raise _NoFreePort
+        self._has_tried_the_range = bool(address[1])
+        super().bind(address)
+
+
 class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
     site: Site
     settings: Ftps
@@ -96,6 +112,7 @@ class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
     tls_control_required = tls_data_required = True
     proto_cmds = _COMMANDS
     dtp_handler = _Transfer
+    passive_dtp = _Listener
     abstracted_fs = CarrierArea
     auth_failed_timeout = 1
 
@@ -133,6 +150,13 @@ class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
             self.respond("503 Wait for the reply to the password.")
         else:
             super().pre_process_command(line, cmd, arg)
+
+    def _make_epasv(self, extmode: bool = False) -> None:
+        try:
+            super()._make_epasv(extmode)
+        except _NoFreePort:
+            self.seating.note_shed("all of its passive ports are taken")
+            self.respond("425 All passive ports are taken; try again later.", logfun=log.warning)
 
     def ftp_AUTH(self, line: str) -> None:
         self.ac_in_buffer = b""  # What came in the clear must not pass for part of the TLS session.
