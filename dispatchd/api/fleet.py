@@ -8,7 +8,7 @@ from typing import Annotated, TypeVar
 
 from fastapi import APIRouter, Query, Request, Response
 
-from dispatchd.base.files.text import decode_text
+from dispatchd.base.files.table_files import Reading
 from dispatchd.base.garbage import no_full_collections
 from dispatchd.base.values import Id, Value
 from dispatchd.room.control import Change
@@ -18,19 +18,17 @@ from dispatchd.room.fleet.editing import editing, fleet_change
 from dispatchd.room.fleet.queries import Team, Unit, UnitFilter
 from dispatchd.room.fleet.register import Professional, Status
 from dispatchd.room.fleet.roster import ImportedFleet
-from dispatchd.room.fleet.roster_files import parse_roster
+from dispatchd.room.fleet.roster_files import parse_roster_file
 from dispatchd.room.fleet.storage import read_register
 from dispatchd.web.access import Desk, Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
 from dispatchd.web.paging import Page, Paging
 from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
+from dispatchd.web.uploads import FileQuery, file_body, gathered_warnings
 
 router = APIRouter(prefix=API_PREFIX, tags=["fleet"])
 
 T = TypeVar("T")
-
-_TEXT = {"schema": {"type": "string"}}
-_ROSTER_BODY = {"requestBody": {"required": True, "content": {"text/csv": _TEXT, "text/plain": _TEXT}}}
 
 
 class UnitQuery(UnitFilter, Tabular):
@@ -77,16 +75,18 @@ async def list_shifts(desk: Reader) -> list[Shift]:
     return [Shift(name=name, starts_at=start, current=name == current) for name, start in config.fleet.shifts.items()]
 
 
-@router.post("/fleet/imports", openapi_extra=_ROSTER_BODY)
-async def import_fleet(request: Request, desk: Supervisor) -> ImportedFleet:
-    """The body is a CSV or YAML file. All of it is taken, or none."""
+@router.post("/fleet/imports", openapi_extra=file_body("text/csv", "text/plain"))
+async def import_fleet(request: Request, query: Annotated[FileQuery, Query()], desk: Supervisor) -> ImportedFleet:
+    """The body is a CSV file, a workbook or a YAML file. All of it is taken, or none."""
     data = await request.body()
-    with no_full_collections():  # On the largest YAML, one would hold up calls for a second.
-        return await _import(desk, data)
+    # On the largest YAML, a full collection would hold up calls for a second.
+    with no_full_collections(), gathered_warnings() as warnings:
+        imported = await _import(desk, data, Reading(query.encoding, query.sheet, warnings.append))
+    return imported.model_copy(update={"warnings": warnings})
 
 
-async def _import(desk: Desk, data: bytes) -> ImportedFleet:
-    roster = await asyncio.to_thread(lambda: parse_roster(decode_text(data, "body"), "body"))
+async def _import(desk: Desk, data: bytes, reading: Reading) -> ImportedFleet:
+    roster = await asyncio.to_thread(parse_roster_file, data, "body", reading)
     return await importing.import_fleet(desk.room, desk.user.author, roster)
 
 

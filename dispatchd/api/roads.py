@@ -3,22 +3,26 @@
 import asyncio
 from typing import Annotated
 
-from fastapi import APIRouter, Query
+from fastapi import APIRouter, Query, Request
 
 from dispatchd.base.errors import Failure, Invalid, NotFound, Refused
+from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import decode_text
 from dispatchd.base.values import Line, Value
 from dispatchd.room.control import View
 from dispatchd.room.roads import closure_orders
 from dispatchd.room.roads.importing import ImportedRoads, import_network
 from dispatchd.room.roads.typed_places import typed_place
-from dispatchd.room.routing.city_files import parse_city
+from dispatchd.room.routing.city_files import parse_city, parse_city_files
 from dispatchd.room.routing.closures import Closure, list_closures
 from dispatchd.room.routing.places import Place, Point, Route
 from dispatchd.web.access import Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
+from dispatchd.web.uploads import SheetQuery, file_body, gathered_warnings
 
 router = APIRouter(prefix=API_PREFIX, tags=["roads"])
+
+_MOST_WORKBOOK_BYTES = 4_000_000  # Less than a command takes: the daemon reads it, beside its calls.
 
 
 class Neighbourhood(Value):
@@ -91,6 +95,19 @@ async def reopen_road(road: Line, desk: Operator) -> None:
 @router.put("/road-network")
 async def replace_road_network(texts: CityTexts, desk: Supervisor) -> ImportedRoads:
     """Replace the network with a city of neighbourhoods. A map is imported with `dispatchd roads import`."""
-    cleaned = {name: decode_text(text.encode(errors="replace"), name) for name, text in texts}
-    city, warnings = await asyncio.to_thread(parse_city, **cleaned)
-    return await import_network(desk.room, desk.user.author, city, "API", warnings)
+    with gathered_warnings() as warnings:
+        cleaned = {name: decode_text(text.encode(errors="replace"), name, warn=warnings.append) for name, text in texts}
+        city, doubts = await asyncio.to_thread(parse_city, **cleaned)
+    return await import_network(desk.room, desk.user.author, city, "API", warnings + doubts)
+
+
+@router.put("/road-network/workbook", openapi_extra=file_body())
+async def replace_road_network_from_workbook(
+    request: Request, query: Annotated[SheetQuery, Query()], desk: Supervisor
+) -> ImportedRoads:
+    """The body is a workbook with a sheet of neighbourhoods and a sheet of streets."""
+    files = [("body", await request.body())]
+    with gathered_warnings() as warnings:
+        reading = Reading(None, query.sheet, warnings.append)
+        city, doubts = await asyncio.to_thread(parse_city_files, files, reading, _MOST_WORKBOOK_BYTES)
+    return await import_network(desk.room, desk.user.author, city, "API", warnings + doubts)

@@ -4,9 +4,11 @@ from pathlib import Path
 import click
 
 from dispatchd.adapters.bd112l.loading import Loader
+from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
 from dispatchd.cli.site_access import run
 from dispatchd.cli.site_options import site_option
+from dispatchd.cli.table_options import encoding_option, warn
 from dispatchd.daemon.wiring import open_room
 from dispatchd.site.layout import Site
 from gateway.bd112l.register import Outcome
@@ -15,16 +17,19 @@ from gateway.bd112l.register import Outcome
 @click.command()
 @click.argument("files", nargs=-1, required=True, type=click.Path(exists=True, dir_okay=False, path_type=Path))
 @site_option
+@encoding_option
 @click.option("--from-inbox", "uploader", metavar="OPERATOR", hidden=True)
 @click.option("--set", "settings", multiple=True, metavar="KEY=VALUE", hidden=True)
-def load(files: tuple[Path, ...], folder: Path, uploader: str | None, settings: tuple[str, ...]) -> None:
+def load(
+    files: tuple[Path, ...], folder: Path, encoding: str | None, uploader: str | None, settings: tuple[str, ...]
+) -> None:
     """Load carriers' files in the order given, and answer them. Exits with 1 if a file or a row is refused."""
     site = Site.load(folder, [(key, value) for key, _, value in (each.partition("=") for each in settings)])
 
     async def load_all() -> bool:
         any_refused = False
         async with open_room(site) as room:
-            loader = Loader(site, room)
+            loader = Loader(site, room, Reading(encoding, warn=warn))
             for path in files:
                 name, unseen = printable(path.name), not sys.stderr.isatty()
                 with click.progressbar(length=path.stat().st_size, label=name, file=sys.stderr, hidden=unseen) as bar:

@@ -4,11 +4,13 @@ from typing import Any, get_args
 import click
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
 from dispatchd.cli.choices import Choice
 from dispatchd.cli.output import format_option, print_list
 from dispatchd.cli.site_access import in_room, look, terminal_author, validated
 from dispatchd.cli.site_options import site_option
+from dispatchd.cli.table_options import encoding_option, sheet_option, warn
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet.editing import editing, fleet_change
@@ -31,9 +33,11 @@ def fleet() -> None:
 @fleet.command("import")
 @click.argument("file", type=click.Path(path_type=Path))
 @site_option
-def import_(file: Path, folder: Path) -> None:
-    """Add or update units, teams and professionals from CSV or YAML: all of them, or none."""
-    roster = read_roster(file)
+@encoding_option
+@sheet_option
+def import_(file: Path, folder: Path, encoding: str | None, sheets: tuple[str, ...]) -> None:
+    """Add or update units, teams and professionals from CSV, .xlsx or YAML: all of them, or none."""
+    roster = read_roster(file, Reading(encoding, sheets, warn))
 
     async def enter(room: ControlRoom) -> ImportedFleet:
         imported = await import_fleet(room, terminal_author(), roster)

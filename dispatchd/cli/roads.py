@@ -6,11 +6,13 @@ from rich.console import Console
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.spreadsheet import csv_line
+from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
 from dispatchd.cli.choices import formats
 from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
 from dispatchd.cli.site_access import alter, in_room, look, terminal_author
 from dispatchd.cli.site_options import site_option
+from dispatchd.cli.table_options import encoding_option, sheet_option, warn
 from dispatchd.config.roads import Roads
 from dispatchd.room.control import View
 from dispatchd.room.roads import closure_orders
@@ -22,6 +24,7 @@ from dispatchd.site.layout import Site
 
 _MOST_PLACES = 1000
 _COLUMNS = ("from", "to", "km", "minutes")
+_WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods")  # The last two, to be told what to save them as.
 _RULES = {
     "turn restrictions": "turn restrictions applied",
     "restrictions for others": "restrictions that are conditional, or not for us",
@@ -48,25 +51,32 @@ def roads() -> None:
 @roads.command("import")
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(path_type=Path))
 @site_option
-def import_(files: tuple[Path, ...], folder: Path) -> None:
-    """Replace the network: from one OpenStreetMap file, or from a neighbourhoods file and a streets file."""
+@encoding_option
+@sheet_option
+def import_(files: tuple[Path, ...], folder: Path, encoding: str | None, sheets: tuple[str, ...]) -> None:
+    """Replace the network: from one OpenStreetMap file, or from tables of neighbourhoods and of streets.
+
+    The tables are two files, CSV or .xlsx, or two sheets of one workbook.
+    """
     if len(files) > 2 or (len(files) == 1 and files[0].suffix.lower() == ".csv"):
-        raise Failure("give one OpenStreetMap file, or two CSV files: the neighbourhoods and the streets")
+        raise Failure("give one OpenStreetMap file, one workbook, or two CSV files: the neighbourhoods and the streets")
     settings = Site.load(folder).config.roads  # A wrong folder is found before a long read.
-    imported = _import_map(files[0], folder, settings) if len(files) == 1 else _import_city(files, folder)
+    is_map = len(files) == 1 and files[0].suffix.lower() not in _WORKBOOKS
+    reading = Reading(encoding, sheets, warn)
+    imported = _import_map(files[0], folder, settings) if is_map else _import_city(files, folder, reading)
     for warning in imported.warnings:
-        _warn(warning)
-    nodes = "junctions" if len(files) == 1 else "neighbourhoods"
+        warn(warning)
+    nodes = "junctions" if is_map else "neighbourhoods"
     click.echo(f"Imported {imported.junctions:,} {nodes} and {imported.roads:,} roads.")
-    for rule, words in _RULES.items() if len(files) == 1 else ():
+    for rule, words in _RULES.items() if is_map else ():
         click.echo(f"{imported.rules.get(rule, 0):>9,}  {words}")
     if imported.uncovered_units:
         click.echo("The new network does not cover the bases of these units:")
         print_table(["unit", "base"], imported.uncovered_units.items())
 
 
-def _import_city(files: tuple[Path, ...], folder: Path) -> ImportedRoads:
-    city, warnings = read_city_files(*files)
+def _import_city(files: tuple[Path, ...], folder: Path, reading: Reading) -> ImportedRoads:
+    city, warnings = read_city_files(*files, reading=reading)
     source = ", ".join(printable(file.name) for file in files)
     return in_room(folder, lambda room: import_network(room, terminal_author(), city, source, warnings))
 
@@ -102,7 +112,7 @@ async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[
     places = {text: await typed_place(view, text) for text in texts}
     for text in texts:
         if not await view.router.covers(view.connection, places[text]):
-            _warn(f"{text} is outside the road network")
+            warn(f"{text} is outside the road network")
             del places[text]
     found: dict[tuple[str, str], tuple[float, float]] = {}
     for end, destination in places.items():
@@ -110,7 +120,7 @@ async def _measure(view: View, texts: list[str]) -> dict[tuple[str, str], tuple[
         found |= {(start, end): (way.km, way.minutes) for start, way in zip(places, routes, strict=True) if way}
     for text in places:
         if len(places) > 1 and not any((other, text) in found for other in places if other != text):
-            _warn(f"no road leads to {text} from the other places: it is on a network of its own, or behind a closure")
+            warn(f"no road leads to {text} from the other places: it is on a network of its own, or behind a closure")
     return found
 
 
@@ -140,7 +150,3 @@ def closures(folder: Path, form: str) -> None:
     """The roads that are closed."""
     found = look(folder, lambda view: list_closures(view.connection))
     print_list(found, form, ["road", "since", "reason"], lambda each: [each.road, each.closed_at, each.reason])
-
-
-def _warn(text: str) -> None:
-    click.echo(f"Warning: {printable(text)}", err=True)

@@ -11,6 +11,7 @@ from gateway.bd112l.rows import Fault, split_fields
 # A listing loads under its own name, which may have been numbered to go beside another.
 _NAME = re.compile(r"(Output_)?112_([A-Za-z0-9]{1,32})_([0-9]{8})_([0-9]{5})(?(1)(?:\.[0-9]+)?)\.(?i:csv)")
 FILLED = re.compile(r'[^\s;"\x1a]')
+_WORKBOOK_MARKS = ("PK\x03\x04", "\xd0\xcf\x11\xe0")
 _LAST_SEQUENCE = 99_999
 
 
@@ -70,6 +71,10 @@ class Envelope:
     def header_fault(self, name: FileName, operators: Container[str]) -> Fault | None:
         if not FILLED.search(self.header):
             return Fault("14A", "Header vazio")
+        if self.header.startswith(_WORKBOOK_MARKS):
+            return Fault(
+                "14B", "O ficheiro é um livro de Excel ou um ZIP: deve ser texto, separado por ponto e vírgula"
+            )
         fields = split_fields(self.header, 4)
         if len(fields) != 4:
             return Fault("14B", f"Header com {len(fields)} campos em vez de 4, separados por ponto e vírgula")

@@ -2,6 +2,7 @@ import pytest
 
 from dispatchd.room.routing.city_files import parse_city
 from dispatchd.room.routing.router import store_city
+from tests.base.files.workbooks import workbook
 from tests.support import body, log_in_as, rows
 
 pytestmark = pytest.mark.anyio
@@ -87,3 +88,11 @@ async def test_roles(api):
     body(await api.delete("/road-closures/Ajuda - Alcântara", headers=reader), 403)
     body(await api.put("/road-network", json=CITY, headers=operator), 403)
     assert len(body(await api.get("/road-closures", headers=reader))) == 1
+
+
+async def test_a_workbook_replaces_the_network_and_its_doubts_are_answered(api):
+    names = [["nome", "lat", "lon"], ["Eira", 38.711, 9.137], ["Moinho", 38.718, 9.131]]
+    book = workbook(Bairros=names, Ruas=[["de", "para", "metros"], ["Eira", "Moinho", 1200]])
+    [warning] = body(await api.put("/road-network/workbook", content=book))["warnings"]
+    assert "the longitude has lost its minus sign in every row" in warning
+    assert (await route(api, to="moinho"))["km"] == 1.2

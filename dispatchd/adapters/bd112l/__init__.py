@@ -34,7 +34,9 @@ class Bd112l(Adapter):
         if codes := site.config.bd112l.postal_codes:
             from dispatchd.adapters.bd112l.reading import read_postal_check
 
-            yield from tried(lambda: read_postal_check(site.folder / codes))
+            warnings: list[str] = []
+            yield from tried(lambda: read_postal_check(site.folder / codes, warnings.append))
+            yield from (("warning", each) for each in warnings)
 
     def ports(self, config: Config) -> Iterable[Ports]:
         ftps = config.bd112l.ftps

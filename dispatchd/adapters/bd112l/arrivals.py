@@ -29,6 +29,7 @@ _SURVEY_S, _DYING_S = 10, 5
 _STALLED_AFTER_S = 60
 _ABANDONED_AFTER_S = 24 * 3600
 _SEQUENCE = re.compile(r"_([0-9]+)\.csv", re.IGNORECASE)
+_DOUBTED_PAGE = re.compile(rb"--encoding ([\w-]+)")
 
 log = logging.getLogger(__name__)
 
@@ -170,5 +171,7 @@ async def _run_loader(site: Site, operator: str, path: Path) -> str | None:
             with contextlib.suppress(TimeoutError):  # On a mount that has hung, it cannot even die.
                 await asyncio.wait_for(loader.wait(), _DYING_S)
     if loader.returncode == 0:
+        if page := _DOUBTED_PAGE.search(complaint):  # The whole warning quotes an address, which a log may not hold.
+            log.warning("%s looks like %s, but was read as ISO 8859-1", printable(path.name), page[1].decode())
         return None
     return complaint.decode(errors="replace").strip().rpartition("\n")[2] or f"exit status {loader.returncode}"

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from dispatchd.adapters.bd112l.reading import encoding_of, line_blocks, read_postal_check
 from dispatchd.base.errors import Failure, Refused
+from dispatchd.base.files.table_files import UNATTENDED, Reading
 from dispatchd.base.store.connection import Connection
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
@@ -25,8 +26,8 @@ _LONGEST_NAME = 150
 
 
 class Loader:
-    def __init__(self, site: Site, room: ControlRoom) -> None:
-        self._site, self._room = site, room
+    def __init__(self, site: Site, room: ControlRoom, reading: Reading = UNATTENDED) -> None:
+        self._site, self._room, self._reading = site, room, reading
         settings = room.config.bd112l
         postal_check = read_postal_check(site.folder / settings.postal_codes) if settings.postal_codes else None
         self._policy = Policy(settings.operators, round(settings.max_file_mb * 1e6), postal_check)
@@ -42,7 +43,8 @@ class Loader:
             as_read = os.fstat(file.fileno())
             digest, envelope, encoding = b"", Envelope(), "latin-1"
             if as_read.st_size <= self._policy.max_file_bytes:
-                digest, encoding = hashlib.file_digest(file, "sha256").digest(), encoding_of(file)
+                digest = hashlib.file_digest(file, "sha256").digest()
+                encoding = encoding_of(file, name, self._reading)
                 envelope = Envelope.read(line_blocks(file, encoding))
             operator = uploader or self._sender(path, envelope)
 

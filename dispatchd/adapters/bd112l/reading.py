@@ -12,10 +12,12 @@ from pydantic import BaseModel, StringConstraints
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.table import read_rows
-from dispatchd.base.files.text import folded, marked_encoding, read_text
+from dispatchd.base.files.table_files import Reading, tables_in
+from dispatchd.base.files.text import Warn, code_page_doubt, folded, marked_encoding, printable, read_bytes, unheard
 from gateway.bd112l.rows import LONGEST_LINE, PostalCheck
 
 _BLOCK_BYTES = 1 << 18
+_SAMPLE_BYTES = 1 << 20
 _MOST_TABLE_BYTES = 50_000_000
 # Portuguese letters in UTF-8, as ISO 8859-1 shows them.
 _MISREAD_UTF8 = re.compile("Ã[\x80-\x83\x87\x89\x8a\x8d\x93\x95\x9a¡-º]|Â[ªº]")
@@ -23,18 +25,23 @@ _NOT_PLAIN_LATIN1 = re.compile(f"[\x80-\x9f]|{_MISREAD_UTF8.pattern}")
 _STRAY_BYTES = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(0x80, 0x100)}
 
 
-def encoding_of(file: BinaryIO) -> str:
+def encoding_of(file: BinaryIO, source: str, reading: Reading) -> str:
     file.seek(0)
     if marked := marked_encoding(file.read(4)):
         return marked
     file.seek(0)
-    decoder = codecs.getincrementaldecoder("utf-8")()
+    decoder = codecs.getincrementaldecoder(reading.encoding or "utf-8")()
     try:
         while block := file.read(_BLOCK_BYTES):
             decoder.decode(block)
-    except UnicodeDecodeError:
+    except UnicodeError:
+        if reading.encoding:
+            raise Failure(f"{source}: not valid {reading.encoding}; give another --encoding, or none") from None
+        file.seek(0)
+        if doubt := code_page_doubt(file.read(_SAMPLE_BYTES), source):
+            reading.warn(doubt)
         return "latin-1"
-    return "utf-8"
+    return reading.encoding or "utf-8"
 
 
 def line_blocks(file: BinaryIO, encoding: str, progress: Callable[[int], None] | None = None) -> Iterator[list[str]]:
@@ -66,11 +73,18 @@ class _PostalCode(BaseModel):
     postal_name: str
 
 
-def read_postal_check(path: Path) -> PostalCheck:
+_POSTAL_SYNONYMS = {
+    "postal_code": ("código postal", "cod postal", "cp", "cp7", "cp4"),
+    "postal_name": ("designativo postal", "designação postal", "desig postal", "localidade postal"),
+}
+
+
+def read_postal_check(path: Path, warn: Warn = unheard) -> PostalCheck:
     """A code of four digits fits the name of any code that begins with it, and the other way round."""
     fold = functools.lru_cache(maxsize=20_000)(folded)
     pairs, areas = set(), set()
-    for _, row in read_rows(read_text(path, _MOST_TABLE_BYTES), str(path), _PostalCode):
+    tables = tables_in([(printable(path), read_bytes(path, _MOST_TABLE_BYTES))], _MOST_TABLE_BYTES, Reading(warn=warn))
+    for row in (each.values for each in read_rows(tables, _PostalCode, _POSTAL_SYNONYMS, warn)):
         pairs.add((row.postal_code.replace("-", ""), fold(row.postal_name)))
         areas.add((row.postal_code[:4], fold(row.postal_name)))
     if not pairs:

@@ -1,88 +1,165 @@
-"""CSV into pydantic models, whatever the separator, and with the line and column of any mistake."""
+"""A table's rows as pydantic models, by its header, and with the line and column of any mistake."""
 
-import csv
-import io
+import contextlib
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
 from itertools import islice
-from typing import Annotated, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, Field, ValidationError
+from pydantic import BaseModel, ValidationError
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.files.cells import Rows, Unreadable
 from dispatchd.base.files.mistakes import explain
-from dispatchd.base.files.text import folded
+from dispatchd.base.files.table_files import Table, check_only_one, warn_of_unread
+from dispatchd.base.files.text import Warn, folded, printable
+from dispatchd.base.files.typed_names import spelling_hint
 
-Row = TypeVar("Row", bound=BaseModel)
+Model = TypeVar("Model", bound=BaseModel)
+Synonyms = Mapping[str, Sequence[str]]
+"""For a field, the other headings that it may have, best first."""
 
-_SEPARATORS = ",;\t|"
 MOST_TITLE_ROWS = 20
+_LONGEST_HEADING = 100
+_MOST_UNUSED_NAMED = 20
+_JOINING_WORDS = re.compile("_(d[aeo]|of)(?=_)")
 
 
-def _decimal_point(value: object) -> object:
-    return value.replace(",", ".").replace("\N{MINUS SIGN}", "-") if isinstance(value, str) else value
+@dataclass(frozen=True)
+class Row(Generic[Model]):
+    place: str
+    values: Model
+    headings: Mapping[str, str]
+    """What to call a field in a message, if the file has another word for it."""
+
+    def heading(self, field: str) -> str:
+        return self.headings.get(field, field)
 
 
-Number = Annotated[float, BeforeValidator(_decimal_point), Field(allow_inf_nan=False)]
-"""With a decimal point or a decimal comma."""
+class _Header(NamedTuple):
+    table: Table
+    line: int
+    cells: list[str]
+    columns: dict[str, int]
+    below: Rows
 
 
-def read_rows(text: str, source: str, model: type[Row]) -> Iterator[tuple[int, Row]]:
-    """Yield (line, row). The header names the model's fields, in any order and letter case; others are ignored."""
-    required = {name for name, field in model.model_fields.items() if field.is_required()}
-    header, rows = _find_header(text, source, required)
+def read_rows(tables: Sequence[Table], model: type[Model], synonyms: Synonyms, warn: Warn) -> Iterator[Row[Model]]:
+    """From the one table whose header names the model's required fields, in any order and letter case."""
+    spellings = {name: [name, *synonyms.get(name, ())] for name in model.model_fields}
+    required = [name for name, field in model.model_fields.items() if field.is_required()]
+    table, line, header, columns, rows = _choose_header(tables, spellings, required)
+    warn_of_unread(tables, [table], warn)
+    _review_columns(header, columns, spellings, table.at(line), warn)
+    headings = {
+        name: printable(header[index][:_LONGEST_HEADING])
+        for name, index in columns.items()
+        if _key(header[index]) != _key(name)
+    }
+    names, nameless = list(map(_key, header)), {index for index, cell in enumerate(header) if not cell}
+    twins = _twins(header, columns)
     for line, cells in rows:
-        if [column_name(cell) for cell in cells] == header:
+        place = table.at(line)
+        if _key(cells[0]) == names[0] and list(map(_key, cells)) == names:
             continue
         if any(cells[len(header) :]):
-            raise Failure(f"{source}, line {line}: {len(cells)} fields under a header of {len(header)}")
-        values = {name: cell for name, cell in zip(header, cells, strict=False) if cell and name in model.model_fields}
-        yield line, validated_row(model, values, f"{source}, line {line}")
+            raise too_many_fields(place, len(cells), len(header))
+        if filled := [index for index in nameless if index < len(cells) and cells[index]]:
+            warn(f"{place}: column {min(filled) + 1} has no heading, and is not used")
+            nameless.difference_update(filled)
+        values = {name: cells[index] for name, index in columns.items() if any(cells[index : index + 1])}
+        values |= {name: cells[index] for name, index in twins if name not in values and any(cells[index : index + 1])}
+        yield Row(place, validated_row(model, values, place, headings), headings)
 
 
-def validated_row(model: type[Row], values: Mapping[str, str], place: str) -> Row:
+def validated_row(model: type[Model], values: Mapping[str, str], place: str, headings: Mapping[str, str]) -> Model:
+    for name, cell in values.items():
+        if isinstance(cell, Unreadable):
+            raise Failure(f"{place}: {headings.get(name, name)}: {cell}")
     try:
         return model.model_validate(values)
     except ValidationError as errors:
         error = errors.errors()[0]
-        raise Failure(": ".join([place, *map(str, error["loc"]), explain(error)])) from None
+        column = [headings.get(str(name), str(name)) for name in error["loc"][:1]]
+        raise Failure(": ".join([place, *column, explain(error)])) from None
 
 
-def split_rows(text: str, source: str) -> list[tuple[int, list[str]]]:
-    """(line, cells) of a table that may have no header. A comma may be decimal, so it is the last choice."""
-    for separator in _SEPARATORS[1:]:
-        widths = [len(cells) for _, cells in islice(_filled_rows(text, source, separator), 3 * MOST_TITLE_ROWS)]
-        if widths and 2 * widths.count(1) <= len(widths):
-            break
-    else:
-        separator = ","
-    return [(line, cells) for line, cells in _filled_rows(text, source, separator) if not cells[0].startswith("sep=")]
-
-
-def _find_header(text: str, source: str, required: set[str]) -> tuple[list[str], Iterator[tuple[int, list[str]]]]:
-    missing = required
-    for separator in _SEPARATORS:
-        rows = _filled_rows(text, source, separator)
-        for _, (line, cells) in zip(range(MOST_TITLE_ROWS), rows, strict=False):
-            header = [column_name(cell) for cell in cells]
-            if required.issubset(header):
-                if twice := {name for name in header if name and header.count(name) > 1}:
-                    raise Failure(f"{source}, line {line}: the column {min(twice)} is there twice")
-                return header, rows
-            missing = min(missing, required.difference(header), key=len)
-    raise Failure(f"{source}: no header row with the columns {', '.join(sorted(missing))}")
-
-
-def _filled_rows(text: str, source: str, separator: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
-    try:
-        for row in reader:
-            cells = [" ".join(cell.split()) for cell in row]
-            if any(cells):
-                yield reader.line_num, cells
-    except csv.Error as error:
-        raise Failure(f"{source}, line {reader.line_num}: {error}") from None
+def too_many_fields(place: str, fields: int, headings: int) -> Failure:
+    remedy = "put quotes around a value that holds the separator, or add a heading"
+    return Failure(f"{place}: {fields} fields under a header of {headings}; {remedy}")
 
 
 def column_name(cell: str) -> str:
-    return re.sub(r"[\W_]+", "_", folded(cell)).strip("_")
+    return re.sub(r"[\W_]+", "_", folded(cell[:_LONGEST_HEADING])).strip("_")
+
+
+@lru_cache(maxsize=1000)
+def _key(heading: str) -> str:
+    """`Call sign` is `callSign`, and `Nome da equipa` is `nome_equipa`."""
+    return _JOINING_WORDS.sub("", column_name(heading)).replace("_", "")
+
+
+def _columns(cells: list[str], spellings: Synonyms) -> dict[str, int]:
+    exact = {column_name(cell): index for index, cell in enumerate(cells)}
+    loose = {_key(cell): index for index, cell in reversed(list(enumerate(cells)))}
+    found = {name: [loose[key] for key in map(_key, words) if key in loose] for name, words in spellings.items()}
+    return {name: exact.get(name, indexes[0]) for name, indexes in found.items() if indexes}
+
+
+def _twins(header: list[str], columns: dict[str, int]) -> list[tuple[str, int]]:
+    """`E-mail` beside `email`: where one is empty, the other counts."""
+    fields = {_key(name): name for name in columns}
+    return [(fields[key], index) for index, key in enumerate(map(_key, header)) if key in fields]
+
+
+def _choose_header(tables: Sequence[Table], spellings: Synonyms, required: list[str]) -> _Header:
+    def missing(header: _Header) -> list[str]:
+        return [name for name in required if name not in header.columns]
+
+    fitting, nearest = [], None
+    for table in tables:
+        for header in _top_rows(table, spellings):
+            if not missing(header):
+                fitting.append(header)
+                break
+            if len(header.columns) > (len(nearest.columns) if nearest else 0):
+                nearest = header
+    if fitting:
+        check_only_one([header.table for header in fitting], "the table")
+        return fitting[0]
+    list(islice(tables[0].rows(), MOST_TITLE_ROWS))  # An unclosed quote may have swallowed the header, and says so.
+    if not nearest:
+        raise Failure(f"{tables[0].source}: no header row with the columns {', '.join(required)}; add one")
+    lacking = missing(nearest)
+    spare = [
+        cell[:_LONGEST_HEADING] for index, cell in enumerate(nearest.cells) if index not in nearest.columns.values()
+    ]
+    hints = (spelling_hint(word, spare[:_MOST_UNUSED_NAMED]) for word in spellings[lacking[0]])
+    hint = next(filter(None, hints), "").replace("did you mean", "is that")
+    raise Failure(f"{nearest.table.at(nearest.line)}: the header has no column {' or '.join(lacking)}{hint}")
+
+
+def _top_rows(table: Table, spellings: Synonyms) -> Iterator[_Header]:
+    for rows in table.layouts():
+        with contextlib.suppress(Failure):  # By the wrong separator, sound quotes may look unclosed.
+            for line, cells in islice(rows, MOST_TITLE_ROWS):
+                yield _Header(table, line, cells, _columns(cells, spellings), rows)
+
+
+def _review_columns(header: list[str], columns: dict[str, int], spellings: Synonyms, place: str, warn: Warn) -> None:
+    fields = {_key(word): name for name, words in spellings.items() for word in words}
+    used = {column_name(header[index]) for index in columns.values()}
+    unused = [cell for index, cell in enumerate(header) if cell and index not in columns.values()]
+    if twice := used.intersection(map(column_name, unused)):
+        raise Failure(f"{place}: the column {min(twice)} is there twice; remove or rename one")
+    twins = {header[index] for _, index in _twins(header, columns)}
+    unused = [cell for cell in unused if cell not in twins]
+    free = [word for name, words in spellings.items() if name not in columns for word in words]
+    for cell in unused[:_MOST_UNUSED_NAMED]:
+        heading, field = cell[:_LONGEST_HEADING], fields.get(_key(cell))
+        why = f", since there is {header[columns[field]]!r}" if field else spelling_hint(heading, free)
+        warn(f"{place}: the column {heading!r} is not used{why}")
+    if unused[_MOST_UNUSED_NAMED:]:
+        warn(f"{place}: {len(unused) - _MOST_UNUSED_NAMED:,} more columns are not used")

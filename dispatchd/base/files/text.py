@@ -3,9 +3,11 @@
 import codecs
 import re
 import unicodedata
+from collections.abc import Callable
 from pathlib import Path
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.files.code_pages import likelier_code_page
 
 _MARKS = (
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -15,32 +17,78 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _MISREAD_UTF8 = re.compile("Ã[¡-º]")
+_DAMAGED = re.compile(f"{_MISREAD_UTF8.pattern}|[\x80-\x9f\ufffd]")
+_OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
+
+Warn = Callable[[str], object]
 
 
-def read_text(path: Path, most_bytes: int) -> str:
+def unheard(_warning: str) -> None:
+    """For a reader that has nobody to warn."""
+
+
+def read_bytes(path: Path, most_bytes: int) -> bytes:
     with path.open("rb") as file:
         data = file.read(most_bytes + 1)
     if len(data) > most_bytes:
-        raise Failure(f"{path}: larger than the limit of {most_bytes:,} bytes")
-    return decode_text(data, str(path))
+        raise Failure(f"{printable(path)}: larger than the limit of {most_bytes:,} bytes")
+    return data
 
 
-def decode_text(data: bytes, source: str) -> str:
-    """UTF-8, UTF-16 or Windows-1252, with accents composed and every line end as \\n."""
-    encoding = marked_encoding(data)
+def read_text(path: Path, most_bytes: int) -> str:
+    return decode_text(read_bytes(path, most_bytes), printable(path))
+
+
+def decode_text(data: bytes, source: str, encoding: str | None = None, warn: Warn = unheard) -> str:
+    """With accents composed and every line end as \\n.
+
+    The encoding is the one that the file's first bytes prove, or else the one given, or else UTF-8 or Windows-1252.
+    """
+    if data.startswith(_OLD_OFFICE_MARK):
+        raise Failure(f"{source}: an .xls workbook, or one with a password; save it as CSV, or as .xlsx with none")
+    encoding = marked_encoding(data) or encoding
     try:
         text = data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding:
-            raise Failure(f"{source}: byte {error.start} is not valid {error.encoding}") from None
+            line = _last_line(error.object[: error.start].decode(encoding, "replace"))
+            raise Failure(f"{source}, line {line}: not valid {encoding}; save the file as UTF-8") from None
         text = data.decode("cp1252", errors="replace")
-        if garbled := _MISREAD_UTF8.search(text):
-            line = text.count("\n", 0, garbled.start()) + 1
+        if "\0" not in text and (garbled := _MISREAD_UTF8.search(text)):
             cause = f"{garbled[0]!r} shows mixed encodings; save the whole file as UTF-8"
-            raise Failure(f"{source}, line {line}: {cause}") from None
+            raise Failure(f"{source}, line {_last_line(text[: garbled.start()])}: {cause}") from None
+        doubt = code_page_doubt(data, source)
+    else:
+        doubt = None
     if "\0" in text:
-        raise Failure(f"{source}: not a text file")
-    return unicodedata.normalize("NFC", text).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+        line = _last_line(text[: text.index("\0")])
+        raise Failure(f"{source}: not a text file, for line {line} has a zero byte; save it again as UTF-8 text")
+    if doubt:
+        warn(doubt)
+    elif damage := _DAMAGED.search(text):
+        cause = f"{damage[0]!r} shows a wrong encoding, now or when the file was last saved; check its accents"
+        warn(f"{source}, line {_last_line(text[: damage.start()])}: {cause}")
+    return unicodedata.normalize("NFC", _with_plain_line_ends(text)).rstrip("\x1a")
+
+
+def code_page_doubt(data: bytes, source: str) -> str | None:
+    """The warning for bytes that are read as Windows-1252, if they look like another code page."""
+    if not (found := likelier_code_page(data)):
+        return None
+    page, word = found
+    line = _last_line(data[: data.index(word)].decode("latin-1"))
+    return (
+        f"{source}, line {line}: {word[:40].decode('cp1252', 'replace')!r} would be {word[:40].decode(page)!r}"
+        f" in {page}, but is read as Windows-1252; save the file as UTF-8, or give --encoding {page}"
+    )
+
+
+def _with_plain_line_ends(text: str) -> str:
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _last_line(text: str) -> int:
+    return _with_plain_line_ends(text).count("\n") + 1
 
 
 def marked_encoding(start: bytes) -> str | None:

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dispatchd.base.errors import Failure, Refused
-from dispatchd.base.files.text import read_text
+from dispatchd.base.files.table_files import UNATTENDED, Reading
+from dispatchd.base.files.text import printable, read_bytes
 from dispatchd.base.values import Value
 from dispatchd.room.control import Change
 from dispatchd.room.fleet.editing import Draft, editing
@@ -18,7 +19,7 @@ from dispatchd.room.fleet.professionals import (
     change_professional,
 )
 from dispatchd.room.fleet.register import Professional, TeamRecord
-from dispatchd.room.fleet.roster_files import MOST_BYTES, ListedTeam, ListedUnit, parse_roster
+from dispatchd.room.fleet.roster_files import MOST_BYTES, ListedTeam, ListedUnit, parse_roster_file
 from dispatchd.room.fleet.teams import NewTeam, TeamChanges, add_team, change_team
 from dispatchd.room.fleet.units import UnitChanges, add_unit, change_unit
 
@@ -31,10 +32,12 @@ class ImportedFleet(Value):
     """How many entries the audit trail gained. Zero if the fleet was already as the file says."""
     inactive_teams: list[str]
     """Those of the file's teams that are not active, and so crew nothing."""
+    warnings: list[str] = []
+    """Of what the file holds that was not used, or may have been misread."""
 
 
-def read_roster(path: Path) -> list[ListedUnit]:
-    return parse_roster(read_text(path, MOST_BYTES), str(path))
+def read_roster(path: Path, reading: Reading = UNATTENDED) -> list[ListedUnit]:
+    return parse_roster_file(read_bytes(path, MOST_BYTES), printable(path), reading)
 
 
 async def import_roster(change: Change, roster: list[ListedUnit]) -> ImportedFleet:

@@ -7,6 +7,7 @@ from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import active_alarms, clear_alarm, raise_alarm
 from dispatchd.room.control import Change, ControlRoom
 from dispatchd.room.model.incident import Author
+from dispatchd.room.routing.city_doubts import hemisphere_doubts
 from dispatchd.room.routing.neighbourhoods import City
 from dispatchd.room.routing.places import parse_place
 from dispatchd.room.routing.router import store_city, store_map
@@ -39,6 +40,7 @@ async def import_network(
             if isinstance(network, City):
                 await store_city(view.connection, network)
                 junctions, roads = len(network.centres), len({frozenset(street[:2]) for street in network.streets})
+                warnings = [*warnings, *hemisphere_doubts(network, room.config.signalling)]
             else:
                 await store_map(view.connection, network)
                 junctions, roads = network.junctions, network.roads

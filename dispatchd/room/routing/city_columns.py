@@ -7,11 +7,14 @@ from itertools import combinations
 from typing import TypeVar
 
 from dispatchd.base.errors import Failure
-from dispatchd.base.files.table import MOST_TITLE_ROWS, column_name, split_rows
+from dispatchd.base.files.numbers import KILOMETRES, METRES, SIGN, UNSIGNED
+from dispatchd.base.files.table import MOST_TITLE_ROWS, column_name, too_many_fields
+from dispatchd.base.files.table_files import Table
+from dispatchd.base.files.typed_names import spelling_hint
 
 Cell = TypeVar("Cell")
 
-LENGTH = re.compile(r"([-+\N{MINUS SIGN}]?(?:\d{1,20}(?:[.,]\d{0,30})?|[.,]\d{1,30})) ?(km|m)?", re.IGNORECASE)
+LENGTH = re.compile(f"({SIGN}?{UNSIGNED}) ?({KILOMETRES}|{METRES})?", re.IGNORECASE)
 _MOST_COLUMNS = 100
 _PLACE = "(bairro|neighbou?rhood|freguesia|parish|district|zona|zone|localidade|place|node|vertice)s?"
 _ID = "(id|cod|codigo|code|numero|number|no?)"
@@ -26,8 +29,8 @@ _STREET_HEADINGS = {
 _NEIGHBOURHOOD_HEADINGS = {
     "id": rf"{_ID}(_do)?(_?{_PLACE})?|{_PLACE}_?{_ID}",
     "name": rf"(nome|name)s?(_d[ao])?(_?{_PLACE})?|{_PLACE}(_?name|_?nome)?",
-    "latitude": r"lat(itude)?(_.*)?",
-    "longitude": r"(lon|long|lng|longitude)(_.*)?",
+    "latitude": r"lat(itude)?(_.*)?|cent(re|er|ro)_lat(itude)?",
+    "longitude": r"(lon|long|lng|longitude)(_.*)?|cent(re|er|ro)_lon(gitude)?",
 }
 # One letter for each column: Text, Whole numbers or Decimals.
 _NEIGHBOURHOOD_FORMS = (
@@ -39,17 +42,17 @@ _NEIGHBOURHOOD_FORMS = (
 
 @dataclass
 class Sheet:
-    """A file's rows. Once its columns are known, `records` gives them by role."""
+    """A table's rows. Once its columns are known, `records` gives them by role."""
 
-    source: str
+    table: Table
     rows: list[tuple[int, list[str]]]
     columns: dict[str, int] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, text: str, source: str) -> "Sheet":
-        sheet = cls(source, split_rows(text, source))
+    def of(cls, table: Table) -> "Sheet":
+        sheet = cls(table, list(table.rows()))
         for line, cells in sheet.rows:
             while not cells[-1]:
                 cells.pop()
@@ -58,8 +61,12 @@ class Sheet:
         sheet._need_rows()
         return sheet
 
+    @property
+    def source(self) -> str:
+        return self.table.source
+
     def at(self, line: int) -> str:
-        return f"{self.source}, line {line}"
+        return self.table.at(line)
 
     def records(self) -> list[tuple[int, dict[str, str]]]:
         return [
@@ -74,6 +81,11 @@ class Sheet:
             self._neighbourhood_header() is None,
             self._neighbourhood_form() is None,
         )
+
+    def headed_as(self) -> str | None:
+        if self._street_header() is not None:
+            return "streets"
+        return None if self._neighbourhood_header() is None else "neighbourhoods"
 
     def find_neighbourhood_columns(self) -> None:
         if (header := self._neighbourhood_header()) is not None:
@@ -94,6 +106,7 @@ class Sheet:
             self._follow_header(header, _STREET_HEADINGS)
             return
         self._drop_title()
+        self._refuse_half_a_header()
         contents = self._contents()
         numeric = [index for index, cells in contents.items() if _mostly(LENGTH.fullmatch, cells)]
         ends = [index for index, cells in contents.items() if _mostly(is_neighbourhood, cells)]
@@ -115,6 +128,12 @@ class Sheet:
             raise Failure(f"{self.at(self.rows[0][0])}: {doubt}; add a header that names origin, destination and km")
         self.columns = dict(zip(("origin", "destination", "km"), readings[0], strict=True))
 
+    def _refuse_half_a_header(self) -> None:
+        line, cells = self.rows[0]
+        missing = {"origin", "destination", "km"} - {_role(cell, _STREET_HEADINGS) for cell in cells}
+        if len(missing) == 1 and not _has_number(cells):
+            raise Failure(f"{self.at(line)}: the header has no column {missing.pop()}; give one that heading")
+
     def _street_header(self) -> int | None:
         return self._header(_STREET_HEADINGS, {"origin", "destination", "km"})
 
@@ -135,13 +154,15 @@ class Sheet:
 
     def _follow_header(self, position: int, headings: Mapping[str, str]) -> None:
         line, header = self.rows[position]
+        absent = set(headings) - {"label", *(_role(heading, headings) for heading in header)}
         for index, heading in enumerate(header):
             role = _role(heading, headings)
             if role in self.columns:
                 rivals = f"{header[self.columns[role]]!r} and {heading!r}"
                 raise Failure(f"{self.at(line)}: both {rivals} could be the column {role}; remove or rename one")
             if heading and not role:
-                self.warnings.append(f"{self.at(line)}: the column {heading!r} is not used")
+                hint = spelling_hint(heading, sorted(absent))
+                self.warnings.append(f"{self.at(line)}: the column {heading[:100]!r} is not used{hint}")
             elif role and role != "label":
                 self.columns[role], self.headings[role] = index, column_name(heading)
         # Sorting a sheet moves its header down among the rows.
@@ -150,7 +171,7 @@ class Sheet:
         self._need_rows()
         for line, cells in self.rows:
             if len(cells) > len(header):
-                raise Failure(f"{self.at(line)}: {len(cells)} fields under a header of {len(header)}")
+                raise too_many_fields(self.at(line), len(cells), len(header))
 
     def _title_rows(self) -> int:
         return next((index for index, (_, cells) in enumerate(self.rows[:MOST_TITLE_ROWS]) if len(cells) > 1), 0)

@@ -1,25 +1,27 @@
-"""A city from a neighbourhoods file and a streets file."""
+"""A city from a table of neighbourhoods and a table of streets."""
 
 import re
-from collections.abc import Iterable
-from decimal import Decimal
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Annotated, NamedTuple
 
-from pydantic import Field
+from pydantic import BeforeValidator
 
 from dispatchd.base.errors import Failure
-from dispatchd.base.files.table import Number, validated_row
-from dispatchd.base.files.text import folded, read_text
+from dispatchd.base.files.cells import StoredNumber
+from dispatchd.base.files.numbers import METRES, decimal, degrees, doubtful_mark
+from dispatchd.base.files.table import validated_row
+from dispatchd.base.files.table_files import UNATTENDED, Reading, TextTable, check_only_one, tables_in, warn_of_unread
+from dispatchd.base.files.text import folded, printable, read_bytes
 from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.base.values import Line, Value
 from dispatchd.room.routing.city_columns import LENGTH, Sheet
+from dispatchd.room.routing.city_doubts import city_doubts
 from dispatchd.room.routing.neighbourhoods import City
 from dispatchd.room.routing.places import Point
 
 _MOST_BYTES = 20_000_000
 _LONGEST_KM = 10_000
-_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 
 
 class CityReading(NamedTuple):
@@ -30,8 +32,8 @@ class CityReading(NamedTuple):
 class _Neighbourhood(Value):
     id: Line | None = None
     name: Line
-    latitude: Annotated[Number, Field(ge=-90, le=90)] | None = None
-    longitude: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    latitude: Annotated[float, BeforeValidator(lambda text: degrees(text, 90, "N", "S"))] | None = None
+    longitude: Annotated[float, BeforeValidator(lambda text: degrees(text, 180, "EL", "WO"))] | None = None
 
 
 class _Street(Value):
@@ -44,36 +46,58 @@ def read_city(neighbourhoods: Path, streets: Path) -> City:
     return read_city_files(neighbourhoods, streets).city
 
 
-def read_city_files(*paths: Path) -> CityReading:
-    """The two files, in either order."""
-    sheets = (Sheet.of(read_text(path, _MOST_BYTES), str(path)) for path in paths)
-    return _read(*sorted(sheets, key=Sheet.likeness_to_streets))
+def read_city_files(*paths: Path, reading: Reading = UNATTENDED) -> CityReading:
+    return parse_city_files([(printable(path), read_bytes(path, _MOST_BYTES)) for path in paths], reading)
+
+
+def parse_city_files(
+    files: Sequence[tuple[str, bytes]], reading: Reading, most_bytes: int = _MOST_BYTES
+) -> CityReading:
+    """Two tables in either order, in two files or in one workbook. Among more than two, they need their headers."""
+    tables = tables_in(files, most_bytes, reading)
+    if len(tables) < 2:
+        raise Failure(f"{tables[0].source}: is one table; a city takes two, the neighbourhoods and the streets")
+    sheets = sorted(map(Sheet.of, tables), key=Sheet.likeness_to_streets)
+    if len(sheets) > 2:
+        sheets = [_headed_as(kind, sheets, files[0][0]) for kind in ("neighbourhoods", "streets")]
+        warn_of_unread(tables, [sheet.table for sheet in sheets], reading.warn)
+    return _read(*sheets)
 
 
 def parse_city(neighbourhoods: str, streets: str) -> CityReading:
-    return _read(Sheet.of(neighbourhoods, "neighbourhoods"), Sheet.of(streets, "streets"))
+    return _read(Sheet.of(TextTable("neighbourhoods", neighbourhoods)), Sheet.of(TextTable("streets", streets)))
+
+
+def _headed_as(kind: str, sheets: list[Sheet], source: str) -> Sheet:
+    if not (fitting := [sheet for sheet in sheets if sheet.headed_as() == kind]):
+        raise Failure(f"{source}: no sheet has a header for the {kind}; add one, or choose both sheets with --sheet")
+    check_only_one([sheet.table for sheet in fitting], f"the {kind}")
+    return fitting[0]
 
 
 def _read(neighbourhoods: Sheet, streets: Sheet) -> CityReading:
     register = _Register(neighbourhoods)
     streets.find_street_columns(register.knows)
-    rows = [(streets.at(line), validated_row(_Street, cells, streets.at(line))) for line, cells in streets.records()]
-    decimal_marks = _proven_decimal_marks(row.km for _, row in rows)
-    headings, links = streets.headings, []
-    for place, row in rows:
+    records = [(streets.at(line), cells) for line, cells in streets.records()]
+    decimal_marks = _proven_decimal_marks(cells.get("km", "") for _, cells in records)
+    headings, links, link_places = streets.headings, [], []
+    for place, cells in records:
+        row = validated_row(_Street, cells, place, headings)
         origin = register.resolve(row.origin, headings.get("origin", ""), place)
         destination = register.resolve(row.destination, headings.get("destination", ""), place)
-        metres = _metres(row.km, headings.get("km", ""), decimal_marks, place)
+        metres = _metres(cells["km"], headings.get("km", ""), decimal_marks, place)
         if origin == destination:
             streets.warnings.append(f"{place}: the street from {origin!r} to itself is left out")
         else:
             links.append((origin, destination, metres))
+            link_places.append(place)
     if not links:
         raise Failure(f"{streets.source}: no street joins two neighbourhoods")
     reached = {end for link in links for end in link[:2]}
     alone = [f"{place}: no street reaches {name!r}" for name, place in register.places.items() if name not in reached]
     city = City(centres=register.centres, streets=links)
-    return CityReading(city, [*neighbourhoods.warnings, *alone, *streets.warnings])
+    doubts = city_doubts(city, register.places, link_places)
+    return CityReading(city, [*neighbourhoods.warnings, *alone, *streets.warnings, *doubts])
 
 
 class _Register:
@@ -87,7 +111,7 @@ class _Register:
         self.places: dict[str, str] = {}
         sheet.find_neighbourhood_columns()
         for line, cells in sheet.records():
-            self._add(validated_row(_Neighbourhood, cells, sheet.at(line)), sheet.at(line))
+            self._add(validated_row(_Neighbourhood, cells, sheet.at(line), sheet.headings), sheet.at(line))
 
     def _add(self, row: _Neighbourhood, place: str) -> None:
         for what, text, index in (("id", row.id, self._by_id), ("name", row.name, self._by_name)):
@@ -130,20 +154,21 @@ def _key(text: str) -> str:
 
 def _proven_decimal_marks(lengths: Iterable[str]) -> set[str]:
     numbers = (match[1] for match in map(LENGTH.fullmatch, lengths) if match)
-    return {mark for number in numbers if not _MAYBE_THOUSANDS.fullmatch(number) for mark in ".," if mark in number}
+    return {mark for number in numbers if not doubtful_mark(number) for mark in ".," if mark in number}
 
 
 def _metres(text: str, heading: str, decimal_marks: set[str], place: str) -> int:
     if not (match := LENGTH.fullmatch(text)):
-        raise Failure(f"{place}: the distance should be a number of km, not {text!r}")
+        raise Failure(f"{place}: the distance should be a number of km, such as 1.5, or 1500 m, not {text!r}")
     if re.search("(^|_)(mi|miles|milhas|min|minutos|minutes)(_|$)", heading):
         raise Failure(f"{place}: the distance should be in km or metres, not {heading!r}")
     number, unit = match.groups()
-    if (doubt := _MAYBE_THOUSANDS.fullmatch(number)) and doubt[1] not in decimal_marks:
-        whole = number.replace(doubt[1], "")
-        raise Failure(f"{place}: {number} could have a decimal mark or a thousands mark; write {number}0 or {whole}")
-    in_metres = unit.lower() == "m" if unit else re.search("(^|_)(m|metros|metres|meters)(_|$)", heading)
-    metres = Decimal(number.replace(",", ".").replace("\N{MINUS SIGN}", "-")) * (1 if in_metres else 1000)
+    in_metres = re.fullmatch(METRES, unit.lower()) if unit else re.search(f"(^|_)({METRES})(_|$)", heading)
+    mark = None if isinstance(text, StoredNumber) else doubtful_mark(number)
+    if mark and (in_metres or mark not in decimal_marks):
+        choices = f"write {number}0 or {number.replace(mark, '')}"
+        raise Failure(f"{place}: {number} could have a decimal mark or a thousands mark; {choices}")
+    metres = decimal(number) * (1 if in_metres else 1000)
     if metres < 0:
         raise Failure(f"{place}: the distance {text} is negative")
     if metres > _LONGEST_KM * 1000:

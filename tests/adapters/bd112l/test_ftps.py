@@ -170,3 +170,11 @@ def test_accounts_are_kept_from_the_command_line(site):
     account("password", "ONI")
     account("remove", "PTC")
     assert [each["operator"] for each in json_lines(account("list", "--format", "jsonl").stdout)] == ["ONI"]
+
+
+def test_an_upload_in_another_code_page_is_logged_without_its_address(site):
+    data = "112;PTC;20260302;00001\nn;210000001;;R;Conceição;1;;;;Lisboa;1100521;LISBOA;a01;\n1\n".encode("cp850")
+    with Daemon(site.folder) as daemon, logged_in(daemon, password_of(site)) as client:
+        upload(client, f"inbox/{name_of(1)}", data)
+        eventually(lambda: f"{name_of(1)} looks like cp850" in daemon.log.read_text(), 60)
+    assert "Concei" not in daemon.log.read_text()

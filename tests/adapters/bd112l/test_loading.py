@@ -11,6 +11,7 @@ from dispatchd.adapters.bd112l import loading
 from dispatchd.adapters.bd112l.loading import Loader
 from dispatchd.base.errors import Failure
 from gateway.bd112l.rows import CLEAN_ROW, Row, read_row
+from tests.base.files.workbooks import workbook
 from tests.support import COMMAND, configure, dispatchd, eventually, ring, rows
 
 pytestmark = pytest.mark.anyio
@@ -287,3 +288,36 @@ def test_the_quick_path_passes_only_what_the_full_check_leaves_alone(change):
     line = row(**dict([change]))
     assert CLEAN_ROW.fullmatch(row())
     assert not CLEAN_ROW.fullmatch(line) or read_row(line, None) == (tuple(line.split(";")), [])
+
+
+async def test_an_answer_quotes_only_a_field_that_holds_a_quote_or_the_separator(carriers, site):
+    lines = (
+        row(street='do "Sol"'),
+        row(number="2", street='"A;B"'),
+        row(number="3", street='"Lua'),
+        '"x;y";4' + ";" * 12,
+    )
+    await carriers.load(carriers.write(*lines, "l;123456789"))
+    outbox = site.carrier_folder("PTC") / "outbox"
+    listing = (outbox / f"Output_{FIRST}").read_text("latin-1")
+    for field in (';R;"do ""Sol""";12;', ';R;"A;B";12;', ';R;"""Lua";12;'):
+        assert field in listing
+    assert '\n5;4;02A;"Operação x;y desconhecida"\n' in (outbox / f"Nok_{FIRST}").read_text("latin-1")
+
+
+async def test_a_workbook_is_refused_by_name_but_may_hold_the_postal_codes(carriers, site, room, tmp_path):
+    book = workbook(CP=[["Código Postal", "Designação Postal"], [(1100521, "0000-000"), "Lisboa"]])
+    (tmp_path / FIRST).write_bytes(book)
+    refusal = (await carriers.load(tmp_path / FIRST)).refusal
+    assert (refusal.code, "Excel" in refusal.remark) == ("14B", True)
+    configure(room, site, bd112l__postal_codes=str(tmp_path / FIRST))
+    assert await carriers.send(row(), row(number="3", postal_name="PORTO"), day="20260303") == [(3, "12A")]
+
+
+async def test_another_code_page_is_a_warning_until_it_is_given(carriers, site, tmp_path):
+    for sequence, options in ("00001", []), ("00002", ["--encoding", "cp850"]):
+        path = tmp_path / FIRST.replace("00001", sequence)
+        path.write_text("\n".join([HEADER.replace("00001", sequence), row(number=sequence), "1"]), "cp850")
+        told = dispatchd("bd112l", "load", path, "--site", site.folder, *options).stderr
+        assert ("line 2: 'SÆo' would be 'São' in cp850" in told) == (not options)
+    assert await carriers.stored("street") == [("SÆo JoÆo",), ("São João",)]

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from dispatchd.base.errors import Failure
 from dispatchd.room.routing.city_files import parse_city, read_city_files
 from dispatchd.room.routing.places import Point
+from tests.base.files.workbooks import workbook
 
 NAMES = "São Brás\nMoinho\nPoço Fundo\n"
 IDS = "id,nome\n1,São Brás\n2,Moinho\n3,Poço Fundo\n"
@@ -70,7 +71,11 @@ def test_the_files_read_the_same_however_saved_and_in_either_order(tmp_path, nei
         ("id\n1\n2\n", "1,2,1.5", "neighbourhoods, line 1: the header has no column called name"),
         ("\n", "1,2,1.5", "neighbourhoods: no rows"),
         ("name,lat,lon\nEira,38.5,\n", "1,2,1.5", "neighbourhoods, line 2: give both a latitude and a longitude"),
-        ("name,lat,lon\nEira,98,1\n", "1,2,1.5", "neighbourhoods, line 2: latitude: should be at most"),
+        ("name,lat,lon\nEira,98,1\n", "1,2,1.5", "neighbourhoods, line 2: lat: '98' is not within ±90"),
+        (IDS, "from,to,metres\n1,2,850.5\n2,3,1.000\n", "streets, line 3: 1.000 could have"),
+        (IDS, "from,to,km\n1,2,0.5\n2,3,1.200 m\n", "streets, line 3: 1.200 could have"),
+        (IDS, "from,to,lenght\n1,2,3\n", "streets, line 1: the header has no column km"),
+        (IDS + '4,"Eira\n5,Adro\n', "1,2,1.5", "neighbourhoods, line 5: a quote"),
     ],
 )
 def test_a_mistake_or_a_doubt_is_named_with_its_place(neighbourhoods, streets, message):
@@ -122,3 +127,24 @@ def test_scraps_give_a_whole_city_or_a_message(neighbourhoods, streets):
         assert str(failure).startswith(("neighbourhoods", "streets"))
     else:
         assert all({one, other} <= set(city.centres) and metres >= 0 for one, other, metres in city.streets)
+
+
+@pytest.mark.parametrize(
+    "length", ["1 500 m", "1500 metros", "1\u202f500,0 M", "1,5 quilómetros", "1.5 kms", "1.5E+00"]
+)
+def test_a_length_may_have_spaces_between_thousands_and_its_unit(length):
+    assert parse_city(IDS, f"from;to;km\n1;2;{length}\n2;3;2\n").city.streets == STREETS
+
+
+def test_a_workbook_may_hold_both_tables_and_its_numbers_are_in_no_doubt(tmp_path):
+    names = [["nome", "lat", "lon"], ["Eira", 38.711, -9.137], ["Moinho", 38.718, -9.131]]
+    streets = [["de", "para", "km"], ["Eira", "Moinho", 1.234]]
+    (both := tmp_path / "both.xlsx").write_bytes(workbook(Notas=[["De 2026"]], Ruas=streets, Bairros=names))
+    (one := tmp_path / "one.xlsx").write_bytes(workbook(Ruas=streets))
+    (other := tmp_path / "other.csv").write_text("name,lat,lon\nEira,38.711,-9.137\nMoinho,38.718,-9.131\n")
+    assert read_city_files(both) == read_city_files(one, other)
+    assert read_city_files(both).city.streets == [("Eira", "Moinho", 1234)]
+    with pytest.raises(Failure, match="is one table; a city takes two"):
+        read_city_files(one)
+    with pytest.raises(Failure, match="could both be the streets"):
+        read_city_files(both, one)
