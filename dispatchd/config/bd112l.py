@@ -47,7 +47,7 @@ class Bd112l(Section):
     max_file_mb: Annotated[float, Field(gt=0, le=2000)] = 1000
     """A larger file is [refused](bd112l.md#codes) with 17C."""
     postal_codes: Path | None = None
-    """A CSV file of up to 50 MB, with columns `postal_code` and `postal_name`. It turns on 12A. Letter case and accents
+    """A CSV file or workbook with columns `postal_code` and `postal_name`. It turns on 12A. Letter case and accents
     are ignored, and a 4-digit code stands for all that begin with it."""
     postal_prefixes: tuple[Annotated[str, AfterValidator(_postal_prefix)], ...] | None = None
     """How the postal codes of the site's area begin, 1 to 7 digits each. A line outside them is [not placed by its
