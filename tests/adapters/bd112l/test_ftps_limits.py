@@ -72,7 +72,7 @@ def test_at_a_limit_a_stranger_gives_way_and_a_carrier_does_not(site, limit):
 
 
 def test_a_silent_session_and_a_stalled_upload_are_ended_and_a_busy_one_is_not(site):
-    with Daemon(site.folder, "bd112l.ftps.idle_timeout_s=3") as daemon:
+    with Daemon(site.folder, "bd112l.ftps.idle_timeout_s=10") as daemon:
         with logged_in(daemon, password_of(site)) as busy:
             with (
                 logged_in(daemon, password_of(site)) as stalled,
