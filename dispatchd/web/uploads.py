@@ -10,7 +10,7 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.files.code_pages import encoding_named
 from dispatchd.base.values import Filter, Line
 
-_WORKBOOK = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
+_BINARY_TYPES = ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "application/octet-stream")
 
 
 class SheetQuery(Filter):
@@ -26,7 +26,7 @@ class FileQuery(SheetQuery):
 def file_body(*text_types: str) -> dict[str, Any]:
     """OpenAPI's description of a body that is a workbook, or text of these media types."""
     content = {name: {"schema": {"type": "string"}} for name in text_types}
-    content[_WORKBOOK] = {"schema": {"type": "string", "format": "binary"}}
+    content |= {name: {"schema": {"type": "string", "format": "binary"}} for name in _BINARY_TYPES}
     return {"requestBody": {"required": True, "content": content}}
 
 
