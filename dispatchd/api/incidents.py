@@ -11,6 +11,7 @@ from dispatchd.room.dispatch.orders import accept_offers, divert_chosen_unit, se
 from dispatchd.room.incidents import operator_edits
 from dispatchd.room.incidents.positions import accept_position
 from dispatchd.room.incidents.queries import get_incident, history_of
+from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import DispatchState, HistoryEntry, Incident, Outcome
 from dispatchd.web.access import Operator, Reader
 from dispatchd.web.gate import API_PREFIX
@@ -91,6 +92,12 @@ async def triage(incident_id: Id, verdict: operator_edits.Triage, desk: Operator
 async def correct(incident_id: Id, correction: operator_edits.Correction, desk: Operator) -> Incident:
     """The history keeps what was there before."""
     return await desk.operate(incident_id, lambda change: operator_edits.correct(change, incident_id, correction))
+
+
+@router.patch("/incidents/{incident_id}/address")
+async def correct_address(incident_id: Id, parts: Address, desk: Operator) -> Incident:
+    """Only the parts that are given change, and null clears one. A correction's `address` replaces them all."""
+    return await desk.operate(incident_id, lambda change: operator_edits.correct_address(change, incident_id, parts))
 
 
 @router.post("/incidents/{incident_id}/positions/{number}/accept")

@@ -23,10 +23,12 @@ from dispatchd.room.incidents import operator_edits
 from dispatchd.room.incidents.fixed_lines import locate_again
 from dispatchd.room.incidents.positions import accept_position
 from dispatchd.room.incidents.queries import get_incident
+from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import DispatchState, NoEmergency
 
 _SEVERITY = Choice(get_args(Severity))
 _PLACE_HELP = "A neighbourhood's name, or a position: LAT,LON, degrees and minutes, or a map's link."
+_ADDRESS_PARTS = [name for name in Address.model_fields if name != "source"]
 
 
 @click.group()
@@ -61,18 +63,55 @@ def triage(incident_id: int, folder: Path, form: str, **given: Any) -> None:
     work_on(folder, incident_id, form, lambda change: operator_edits.triage(change, incident_id, verdict))
 
 
+def _address_parts(_context: click.Context, _option: click.Parameter, typed: tuple[str, ...]) -> dict[str, str]:
+    parts = {}
+    for name, equals, value in (each.partition("=") for each in typed):
+        part = folded(name).replace(" ", "_").replace("-", "_")
+        if not equals or part not in _ADDRESS_PARTS:
+            raise click.BadParameter(f"{name!r}: give PART=VALUE, where PART is one of {', '.join(_ADDRESS_PARTS)}")
+        parts[part] = value
+    return parts
+
+
 @incident.command()
 @incident_argument
 @click.option("--place", help=_PLACE_HELP)
-@click.option("--address")
+@click.option("--address", help="Replaces the whole address, floor and all.")
+@click.option("--floor", help="Changes the floor, and leaves the rest of the address.")
+@click.option(
+    "--address-part",
+    "parts",
+    multiple=True,
+    metavar="PART=VALUE",
+    callback=_address_parts,
+    help=f"Likewise for one of {', '.join(_ADDRESS_PARTS)}. With no value, it is cleared.",
+)
 @click.option("--caller-number")
 @click.option("--narrative")
 @site_option
 @format_option
-def correct(incident_id: int, place: str | None, address: str | None, folder: Path, form: str, **given: Any) -> None:
+def correct(
+    incident_id: int,
+    place: str | None,
+    address: str | None,
+    floor: str | None,
+    parts: dict[str, str],
+    folder: Path,
+    form: str,
+    **given: Any,
+) -> None:
     """Give an incident a place, or correct its facts."""
     correction = validated(operator_edits.Correction, **_where(place, address), **given)
-    work_on(folder, incident_id, form, lambda change: operator_edits.correct(change, incident_id, correction))
+    parts |= {} if floor is None else {"floor": floor}
+    new_parts = validated(Address, **{name: value for name, value in parts.items() if value.strip()})
+    new_parts = new_parts.model_copy(update={name: None for name, value in parts.items() if not value.strip()})
+
+    async def work(change: Change) -> None:
+        if correction.model_fields_set or not parts:
+            await operator_edits.correct(change, incident_id, correction)
+        await operator_edits.correct_address(change, incident_id, new_parts)
+
+    work_on(folder, incident_id, form, work)
 
 
 @incident.command()

@@ -28,6 +28,7 @@ class Correction(Value):
     """Given without a position, it takes the place of the one that the incident has."""
     position: Position | None = None
     address: Address | None = None
+    """It replaces the whole address: a part that it leaves out is cleared."""
     caller_number: Line | None = None
     caller_name: Line | None = None
     caller_is_involved: bool | None = None
@@ -81,6 +82,15 @@ async def correct(change: Change, incident_id: int, correction: Correction) -> N
     if "location" in facts:
         facts |= line_after_placing(incident, facts)
     await amend(change, incident, Event.CORRECTED, **facts, **_taken(change, incident))
+
+
+async def correct_address(change: Change, incident_id: int, parts: Address) -> None:
+    """Only the parts that are given change. The whole is then the operator's, so no later word of a call undoes it."""
+    change.attempt("incident.correct", f"incident {incident_id}")
+    incident = await incident_in_hand(change.connection, incident_id)
+    address = incident.address.model_copy(update=parts.model_dump(exclude_unset=True, exclude={"source"}))
+    if address != incident.address:
+        await amend(change, incident, Event.CORRECTED, address=address.given_by("operator"), **_taken(change, incident))
 
 
 async def finish_editing(change: Change, incident_id: int) -> None:
