@@ -72,8 +72,15 @@ def routes(count: int) -> dict[str, float]:
     return {"/units?available=true": 1} | dict.fromkeys(history, 2)
 
 
+async def by_cursor(client: httpx.AsyncClient, count: int) -> dict[str, float]:
+    """The pages that follow those at an offset."""
+    late = [route for route in routes(count) if "offset=" in route]
+    cursors = [(await client.get(route)).json()["next_cursor"] for route in late]
+    return {f"{route.partition('offset=')[0]}cursor={each}": 2 for route, each in zip(late, cursors, strict=True)}
+
+
 async def fill(room: ControlRoom, count: int) -> None:
-    async with room.view() as view:
+    async with room.view() as view, view.connection.unhurried(3600):
         names, types = [*await room.router.neighbourhoods(view.connection)], [*room.config.dispatch.incident_types]
         await view.connection.execute("SELECT setseed(0.112)")
         await view.connection.execute(INCIDENTS, {"count": count, "names": names, "types": types})
@@ -112,10 +119,11 @@ async def main(count: int, report: Path | None) -> bool:
             session = await client.post("/sessions", json=json.loads(site.credentials.read_text())["admin"])
             client.headers["Authorization"] = f"Bearer {session.json()['token']}"
             print("median s  worst s  limit s  stall ms  route")
-            for route, limit in routes(count).items():
+            for route, limit in (routes(count) | await by_cursor(client, count)).items():
                 times, stalls = zip(*[await timed(client, route) for _ in range(RUNS)], strict=True)
                 met &= max(times) <= limit
-                print(f"{statistics.median(times):8.3f} {max(times):8.3f} {limit:8} {max(stalls) * 1000:9.0f}  {route}")
+                shown = route[:90]
+                print(f"{statistics.median(times):8.3f} {max(times):8.3f} {limit:8} {max(stalls) * 1000:9.0f}  {shown}")
             if report:
                 await asyncio.to_thread(report.write_bytes, (await client.get("/reports/overview")).content)
         indexed, bare = await insert_microseconds(room, ()), await insert_microseconds(room, INDEXES)

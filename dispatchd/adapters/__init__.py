@@ -17,6 +17,7 @@ from dispatchd.base.store.working_set import Fact
 from dispatchd.config import Config
 from dispatchd.room.alarms.held import HeldAlarms
 from dispatchd.room.control import Change, ControlRoom, Observer, View
+from dispatchd.room.reports.live import ConsumerLine
 from dispatchd.room.retention.statements import Erasures
 from dispatchd.site.findings import Findings, Ports
 from dispatchd.site.layout import Site
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
     from prometheus_client import CollectorRegistry
 
     from dispatchd.site.served_certificate import ServedCertificate
+    from gateway.taps.tap import TapStatus
 
 Credentials = dict[str, dict[str, str]]
 """Entries of a sample site's credentials.json."""
@@ -61,6 +63,8 @@ class Node:
     channels: dict[str, Callable[[str | None], None]] = field(default_factory=dict)
     """Each gets its NOTIFY's payload, or None if some may have been missed."""
     seatings: dict[str, Seating] = field(default_factory=dict)
+    taps: dict[str, "TapStatus"] = field(default_factory=dict)
+    """By name, for the roll call to tell whoever watches."""
 
     def __post_init__(self) -> None:
         from dispatchd.site.budgets import descriptors_needed, fitted_budgets, raise_descriptor_limit
@@ -107,12 +111,16 @@ class Service:
 
 @dataclass
 class Survey:
-    """How the outside systems stand, for `status`, the metrics and the alarms."""
+    """How the outside systems stand, for `status`, `watch`, the metrics and the alarms."""
 
-    backlogs: dict[str, int] = field(default_factory=dict)
+    consumers: list[ConsumerLine] = field(default_factory=list)
     expiries: dict[str, datetime] = field(default_factory=dict)
     """Of certificates, each named KIND:NAME."""
     problems: list[str] = field(default_factory=list)
+
+    @property
+    def backlogs(self) -> dict[str, int]:
+        return {each.name: each.backlog for each in self.consumers}
 
 
 class Adapter:

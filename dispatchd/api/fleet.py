@@ -1,10 +1,9 @@
 """Units, teams and professionals."""
 
 import asyncio
-from collections.abc import Sequence
 from contextlib import AbstractAsyncContextManager
 from datetime import time
-from typing import Annotated, TypeVar
+from typing import Annotated
 
 from fastapi import APIRouter, Query, Request, Response
 
@@ -22,13 +21,13 @@ from dispatchd.room.fleet.roster_files import parse_roster_file
 from dispatchd.room.fleet.storage import read_register
 from dispatchd.web.access import Desk, Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page, Paging
+from dispatchd.web.paging import ById, Page, Paging
 from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 from dispatchd.web.uploads import FileQuery, file_body, gathered_warnings
 
 router = APIRouter(prefix=API_PREFIX, tags=["fleet"])
 
-T = TypeVar("T")
+_UNITS, _TEAMS, _PROFESSIONALS = ById("units"), ById("teams"), ById("professionals")
 
 
 class UnitQuery(UnitFilter, Tabular):
@@ -57,10 +56,6 @@ class Shift(Value):
 
 def _change(desk: Desk) -> AbstractAsyncContextManager[Change]:
     return fleet_change(desk.room, desk.user.author)
-
-
-def _page(paging: Paging, everything: Sequence[T]) -> Page[T]:
-    return paging.page(everything[paging.offset : paging.offset + paging.rows_to_fetch])
 
 
 @router.get("/unit-types")
@@ -93,7 +88,7 @@ async def _import(desk: Desk, data: bytes, reading: Reading) -> ImportedFleet:
 @router.get("/units", response_model=Page[Unit], responses=JSON_OR_CSV)
 async def list_units(query: Annotated[UnitQuery, Query()], desk: Reader) -> Response:
     async with desk.view() as view:
-        return tabular(_page(query, await queries.find_units(view, query)), query.format)
+        return tabular(query.page_of_all(_UNITS, await queries.find_units(view, query)), query.format)
 
 
 @router.post("/units", status_code=201)
@@ -143,7 +138,7 @@ async def delete_unit(unit_id: Id, desk: Supervisor) -> None:
 @router.get("/teams")
 async def list_teams(query: Annotated[TeamQuery, Query()], desk: Reader) -> Page[Team]:
     async with desk.view() as view:
-        return _page(query, await queries.find_teams(view, query.unit_id))
+        return query.page_of_all(_TEAMS, await queries.find_teams(view, query.unit_id))
 
 
 @router.post("/teams", status_code=201)
@@ -177,7 +172,7 @@ async def delete_team(team_id: Id, desk: Supervisor) -> None:
 @router.get("/professionals")
 async def list_professionals(query: Annotated[Paging, Query()], desk: Reader) -> Page[Professional]:
     async with desk.view() as view:
-        return _page(query, list((await read_register(view.connection)).professionals.values()))
+        return query.page_of_all(_PROFESSIONALS, list((await read_register(view.connection)).professionals.values()))
 
 
 @router.post("/professionals", status_code=201)

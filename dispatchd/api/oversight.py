@@ -10,9 +10,11 @@ from dispatchd.room.alarms.board import Alarm, active_alarms
 from dispatchd.room.audit import AuditEntry, find_entries
 from dispatchd.web.access import Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page, Paging
+from dispatchd.web.paging import ById, Page, Paging
 
 router = APIRouter(prefix=API_PREFIX, tags=["oversight"])
+
+_AUDIT = ById("audit")
 
 
 class AuditFilter(Paging):
@@ -25,8 +27,10 @@ class AuditFilter(Paging):
 @router.get("/audit")
 async def read_audit(query: Annotated[AuditFilter, Query()], desk: Supervisor) -> Page[AuditEntry]:
     """Newest first."""
+    wanted = query.model_dump(exclude={"limit", "cursor"})
     async with desk.view() as view:
-        return query.page(await find_entries(view.connection, **dict(query) | {"limit": query.rows_to_fetch}))
+        entries = await find_entries(view.connection, **wanted, limit=query.rows_to_fetch, below=query.after(_AUDIT))
+    return query.page_by_id(_AUDIT, entries)
 
 
 @router.get("/alarms")

@@ -17,11 +17,14 @@ from dispatchd.room.reports.overview import CONTENT_POLICY, overview
 from dispatchd.room.reports.selection import DispatchFilter, IncidentFilter, select
 from dispatchd.web.access import Desk, Reader
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page
+from dispatchd.web.paging import Order, Page, Ranking
 from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 
 router = APIRouter(prefix=API_PREFIX, tags=["reports"])
 
+_INCIDENTS = Order[listings.IncidentPlace]("incidents", listings.IncidentPlace)
+_DISPATCHES = Order[listings.DispatchPlace]("dispatches", listings.DispatchPlace)
+_RESPONSE_TIMES, _NEIGHBOURHOODS = Ranking("response-times"), Ranking("neighbourhoods")
 _MOST_AT_ONCE = 2
 _LONGEST_QUERY_S = 60
 _turns: WeakKeyDictionary[Pool, asyncio.Semaphore] = WeakKeyDictionary()
@@ -52,18 +55,24 @@ async def _in_turn(desk: Desk) -> AsyncIterator[View]:
 
 @router.get("/incidents", response_model=Page[listings.IncidentRow], responses=JSON_OR_CSV)
 async def list_incidents(query: Annotated[IncidentQuery, Query()], desk: Reader) -> Response:
-    """The most severe first, and then the oldest. With no `status`, those in hand."""
+    """The most severe first, and then the oldest. With no `status`, those in hand.
+
+    A page that is asked for by `cursor` begins with any that a new severity has moved to an earlier page.
+    """
+    after = query.after(_INCIDENTS)
     async with desk.view() if query.only_in_hand else _in_turn(desk) as view:
-        rows = await listings.find_incidents(view, query, query.rows_to_fetch, query.offset)
-    return tabular(query.page(rows), query.format)
+        rows, places = await listings.walk_incidents(view, query, query.rows_to_fetch, query.offset, after)
+    return tabular(query.page(_INCIDENTS, rows, lambda row: places[row.id]), query.format)
 
 
 @router.get("/units/{unit_id}/dispatches", response_model=Page[listings.DispatchRow], responses=JSON_OR_CSV)
 async def list_unit_dispatches(unit_id: Id, query: Annotated[DispatchQuery, Query()], desk: Reader) -> Response:
     """Newest first. The period is that of the dispatch."""
+    after = query.after(_DISPATCHES)
     async with _in_turn(desk) as view:
-        rows = await listings.find_dispatches(view, unit_id, query, query.rows_to_fetch, query.offset)
-    return tabular(query.page(rows), query.format)
+        rows = await listings.find_dispatches(view, unit_id, query, query.rows_to_fetch, query.offset, after)
+    page = query.page(_DISPATCHES, rows, lambda row: listings.DispatchPlace(row.dispatched_at, row.id))
+    return tabular(page, query.format)
 
 
 @router.get("/reports/response-times", response_model=Page[figures.ResponseTimes], responses=JSON_OR_CSV)
@@ -71,7 +80,7 @@ async def report_response_times(query: Annotated[IncidentQuery, Query()], desk: 
     """From opening until the first unit was on scene, by severity. Measured times only."""
     async with _in_turn(desk) as view:
         rows = await figures.response_times(view, await select(view, query))
-    return tabular(query.page(rows[query.offset :]), query.format)
+    return tabular(query.page_of_ranking(_RESPONSE_TIMES, rows, lambda row: row.severity), query.format)
 
 
 @router.get("/reports/neighbourhoods", response_model=Page[figures.NeighbourhoodCount], responses=JSON_OR_CSV)
@@ -79,7 +88,7 @@ async def report_neighbourhoods(query: Annotated[IncidentQuery, Query()], desk: 
     """The busiest first."""
     async with _in_turn(desk) as view:
         rows = await figures.neighbourhood_counts(view, await select(view, query))
-    return tabular(query.page(rows[query.offset :]), query.format)
+    return tabular(query.page_of_ranking(_NEIGHBOURHOODS, rows, lambda row: row.neighbourhood or ""), query.format)
 
 
 @router.get("/reports/summary")

@@ -25,6 +25,7 @@ _GROUPS = {
         "init": "Make a site.",
         "serve": "Run the daemon.",
         "status": "Show how the site is doing.",
+        "watch": "Show the room live.",
         "config": "Check the configuration.",
         "alarm": "See, acknowledge, clear and test alarms.",
         "spool": "Show whom to ring back, and enter calls that were set aside.",

@@ -11,7 +11,7 @@ from dispatchd.room.model.incident import Dispatch, Incident, WaitingReason
 from dispatchd.room.model.positions import KnownPosition, Location, Vehicle
 from gateway.place_phrases import vehicle_in_words
 
-_WAITING = {
+WAITING = {
     None: "not yet assessed",
     WaitingReason.NO_LOCATION: "no location",
     WaitingReason.OUTSIDE_NETWORK: "outside the road network",
@@ -36,7 +36,7 @@ def outcome(incident: Incident) -> str:
     names = " and ".join(each.call_sign for each in offers or compliant[:1])
     best = f", {names} recommended" if names else ""
     if incident.status == "open":
-        return f"waits: {_WAITING[incident.waiting_reason]}{best}"
+        return f"waits: {WAITING[incident.waiting_reason]}{best}"
     units = (_whereabouts(dispatch) for dispatch in incident.active_dispatches)
     status = incident.status.replace("_", " ") + " and handed over" * (incident.custody == "handed_over")
     lack = "; has no fit unit" if incident.advice and not incident.advice.has_fit_unit else ""

@@ -41,5 +41,9 @@ class Api(Section):
     """Its [budget](site.md#connections)."""
     max_connections_per_address: Count = 500
     """How many of them one address may have."""
+    max_streams: Count = 50
+    """How many [streams of events](live.md#events) one daemon keeps open."""
+    max_streams_per_user: Count = 10
+    """How many of them one user may have."""
     session_hours: Annotated[float, Field(gt=0, le=24 * 366)] = 12
     """How long a login lasts."""

@@ -26,7 +26,7 @@ from dispatchd.room.retention.erasing import erase_expired
 
 
 def add_chores(node: Node, room: ControlRoom) -> None:
-    roll_call = RollCall(room, node.alarms.run)
+    roll_call = RollCall(room, node)
     node.stack.push_async_callback(roll_call.leave)
     node.stack.push_async_callback(_store_last_alarms, node, room)
     rounds = Rounds(room)

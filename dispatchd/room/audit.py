@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from pydantic_core import to_jsonable_python
 
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.database import BEYOND_ALL_IDS, fetch_all
 from dispatchd.base.store.deferring import Table
 from dispatchd.base.store.rows import as_json
 from dispatchd.base.values import Value
@@ -22,6 +22,7 @@ _ENTRIES = """
 SELECT * FROM audit
 WHERE (%(subject)s::text IS NULL OR subject = %(subject)s) AND (%(action)s::text IS NULL OR action = %(action)s)
   AND (%(author)s::text IS NULL OR author = %(author)s) AND (NOT %(refused)s OR refusal IS NOT NULL)
+  AND id < %(below)s
 ORDER BY id DESC LIMIT %(limit)s OFFSET %(offset)s
 """
 
@@ -75,7 +76,9 @@ async def find_entries(
     refused: bool = False,
     limit: int,
     offset: int = 0,
+    below: int | None = None,
 ) -> list[AuditEntry]:
     """Newest first."""
     filters = {"subject": subject, "action": action, "author": author, "refused": refused}
-    return await fetch_all(connection, AuditEntry, _ENTRIES, filters | {"limit": limit, "offset": offset})
+    page = {"limit": limit, "offset": offset, "below": below or BEYOND_ALL_IDS}
+    return await fetch_all(connection, AuditEntry, _ENTRIES, filters | page)

@@ -1,6 +1,7 @@
 """One HTTP connection. This leans on uvicorn's internals, which is why its version is pinned."""
 
 import asyncio
+import weakref
 from typing import Literal
 
 from uvicorn.protocols.http.h11_impl import H11Protocol
@@ -14,7 +15,7 @@ PATIENCE_S: dict[Awaited, float] = {"headers": 30, "body": 60, "reading": 30}
 
 
 class HttpConnection(H11Protocol):
-    """Gives requests `state.client_certificate` (DER, or None), and tells its line whose move it is."""
+    """Tells its line whose move it is. Requests get `state.client_certificate` (DER or None) and `state.connection`."""
 
     line: Line
     _awaited: Awaited | None = None
@@ -22,7 +23,7 @@ class HttpConnection(H11Protocol):
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
         certificate = transport.get_extra_info("ssl_object").getpeercert(binary_form=True)
-        self.app_state = self.app_state | {"client_certificate": certificate}
+        self.app_state = self.app_state | {"client_certificate": certificate, "connection": weakref.proxy(self)}
         self._follow()
 
     def data_received(self, data: bytes) -> None:
@@ -40,6 +41,10 @@ class HttpConnection(H11Protocol):
 
     def resume_writing(self) -> None:
         super().resume_writing()
+        self._follow()
+
+    def note_progress(self) -> None:
+        """For an answer that has no end: it may go on for as long as it moves."""
         self._follow()
 
     def _follow(self) -> None:

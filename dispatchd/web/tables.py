@@ -2,7 +2,7 @@
 
 @router.get("/things", response_model=Page[Thing], responses=JSON_OR_CSV)
 async def list_things(query: Annotated[Tabular, Query()]) -> Response:
-    return tabular(query.page(things), query.format)
+    return tabular(query.page_of_all(ById("things"), things), query.format)
 """
 
 import asyncio
@@ -16,7 +16,7 @@ from dispatchd.web.paging import Page, Paging
 
 Form = Literal["json", "csv"]
 
-_NEXT_OFFSET = "Next-Offset"
+_NEXT_OFFSET, _NEXT_CURSOR = "Next-Offset", "Next-Cursor"
 JSON_OR_CSV: dict[int | str, dict[str, Any]] = {
     200: {
         "content": {"text/csv": {"schema": {"type": "string"}}},
@@ -24,7 +24,11 @@ JSON_OR_CSV: dict[int | str, dict[str, Any]] = {
             _NEXT_OFFSET: {
                 "description": "The `offset` of the next page; absent on the last.",
                 "schema": {"type": "integer"},
-            }
+            },
+            _NEXT_CURSOR: {
+                "description": "The `cursor` of the next page; absent on the last.",
+                "schema": {"type": "string"},
+            },
         },
     }
 }
@@ -37,7 +41,7 @@ class Tabular(Paging):
 
 
 def tabular(page: Page[Any], form: Form) -> Response:
-    headers = {} if page.next_offset is None else {_NEXT_OFFSET: str(page.next_offset)}
+    headers = {_NEXT_OFFSET: str(page.next_offset), _NEXT_CURSOR: page.next_cursor} if page.next_cursor else {}
     if form == "csv":
         return _Csv(page, headers)
     return Response(page.model_dump_json(), headers=headers, media_type="application/json")

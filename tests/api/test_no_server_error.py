@@ -22,7 +22,7 @@ def find_no_server_error(daemon, origin, authorization, *options):
 def test_no_request_gets_a_server_error(site):
     dispatchd("replay", *BUNDLED, "--site", site.folder)
     with Daemon(site.folder) as daemon, daemon.api() as api:
-        # These would end the session, and leave nothing but 401s to find.
-        spared = "--exclude-operation-id-regex=^(log_out|revoke_sessions|change_user)$"
+        # These would end the session, and leave nothing but 401s to find. The stream never ends.
+        spared = "--exclude-operation-id-regex=^(log_out|revoke_sessions|change_user|follow_events)$"
         find_no_server_error(daemon, daemon.endpoints["api"], api.headers["Authorization"], spared)
         assert api.get("/sessions/current").status_code == 200

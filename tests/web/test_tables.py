@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.values import Value
-from dispatchd.web.paging import Page
+from dispatchd.web.paging import Page, Ranking
 from dispatchd.web.tables import JSON_OR_CSV, Tabular, tabular
 
 
@@ -34,7 +34,7 @@ app = FastAPI()
 
 @app.get("/", response_model=Page[Thing], responses=JSON_OR_CSV)
 def things(query: Annotated[Tabular, Query()]):
-    return tabular(query.page(THINGS[query.offset :]), query.format)
+    return tabular(query.page_of_ranking(Ranking("things"), THINGS, repr), query.format)
 
 
 @pytest.mark.anyio

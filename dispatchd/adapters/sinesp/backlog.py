@@ -6,10 +6,11 @@ from dispatchd.adapters import Survey
 from dispatchd.adapters.sinesp.consumers import CONSUMER_COLUMNS, Consumer, consumer_named
 from dispatchd.adapters.sinesp.recipients import QUEUE_FULL
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.database import BEYOND_ALL_IDS, fetch_all
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.sweeping import set_all_alarms, sweep_alarms
 from dispatchd.room.control import ControlRoom, View
+from dispatchd.room.reports.live import ConsumerLine
 from dispatchd.site.certificates import parse_certificate
 
 _LATE = """
@@ -36,7 +37,7 @@ SELECT number AS packet, substring(body FROM '"tipoPacote":"([A-Z]+)"') AS type,
        queued_at, sends, first_sent_at, last_sent_at,
        CASE WHEN NOT skipped THEN acknowledged_at END AS acknowledged_at,
        CASE WHEN skipped THEN acknowledged_at END AS skipped_at
-FROM (SELECT * FROM feed_packets WHERE queue_id = %s ORDER BY number DESC LIMIT %s OFFSET %s) AS page
+FROM (SELECT * FROM feed_packets WHERE queue_id = %s AND number < %s ORDER BY number DESC LIMIT %s OFFSET %s) AS page
 ORDER BY number DESC
 """
 
@@ -67,11 +68,13 @@ async def list_consumers(connection: Connection) -> list[Standing]:
 
 
 async def survey_consumers(view: View, found: Survey) -> None:
+    late = await _late_consumers(view)
     for each in await list_consumers(view.connection):
-        found.backlogs[each.name] = each.backlog
+        line = ConsumerLine(each.id, each.name, "ok" if each.enabled else "disabled", each.backlog, each.waiting_since)
+        found.consumers.append(line._replace(state="late") if each.name in late else line)
         if each.enabled and (certificate := parse_certificate(each.certificate.encode())):
             found.expiries[f"consumer:{each.name}"] = certificate.not_valid_after_utc
-    found.problems += (await _late_consumers(view)).values()
+    found.problems += late.values()
 
 
 async def alarm_on_consumers(room: ControlRoom) -> None:
@@ -94,7 +97,9 @@ async def _late_consumers(view: View) -> dict[str, str]:
     }
 
 
-async def read_log(connection: Connection, name: str, limit: int, offset: int) -> list[LoggedPacket]:
+async def read_log(
+    connection: Connection, name: str, limit: int, offset: int, below: int | None = None
+) -> list[LoggedPacket]:
     """Newest first."""
     consumer = await consumer_named(connection, name)
-    return await fetch_all(connection, LoggedPacket, _LOG, [consumer.queue_id, limit, offset])
+    return await fetch_all(connection, LoggedPacket, _LOG, [consumer.queue_id, below or BEYOND_ALL_IDS, limit, offset])

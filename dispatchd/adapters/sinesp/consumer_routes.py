@@ -12,9 +12,11 @@ from dispatchd.base.values import Id, Line, Value
 from dispatchd.site.certificates import issue_by_site
 from dispatchd.web.access import Administrator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page, Paging
+from dispatchd.web.paging import ById, Page, Paging
 
 router = APIRouter(prefix=API_PREFIX, tags=["consumers"])
+
+_PACKETS = ById("packets")
 
 
 class Skip(Value):
@@ -60,7 +62,8 @@ async def read_packet_log(
 ) -> Page[backlog.LoggedPacket]:
     """Newest first."""
     async with desk.view() as view:
-        return query.page(await backlog.read_log(view.connection, name, query.rows_to_fetch, query.offset))
+        log = await backlog.read_log(view.connection, name, query.rows_to_fetch, query.offset, query.after(_PACKETS))
+    return query.page(_PACKETS, log, lambda logged: logged.packet)
 
 
 @router.post("/consumers/{name}/packets/{number}/skip", status_code=204)

@@ -88,6 +88,7 @@ class TapService(Service):
     def _start(self, name: str, source: Source) -> None:
         self._sources[name], settings, status = source, self.node.site.config.taps[name], source.tap.status
         self._watches[name] = Watch(source.label, status, settings.silence_s, time.monotonic(), settings.ignore_unread)
+        self.node.taps[name] = status
         self._one_way.add(name, status, settings.silence_s, comes_in_bursts=bool(settings.folder))
         reading = partial(source.tap.run, partial(self._spool.put, name), self._stopping)
         self._threads.append(threading.Thread(target=reading, name=f"tap {name}", daemon=True))

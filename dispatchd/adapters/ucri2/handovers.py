@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from dispatchd.adapters.ucri2.messages import App
 from dispatchd.adapters.ucri2.news import Known
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value
+from dispatchd.base.store.database import BEYOND_ALL_IDS, fetch_all, fetch_one, fetch_value
 from dispatchd.base.store.facts import recall
 from dispatchd.base.store.rows import update
 from dispatchd.base.store.working_set import Fact
@@ -68,8 +68,11 @@ async def handovers_of(connection: Connection, incident_id: int) -> list[Handove
     return await recall(connection, HANDOVERS, incident_id)
 
 
-async def latest_handovers(connection: Connection, limit: int, offset: int = 0) -> list[Handover]:
-    return await fetch_all(connection, Handover, _SELECT + "ORDER BY id DESC LIMIT %s OFFSET %s", [limit, offset])
+async def latest_handovers(
+    connection: Connection, limit: int, offset: int = 0, below: int | None = None
+) -> list[Handover]:
+    query = _SELECT + "WHERE id < %s ORDER BY id DESC LIMIT %s OFFSET %s"
+    return await fetch_all(connection, Handover, query, [below or BEYOND_ALL_IDS, limit, offset])
 
 
 async def overdue_handovers(connection: Connection, offered_before: datetime) -> list[Handover]:

@@ -12,7 +12,7 @@ from dispatchd.adapters.ucri2.transport import Broker, Received
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all, fetch_one, fetch_value, is_passing
+from dispatchd.base.store.database import BEYOND_ALL_IDS, fetch_all, fetch_one, fetch_value, is_passing
 from dispatchd.base.values import Value
 from dispatchd.room.alarms.board import raise_alarm
 from dispatchd.room.control import Change, ControlRoom
@@ -25,7 +25,7 @@ _STORE = """
 INSERT INTO ucri2_inbox (received_at, source, message_id, envelope, problem, is_held) VALUES (%s, %s, %s, %s, %s, %s)
 ON CONFLICT DO NOTHING RETURNING id
 """
-_KEPT_ASIDE = "SELECT * FROM ucri2_inbox WHERE problem IS NOT NULL ORDER BY id DESC LIMIT %s OFFSET %s"
+_KEPT_ASIDE = "SELECT * FROM ucri2_inbox WHERE problem IS NOT NULL AND id < %s ORDER BY id DESC LIMIT %s OFFSET %s"
 _FIRST_HELD = "SELECT * FROM ucri2_inbox WHERE is_held AND source = %s ORDER BY id LIMIT 1"
 _COUNT_HELD = "SELECT count(*) FROM ucri2_inbox WHERE is_held AND source = %s"
 
@@ -83,8 +83,8 @@ async def release_held(room: ControlRoom, broker: Broker, source: str) -> None:
         await take_message(room, received, held.id)
 
 
-async def kept_aside(connection: Connection, limit: int, offset: int = 0) -> list[KeptAside]:
-    return await fetch_all(connection, KeptAside, _KEPT_ASIDE, [limit, offset])
+async def kept_aside(connection: Connection, limit: int, offset: int = 0, below: int | None = None) -> list[KeptAside]:
+    return await fetch_all(connection, KeptAside, _KEPT_ASIDE, [below or BEYOND_ALL_IDS, limit, offset])
 
 
 async def _store(change: Change, received: Received, problem: str | None, is_held: bool = False) -> int | None:

@@ -12,9 +12,11 @@ from dispatchd.base.values import Id, Prose, Value
 from dispatchd.room.model.incident import Incident
 from dispatchd.web.access import Operator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page, Paging
+from dispatchd.web.paging import ById, Page, Paging
 
 router = APIRouter(prefix=API_PREFIX, tags=["ucri2"])
+
+_HANDOVERS, _KEPT_ASIDE = ById("handovers"), ById("kept-aside")
 
 
 class Rejection(Value):
@@ -66,11 +68,13 @@ async def send_remark(incident_id: Id, remark: NewRemark, desk: Operator) -> Inc
 async def list_handovers(paging: Annotated[Paging, Query()], desk: Reader) -> Page[Handover]:
     """Newest first."""
     async with desk.view() as view:
-        return paging.page(await latest_handovers(view.connection, paging.rows_to_fetch, paging.offset))
+        found = await latest_handovers(view.connection, paging.rows_to_fetch, paging.offset, paging.after(_HANDOVERS))
+    return paging.page_by_id(_HANDOVERS, found)
 
 
 @router.get("/ucri2/kept-aside")
 async def list_kept_aside(paging: Annotated[Paging, Query()], desk: Supervisor) -> Page[KeptAside]:
     """The messages that could not be processed, newest first."""
     async with desk.view() as view:
-        return paging.page(await kept_aside(view.connection, paging.rows_to_fetch, paging.offset))
+        found = await kept_aside(view.connection, paging.rows_to_fetch, paging.offset, paging.after(_KEPT_ASIDE))
+    return paging.page_by_id(_KEPT_ASIDE, found)

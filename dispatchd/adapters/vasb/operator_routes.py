@@ -11,9 +11,11 @@ from dispatchd.base.values import Id, Value
 from dispatchd.room.accounts.users import Password
 from dispatchd.web.access import Administrator, Reader, Supervisor
 from dispatchd.web.gate import API_PREFIX
-from dispatchd.web.paging import Page, Paging
+from dispatchd.web.paging import ById, Page, Paging
 
 router = APIRouter(prefix=API_PREFIX, tags=["volunteers"])
+
+_VOLUNTEERS = ById("volunteers")
 
 
 class VolunteerChanges(Value):
@@ -23,8 +25,10 @@ class VolunteerChanges(Value):
 
 @router.get("/volunteers")
 async def list_volunteers(paging: Annotated[Paging, Query()], desk: Supervisor) -> Page[Volunteer]:
+    above = paging.after(_VOLUNTEERS)
     async with desk.view() as view:
-        return paging.page(await volunteers.list_volunteers(view.connection, paging.rows_to_fetch, paging.offset))
+        found = await volunteers.list_volunteers(view.connection, paging.rows_to_fetch, paging.offset, above)
+    return paging.page_by_id(_VOLUNTEERS, found)
 
 
 @router.post("/volunteers", status_code=201)

@@ -29,6 +29,7 @@ _DIGEST_COLUMNS = {16: "md5_hash", 20: "sha1_hash"}
 _SELECT = """
 SELECT id, name, email, telephone, suspended, available, reported_at FROM volunteers JOIN vasb_people USING (id)
 """
+_PAGE = "WHERE volunteers.id > %(id)s AND vasb_people.id > %(id)s ORDER BY id LIMIT %(limit)s OFFSET %(offset)s"
 _HASH = "SELECT {} FROM volunteers WHERE login = %s"
 _SECRET_ID = "SELECT secret_id FROM volunteers JOIN vasb_people USING (id) WHERE {} = %s"
 
@@ -119,8 +120,11 @@ async def get_volunteer(connection: Connection, number: int) -> Volunteer:
     raise NotFound(f"there is no volunteer {number}")
 
 
-async def list_volunteers(connection: Connection, limit: int | None = None, offset: int = 0) -> list[Volunteer]:
-    return await fetch_all(connection, Volunteer, _SELECT + "ORDER BY id LIMIT %s OFFSET %s", [limit, offset])
+async def list_volunteers(
+    connection: Connection, limit: int | None = None, offset: int = 0, above: int | None = None
+) -> list[Volunteer]:
+    query = _SELECT + _PAGE
+    return await fetch_all(connection, Volunteer, query, {"id": above or 0, "limit": limit, "offset": offset})
 
 
 def _digest(text: str) -> bytes:

@@ -19,6 +19,8 @@ DATABASE_AWAY = (
     psycopg.errors.ReadOnlySqlTransaction,  # A standby that is not yet promoted
 )
 """What a later try may not meet."""
+BEYOND_ALL_IDS = 2**63 - 1
+"""Where a list of the newest first begins. With `IS NULL OR`, a plan that is kept would not start from the index."""
 
 
 async def fetch_all(connection: Connection, row: type[T], query: str, parameters: Parameters = ()) -> list[T]:

@@ -8,10 +8,11 @@ from importlib.metadata import version
 from fastapi import FastAPI
 
 from dispatchd.api import ROUTERS
+from dispatchd.api.newsroom import Newsroom
 from dispatchd.base.seating import Seating
 from dispatchd.daemon.http import health, metrics
 from dispatchd.daemon.monitoring.metrics import Metrics
-from dispatchd.daemon.wiring import ADAPTERS
+from dispatchd.daemon.wiring import ADAPTERS, survey
 from dispatchd.room.control import ControlRoom
 from dispatchd.site.layout import Site
 from dispatchd.web.accepting import Tls
@@ -52,7 +53,8 @@ async def serving_api(
     figures: Metrics | None = None,
 ) -> AsyncIterator[None]:
     app = build_api(room)
-    app.state.site, app.state.metrics = site, figures
+    app.state.site, app.state.metrics, app.state.newsroom = site, figures, Newsroom(room, survey)
     app.openapi()  # FastAPI compiles its routes and schemas on first use, which would hold up the calls on this loop.
-    async with serving_https(app, listener, tls, seating):
+    # The streams end first, or the server would wait for them.
+    async with serving_https(app, listener, tls, seating), app.state.newsroom.running():
         yield

@@ -11,14 +11,14 @@ import psycopg
 from dispatchd.base.background import Job, in_background
 from dispatchd.base.files.text import masked
 from dispatchd.base.retrying import patiently
-from dispatchd.base.store.database import fetch_all, fetch_value
+from dispatchd.base.store.database import fetch_all
 from dispatchd.daemon.monitoring.room_state import LOCATED_BY, UNLOCATED
 from dispatchd.room.control import ControlRoom
+from dispatchd.room.incidents.queries import last_entry_id
 from dispatchd.room.model.incident import Event
 
 _EVERY_S = 0.5
 _LAST_LOOK_S = 2
-_LAST_ENTRY = "SELECT coalesce(max(id), 0) FROM history"
 _ENTRIES = f"""
 SELECT entry.id, incident_id, event, source, severity, caller->>'number' AS number, after->>'unit' AS unit,
        {LOCATED_BY} AS network
@@ -46,7 +46,7 @@ async def logging_incidents(room: ControlRoom, count_call: Callable[[str], None]
 
     async def find_last() -> int:
         async with room.view() as view:
-            return int(await fetch_value(view.connection, _LAST_ENTRY))
+            return await last_entry_id(view.connection)
 
     last = await patiently(find_last)
 

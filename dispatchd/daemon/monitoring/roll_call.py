@@ -10,6 +10,7 @@ from uuid import UUID
 
 import psycopg
 
+from dispatchd.adapters import Node
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.base.store.rows import as_json
@@ -21,14 +22,15 @@ from dispatchd.room.control import ControlRoom
 EVERY_S = 2
 
 _SILENCE_S = 12
+_TAP_TROUBLES = ("down", "silent", "dropping", "unreadable", "frames_cut", "one_way")
 _SHARED = {
     **dict.fromkeys(("dispatch", "fleet", "roads", "organisation", "retention", "time_zone"), True),
     "signalling": {"latitude", "longitude", "formats"},
     "vasb": {"volunteers", "link_distance_m", "link_within_s"},
     "ucri2": {"mapping", "accept_from", "reject_from"},
 }
-_ANSWER = "UPDATE daemons SET heard_at = now() WHERE run = %s RETURNING true"
-_JOIN = "INSERT INTO daemons (run, name, settings, started_at, heard_at) VALUES (%s, %s, %s, now(), now())"
+_ANSWER = "UPDATE daemons SET heard_at = now(), taps = %s WHERE run = %s RETURNING true"
+_JOIN = "INSERT INTO daemons (run, name, settings, taps, started_at, heard_at) VALUES (%s, %s, %s, %s, now(), now())"
 _LEAVE = "DELETE FROM daemons WHERE run = %s RETURNING true"
 _ROLL = """
 SELECT run, name, settings, date_part('epoch', now() - heard_at) AS silent_s,
@@ -60,17 +62,17 @@ def shared_settings(config: Config) -> dict[str, str]:
 
 
 class RollCall:
-    def __init__(self, room: ControlRoom, run: UUID) -> None:
-        self._room, self._run = room, run
+    def __init__(self, room: ControlRoom, node: Node) -> None:
+        self._room, self._node, self._run = room, node, node.alarms.run
         self._answered_at = self._unbroken_since = time.monotonic()
 
     async def answer(self) -> None:
         config = self._room.config
         async with self._room.view() as view:
-            connection = view.connection
-            if not await fetch_value(connection, _ANSWER, [self._run]):
+            connection, taps = view.connection, as_json(_taps_of(self._node))
+            if not await fetch_value(connection, _ANSWER, [taps, self._run]):
                 await clear_alarm(connection, "daemon_silent", config.node_name)
-                await connection.execute(_JOIN, [self._run, config.node_name, as_json(shared_settings(config))])
+                await connection.execute(_JOIN, [self._run, config.node_name, as_json(shared_settings(config)), taps])
             if (now := time.monotonic()) - self._answered_at > 3 * EVERY_S:
                 self._unbroken_since = now  # While we could not answer, perhaps nobody could.
             self._answered_at = now
@@ -86,6 +88,16 @@ class RollCall:
         with contextlib.suppress(psycopg.Error, TimeoutError):
             async with asyncio.timeout(EVERY_S), self._room.view() as view:
                 await view.connection.execute(_LEAVE, [self._run])
+
+
+def _taps_of(node: Node) -> list[dict[str, object]]:
+    """Each one's state is the worst that an alarm says of it."""
+    reports: list[dict[str, object]] = []
+    for name, status in node.taps.items():
+        subject = node.site.config.on_node(name)
+        troubles = (each for each in _TAP_TROUBLES if node.alarms.text_of(f"tap_{each}", subject))
+        reports.append({"name": name, "state": next(troubles, "up"), "frames": status.frames})
+    return reports
 
 
 async def _strike_off(connection: Connection, daemon: _Daemon) -> None:

@@ -2,6 +2,7 @@
 
 import hashlib
 import secrets
+from collections.abc import Iterable
 from datetime import datetime, timedelta
 
 from dispatchd.base.errors import Unauthenticated
@@ -12,7 +13,7 @@ from dispatchd.base.values import Value
 from dispatchd.room.accounts.guessing import matching_hash
 from dispatchd.room.accounts.presence import follow_presence, set_paused
 from dispatchd.room.accounts.throttle import Throttle
-from dispatchd.room.accounts.users import USER_COLUMNS, User, user_named
+from dispatchd.room.accounts.users import USER_COLUMNS, Role, User, user_named
 from dispatchd.room.control import Change, ControlRoom, View
 
 # No limit is on the name alone, or a stranger could lock an operator out.
@@ -23,6 +24,10 @@ _HASH = "SELECT password_hash FROM users WHERE folded_name = %s AND active"
 _USER = f"""
 SELECT {USER_COLUMNS} FROM sessions JOIN users ON users.id = user_id
 WHERE token_digest = %s AND expires_at > %s AND active
+"""
+_ROLES = """
+SELECT token_digest, role FROM sessions JOIN users ON users.id = user_id
+WHERE token_digest = ANY(%s) AND expires_at > %s AND active
 """
 
 
@@ -65,6 +70,13 @@ async def check_password(room: ControlRoom, name: str, password: str, address: s
 
 async def user_of(view: View, token: str) -> User | None:
     return await fetch_one(view.connection, User, _USER, [_digest(token), view.now])
+
+
+async def roles_of(view: View, tokens: Iterable[str]) -> dict[str, Role]:
+    """By token, for those whose session still holds."""
+    by_digest = {_digest(token): token for token in tokens}
+    found = await view.connection.execute(_ROLES, [[*by_digest], view.now])
+    return {by_digest[digest]: role for digest, role in await found.fetchall()}
 
 
 async def log_out(change: Change, user: User, token: str) -> None:

@@ -2,7 +2,7 @@
 
 from dispatchd.base.errors import NotFound, Refused
 from dispatchd.base.store.connection import Connection
-from dispatchd.base.store.database import fetch_all
+from dispatchd.base.store.database import fetch_all, fetch_value
 from dispatchd.base.store.facts import recall
 from dispatchd.base.store.working_set import Fact
 from dispatchd.room.model.incident import HistoryEntry, Incident
@@ -58,6 +58,11 @@ async def earlier_relatives(connection: Connection, incident: Incident) -> list[
 async def incidents_of_operator(connection: Connection, user_id: int) -> list[Incident]:
     query = _INCIDENTS + "WHERE closed_at IS NULL AND (operator->>'user_id')::bigint = %s ORDER BY id"
     return await fetch_all(connection, Incident, query, [user_id])
+
+
+async def last_entry_id(connection: Connection) -> int:
+    """Of all the history. Changes take turns, so no entry is ever committed behind it."""
+    return int(await fetch_value(connection, "SELECT coalesce(max(id), 0) FROM history"))
 
 
 async def history_of(connection: Connection, incident_id: int) -> list[HistoryEntry]:
