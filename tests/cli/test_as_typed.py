@@ -120,6 +120,8 @@ def test_settings_as_typed(site):
         "signalling.assume.isup": "ITU",
         "dispatch.severities.low.unit_type": "Intensive Care",
         "vasb.volunteers.incident_types": "Cardiac arrest",
+        "feed": "{keepalive_s: 1.000, ack_timeout_s: '0,5 s', disabled_queue_packets: 10 000}",
+        "dispatch.vague_radius_m": "1 500 m",
         "taps.a": "{listen: 5112, allow: 192.0.2.0/24}",
         "organisation.regions.MAIN.neighbourhoods": "Sé, Baixa",
     }
@@ -132,6 +134,9 @@ def test_settings_as_typed(site):
         "intensive_care",
         ("cardiac_arrest",),
     )
+    feed = config.feed
+    assert (feed.keepalive_s, feed.ack_timeout_s, feed.disabled_queue_packets) == (1, 0.5, 10_000)
+    assert config.dispatch.vague_radius_m == 1500
     assert (len(config.taps["a"].allow), config.organisation.regions["MAIN"].neighbourhoods) == (1, ("Sé, Baixa",))
 
 
@@ -145,6 +150,10 @@ def test_settings_as_typed(site):
         ("feed.port", "many", "should be a whole number, not 'many'"),
         ("feed.keepalive_s", "0", "should be more than 0, not '0'"),
         ("signalling.access_numbers", "{a: b}", "should be a list"),
+        ("retention.days", "1.000", "retention.days: '1.000' could have a decimal mark or a thousands mark"),
+        ("dispatch.vague_radius_m", "1.500 m", "'1.500 m' could have"),
+        ("signalling.formats.14", "{network: A, radii_m: [100, 1.000]}", "'1.000' could have"),
+        ("dispatch.waiting_alarm_s", "2 min", "should be a number, not '2 min'"),
         ("node", "a b", "should be up to 40 letters"),
         ("fleet.shifts.day", "25:00", "should be a time such as 08:00"),
     ],

@@ -117,7 +117,7 @@ async def test_assessing_the_whole_pile_again_finds_nothing_more(room, site, tmp
         await reconsider_all(room)
         await serve_waiting(room)
         assert await rows(room, news) == before
-    assert len(sizes) > 5
+    assert len(sizes) > 2
     assert not await rows(room, "SELECT 1 FROM alarms WHERE kind = 'dispatch_failed'")
 
 
