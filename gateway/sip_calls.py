@@ -33,6 +33,7 @@ MAX_OTHER_CALLS = 50_000
 OVERRULED = "INVITE to an emergency number with a binding IAM to another"
 NO_IAM = "SIP INVITE with no IAM in it"
 EMERGENCY_TEXT = "SIP MESSAGE to an emergency service"
+ORPHAN_POSITION = "SIP position for an emergency call whose INVITE was not seen"
 _ISUP_TYPE = b"application/isup"
 _RECENT_CALLS = 128
 _MAX_EARLY_REQUEST_BYTES = 4_096
@@ -101,6 +102,8 @@ class SipCalls:
             trace = trace._replace(news=news, request=message.data[: None if calls else _MAX_EARLY_REQUEST_BYTES])
         if not calls:
             slot.append(trace)
+            if trace.news:  # As after a restart in mid-call.
+                self._table.summary.unread[ORPHAN_POSITION] += 1
             return
         try:
             calls[0].hear(trace)

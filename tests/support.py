@@ -25,6 +25,7 @@ from dispatchd.room.incidents.queries import get_incident
 from dispatchd.site.layout import Site
 from gateway.records import Call, Location, LocationRecord
 from tests.forking import Forked
+from ws_feed.queue import Progress
 
 ROOT = Path(__file__).parent.parent
 CAPTURES = ROOT / "tests" / "captures" / "112l"
@@ -206,3 +207,8 @@ async def log_in_as(api, role, name=None):
 def migrate_now(url):
     with ThreadPoolExecutor() as elsewhere:  # An async test's loop may be running here.
         elsewhere.submit(asyncio.run, migrate(Pool(url))).result()
+
+
+def progress(form="", *, sent=True, answered=False):
+    """Of a packet, just now."""
+    return Progress(form, [time.monotonic()] * sent, time.monotonic() if answered else None)

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import math
 import re
+import time
 from collections import deque
 from typing import Any
 
@@ -62,7 +63,7 @@ class Delivery:
     @property
     def is_draining(self) -> bool:
         """It has a backlog, and its consumer keeps up."""
-        return bool(self._in_hand or self._is_short) and self._loop.time() - self._acknowledged_at < _DRAINING_WITHIN_S
+        return bool(self._in_hand or self._is_short) and time.monotonic() - self._acknowledged_at < _DRAINING_WITHIN_S
 
     @property
     def _is_short(self) -> bool:
@@ -157,9 +158,12 @@ class Delivery:
         except BaseException:
             for number, earlier in news.items():
                 later = self._news.setdefault(number, queue.Progress(earlier.sent_as))
-                later.more, later.answered = later.more + earlier.more, later.answered or earlier.answered
+                later.sent_at, later.answered_at = (
+                    earlier.sent_at + later.sent_at,
+                    later.answered_at or earlier.answered_at,
+                )
             raise
-        self._unstored = [number for number in self._unstored if not (number in news and news[number].answered)]
+        self._unstored = [number for number in self._unstored if not (number in news and news[number].answered_at)]
 
     async def _fetch(self, database: psycopg.AsyncConnection[Any]) -> None:
         packets, last_number = await queue.upcoming(database, self._queue_id, self._last_sent, _MOST_IN_HAND)
@@ -196,7 +200,7 @@ class Delivery:
         self._last_sent, body, self._form = self._in_hand.popleft()
         text = self._render(body, self._form) if self._form else body
         self._connection.send(self._session.send(self._last_sent, text, self._loop.time()))
-        self._progress().more += 1
+        self._progress().sent_at.append(time.monotonic())
         self._follow_deadline()
         self._work_soon()
         return True
@@ -208,7 +212,7 @@ class Delivery:
         if self._session.is_mistake(text):  # It may be quoting a packet, so its longer numbers are not passed on.
             self._connection.on_mistake(f"{_LONG_NUMBER.sub('#', text)[:_QUOTED]!r}, which answers nothing")
         if self._session.receive(text, self._loop.time()):
-            self._progress().answered, self._acknowledged_at = True, self._loop.time()
+            self._progress().answered_at = self._acknowledged_at = time.monotonic()
             self._unstored.append(self._last_sent)
             if not self._send_next():
                 self._follow_deadline()
@@ -223,7 +227,7 @@ class Delivery:
             self.dismiss(Notice.NO_ANSWER)
             return
         if self._session.in_flight is not None:
-            self._progress().more += 1
+            self._progress().sent_at.append(time.monotonic())
         self._follow_deadline()
         self.check_claim()  # A notification that never came costs one keep-alive period at most.
 

@@ -1,8 +1,9 @@
 """Each consumer's durable queue, in PostgreSQL (SINESP-CAD §3.1.2.3.2)."""
 
 import json
+import time
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from psycopg import AsyncConnection
@@ -45,9 +46,10 @@ _UPCOMING = """
 """
 _RECORD = """
     UPDATE feed_packets SET (sends, first_sent_at, last_sent_at, form, acknowledged_at) = (
-        SELECT sends + more, coalesce(first_sent_at, now()), CASE WHEN more > 0 THEN now() ELSE last_sent_at END,
-            CASE WHEN sends > 0 THEN form ELSE sent_as END, coalesce(acknowledged_at, CASE WHEN answered THEN now() END)
-        FROM jsonb_to_record(%(news)s::jsonb->number::text) AS news (more int, sent_as text, answered boolean)
+        SELECT sends + more, coalesce(first_sent_at, now() - first_ago), coalesce(now() - last_ago, last_sent_at),
+            CASE WHEN sends > 0 THEN form ELSE sent_as END, coalesce(acknowledged_at, now() - answered_ago)
+        FROM jsonb_to_record(%(news)s::jsonb->number::text)
+            AS news (more int, sent_as text, first_ago interval, last_ago interval, answered_ago interval)
     ) WHERE queue_id = %(queue)s AND number BETWEEN %(first)s::bigint AND %(last)s::bigint
         AND %(news)s::jsonb ? number::text
 """
@@ -90,9 +92,18 @@ class Progress:
     """What has become of a packet since that was last recorded."""
 
     sent_as: str | None
-    more: int = 0
-    """Sends."""
-    answered: bool = False
+    sent_at: list[float] = field(default_factory=list)
+    answered_at: float | None = None
+    """These are by `time.monotonic`."""
+
+    def as_row(self, now: float) -> dict[str, object]:
+        times = {
+            "first": min(self.sent_at, default=None),
+            "last": max(self.sent_at, default=None),
+            "answered": self.answered_at,
+        }
+        ages = {f"{name}_ago": f"{now - at:.6f} s" for name, at in times.items() if at is not None}
+        return {"sent_as": self.sent_as, "more": len(self.sent_at), **ages}
 
 
 async def create_queue(connection: AsyncConnection[Any]) -> int:
@@ -160,5 +171,6 @@ async def upcoming(connection: AsyncConnection[Any], queue_id: int, after: int, 
 
 
 async def record(connection: AsyncConnection[Any], queue_id: int, news: Mapping[int, Progress]) -> None:
-    text = json.dumps({number: vars(progress) for number, progress in news.items()})
+    now = time.monotonic()
+    text = json.dumps({number: progress.as_row(now) for number, progress in news.items()})
     await connection.execute(_RECORD, {"queue": queue_id, "news": text, "first": min(news), "last": max(news)})

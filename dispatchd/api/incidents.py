@@ -102,7 +102,7 @@ async def correct_address(incident_id: Id, parts: Address, desk: Operator) -> In
 
 @router.post("/incidents/{incident_id}/positions/{number}/accept")
 async def accept_known_position(incident_id: Id, number: Id, desk: Operator) -> Incident:
-    """Vouch for one of its `positions`, which becomes its place. Only a sharper one that agrees replaces it."""
+    """Vouch for one of its `positions`, which becomes its place. Only a later one that agrees replaces it."""
     return await desk.operate(incident_id, lambda change: accept_position(change, incident_id, number))
 
 

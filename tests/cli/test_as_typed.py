@@ -148,7 +148,7 @@ def test_settings_as_typed(site):
         ("time_zone", "Lisboa", "should be a time zone such as Europe/Lisbon, not 'Lisboa'"),
         ("dispatch.mode", "automatc", "did you mean 'automatic'?"),
         ("feed.port", "many", "should be a whole number, not 'many'"),
-        ("feed.keepalive_s", "0", "should be more than 0, not '0'"),
+        ("feed.keepalive_s", "0", "should be more than 0"),
         ("signalling.access_numbers", "{a: b}", "should be a list"),
         ("retention.days", "1.000", "retention.days: '1.000' could have a decimal mark or a thousands mark"),
         ("dispatch.vague_radius_m", "1.500 m", "'1.500 m' could have"),

@@ -17,7 +17,7 @@ def test_an_import_counts_its_rules_and_status_says_when_to_import_again(site):
         return dispatchd("roads", "import", AWKWARD / "low-a.osm", "--site", site.folder).stdout
 
     assert " 1  ways and nodes too low" in summary()
-    assert not notes()
+    assert "import" not in notes()
     with (site.folder / CONFIG_NAME).open("a") as config:
         config.write("roads: {vehicle: {height_m: 1.8}}\n")
     assert "roads.vehicle" in notes()

@@ -323,6 +323,12 @@ def test_a_text_to_an_emergency_service_is_named_as_not_read():
     assert summary.unread == {"SIP MESSAGE to an emergency service": 2}
 
 
+def test_a_position_for_an_emergency_call_that_began_unseen_is_named_as_not_read():
+    summary = Summary()
+    assert decoded(*frames(within("UPDATE", 2, THERE)), summary=summary) == []
+    assert summary.unread == {"SIP position for an emergency call whose INVITE was not seen": 1}
+
+
 def passed_on(at, data):
     """By the host that the other frames go to."""
     return at, 0, ETHERNET, udp(data).replace(bytes([192, 0, 2, 1, 192, 0, 2, 2]), bytes([192, 0, 2, 2, 192, 0, 2, 3]))

@@ -5,6 +5,7 @@ import random
 import psycopg
 import pytest
 
+from tests.support import progress
 from ws_feed import queue
 
 pytestmark = pytest.mark.anyio
@@ -53,7 +54,7 @@ async def test_delivery_does_not_wait_for_a_publisher(pool, database):
     async with pool.connection() as publisher, publisher.transaction():
         await queue.enqueue(publisher, [queue_id], "", "")
         assert await queue.upcoming(database, queue_id, 0, 9) == ([(1, "'%s1\\", ""), (2, "'%s2\\", "")], 2)
-        await queue.record(database, queue_id, {1: queue.Progress("", 1, True), 2: queue.Progress("", 1, True)})
+        await queue.record(database, queue_id, {1: progress(answered=True), 2: progress(answered=True)})
         assert await queue.upcoming(database, queue_id, 0, 9) == ([], 2)
     assert await queue.upcoming(database, queue_id, 0, 9) == ([(3, "3", "")], 3)
 
@@ -76,8 +77,8 @@ async def test_what_is_handed_over_is_what_was_stored(database):
 async def test_the_log_keeps_each_step(database):
     queue_id = await queue.create_queue(database)
     await queue.enqueue(database, [queue_id], "", "")
-    for progress in (queue.Progress("", 1), queue.Progress("", 1), queue.Progress("", answered=True)):
-        await queue.record(database, queue_id, {1: progress})
+    for step in ({}, {}, {"sent": False, "answered": True}):
+        await queue.record(database, queue_id, {1: progress(**step)})
     query = "SELECT sends, queued_at, first_sent_at, last_sent_at, acknowledged_at FROM feed_packets"
     [(sends, *times)] = await rows(database, query)
     assert sends == 2
@@ -109,6 +110,6 @@ async def test_a_packet_keeps_the_form_of_its_first_send(database):
     for form, acknowledged in (("one", 0), ("other", 0), ("other", 1)):
         await queue.set_form(database, queue_id, form)
         [packet], _ = await queue.upcoming(database, queue_id, acknowledged, 1)
-        await queue.record(database, queue_id, {packet.number: queue.Progress(packet.form, 1)})
+        await queue.record(database, queue_id, {packet.number: progress(packet.form)})
         forms.append(packet.form)
     assert forms == ["one", "one", "other"]

@@ -18,7 +18,8 @@ HAS_REPORTS = Fact("SELECT to_json(max(erase_at) IS NOT NULL) FROM aml_reports",
 _LONGEST_CALL = timedelta(hours=1)  # Of one whose release was not seen.
 _SIGHTING = TypeAdapter(Sighting)
 
-# A copy counts only if it is more trusted, or as trusted and narrower by more than rounding.
+# A copy counts only if it is more trusted, or as trusted and narrower by more than rounding; or if it is
+# for a later call, to which a handset may give the same fix.
 _STORE = """
 INSERT INTO aml_reports AS old
 SELECT DISTINCT ON (key) * FROM json_populate_recordset(NULL::aml_reports, %s::json) ORDER BY key, is_claim, radius_m
@@ -28,6 +29,7 @@ ON CONFLICT (key) DO UPDATE SET
     received_at = excluded.received_at, called_at = excluded.called_at, erase_at = excluded.erase_at,
     incident_id = NULL, apart = NULL
 WHERE (excluded.is_claim, coalesce(excluded.radius_m + 1, 1e9)) < (old.is_claim, coalesce(old.radius_m, 1e9))
+    OR (excluded.is_claim <= old.is_claim AND excluded.called_at > old.called_at + interval '3 s')
 """
 # A form may lack the number, and most calls lack the IMEI. An SMS has both.
 _LEND_NUMBERS = """

@@ -76,12 +76,14 @@ class Connection(psycopg.AsyncConnection[Any]):
             await outer.flush()
             outer.forget_all()
         could_prepare, self.batches.may_prepare, self.work = self.batches.may_prepare, False, None
+        is_kept = False
         try:
             async with super().transaction(*arguments, **options) as transaction:
                 yield transaction
+                is_kept = not transaction.force_rollback
         finally:
             self.batches.may_prepare, self.work = could_prepare, outer
-            if outer:
+            if outer and not is_kept:
                 self.batches.forget()
 
     async def limit(self, statement_s: float = _STATEMENT_S, lock_wait_s: float = _LOCK_WAIT_S) -> None:

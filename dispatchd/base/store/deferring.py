@@ -27,10 +27,10 @@ class Table:
     """Its rows are given as mappings. A column that one new row has and another lacks is null in that one."""
 
     def __init__(self, name: str, key: str = "id", key_type: str = "bigint", *, is_numbered: bool = False) -> None:
-        """With `is_numbered`, ids come from `next_id`."""
-        self._key, sequence = key, f"{name}_{key}_seq"
-        self.coming_id = Fact(f"SELECT last_value + is_called::int FROM {sequence}", int, is_kept=True)
-        numbering = f"SELECT max(nextval('{sequence}')) FROM inserted_{name}" if is_numbered else "NULL"
+        """With `is_numbered`, ids come from `next_id`, by the SQL functions `coming_NAME_id` and `use_NAME_id`."""
+        self._key = key
+        self.coming_id = Fact(f"SELECT coming_{name}_id()", int, is_kept=True)
+        numbering = f"SELECT max(use_{name}_id()) FROM inserted_{name}" if is_numbered else "NULL"
         self._insertion = Write(name, cache(partial(_insertion, name)), numbering)
         self._updating = Write(name, cache(partial(_updating, name, key, key_type)))
 

@@ -1,15 +1,17 @@
 """Which of an incident's positions is best, as a pure function. docs/positions.md has the rule in words."""
 
+import math
 from collections.abc import Sequence
 from datetime import datetime, timedelta
 
-from dispatchd.room.model.positions import KnownPosition, Location, Standing
+from dispatchd.room.model.positions import KnownPosition, Location, Sighting, Standing
 
-# Of two that come together and contradict each other, the first here is believed.
+# Of two that contradict each other, the first here is believed.
 _TRUST = ("cell", "geodetic", "ecall", "pidf", "aml", "bd112l")
 _LARGEST_CELL_M = 35_000
 _USUAL_RADIUS_M = {"ecall": 50, "bd112l": 100}
 _BARE_FIX_M = 300
+_SHARP_M = 100
 _FRESH = timedelta(seconds=60)
 _WALKING_M_S, _DRIVING_M_S = 1.5, 30
 _LONGEST_DRIVE_S = 600
@@ -21,19 +23,28 @@ _SAME_SPOT_M = 50
 
 
 def weigh(positions: Sequence[KnownPosition]) -> list[Standing]:
-    """Each one's standing. At most one is chosen."""
-    accepted = max(positions, key=lambda each: each.accepted_at.timestamp() if each.accepted_at else 0, default=None)
-    best = accepted if accepted and accepted.accepted_at else None
-    standings = {each.number: _on_its_own(each, positions) for each in positions}
-    usable = sorted((each for each in positions if standings[each.number] == "passed_over"), key=_when)
-    for each in usable if not best else [each for each in usable if each.number > best.number]:
-        if best is None or _is_better(each, best, is_vouched_for=bool(accepted and accepted.accepted_at)):
-            if best and _contradict(best, each):
-                standings[best.number] = "disputed"
+    """Each one's standing. At most one is chosen. By accepting one, an operator has ruled on all that had come."""
+    best = accepted = _last_accepted(positions)
+    in_question = [each for each in positions if not accepted or each.number > (accepted.accepted_among or 0)]
+    standings = {each.number: _on_its_own(each, positions) for each in in_question}
+    for each in sorted((each for each in in_question if standings[each.number] == "passed_over"), key=_when):
+        if best is None:
             best = each
-        elif _contradict(best, each):
-            standings[each.number] = "disputed"
-    return ["chosen" if each is best else standings[each.number] for each in positions]
+            continue
+        wins = _is_better(each, best) and (not accepted or _may_follow(each, accepted, best))
+        best, other = (each, best) if wins else (best, each)
+        if not _agree(best, other) and "bd112l" not in _sources(best, other) and not (wins and _has_moved(other, best)):
+            standings[other.number] = "disputed"
+    return ["chosen" if each is best else standings.get(each.number, "passed_over") for each in positions]
+
+
+def aged(sighting: Sighting) -> Sighting:
+    """A handset's old fix widens as its owner walks."""
+    location, stale_s = sighting.location, (sighting.at - _when(sighting) - _FRESH).total_seconds()
+    if stale_s <= 0 or location.radius_m is None:
+        return sighting
+    wider = location.model_copy(update={"radius_m": location.radius_m + math.ceil(_WALKING_M_S * stale_s)})
+    return sighting.model_copy(update={"location": wider})
 
 
 def matters_to_a_crew(told: Location | None, now: Location) -> bool:
@@ -47,15 +58,19 @@ def rules_out(position: KnownPosition, place: Location) -> bool:
     return position.location.point.metres_to(place.point) > _reach_m(position) + (place.radius_m or 0) + _CELL_SLACK_M
 
 
+def _last_accepted(positions: Sequence[KnownPosition]) -> KnownPosition | None:
+    accepted = [(each.accepted_at, each.number, each) for each in positions if each.accepted_at]
+    return max(accepted, key=lambda each: each[:2])[2] if accepted else None
+
+
 def _on_its_own(position: KnownPosition, positions: Sequence[KnownPosition]) -> Standing:
     """A handset's report is held against what the network, the register or an operator said."""
-    if position.location.source != "aml" or position.accepted_at:
+    if position.location.source != "aml":
         return "passed_over"
-    witnesses = [each for each in positions if each.location.source != "aml" or each.accepted_at]
-    if not witnesses and position.is_claim:
-        witnesses = [each for each in positions if not each.is_claim]
-        if not witnesses:
-            return "unconfirmed"
+    sure = [each for each in positions if each.accepted_at or not (each.is_claim or _is_unsure_car(each))]
+    witnesses = [each for each in sure if each.location.source != "aml" or each.accepted_at]
+    if position.is_claim and not (witnesses := witnesses or sure):
+        return "unconfirmed"
     return "passed_over" if not witnesses or any(_bears_out(each, position) for each in witnesses) else "disputed"
 
 
@@ -66,26 +81,43 @@ def _bears_out(witness: KnownPosition, report: KnownPosition) -> bool:
     return _metres(witness, report) <= _reach_m(witness) + own_m + driven_m
 
 
-def _is_better(new: KnownPosition, best: KnownPosition, *, is_vouched_for: bool) -> bool:
-    sources = {new.location.source, best.location.source}
-    if "bd112l" in sources and "aml" not in sources and not is_vouched_for:
-        return best.location.source == "bd112l"  # The register knows only where a number was installed.
+def _is_better(new: KnownPosition, best: KnownPosition) -> bool:
+    """`new` is no older."""
+    if new.location.source == "bd112l" != best.location.source:
+        return not _beats_the_register(best, new)
+    if best.location.source == "bd112l" != new.location.source:
+        return _beats_the_register(new, best)
+    if new.is_claim != best.is_claim and not best.accepted_at:
+        claim, other = (new, best) if new.is_claim else (best, new)
+        return (claim is new) == _sharpens(claim, other)
     if _agree(new, best):
-        is_elsewhere = _metres(new, best) > _radius_m(new) and new.is_claim <= best.is_claim and not is_vouched_for
-        return _radius_m(new) <= _radius_m(best) * (_WIDER_BUT_TELLING if is_elsewhere else 1)
-    if is_vouched_for or new.is_claim > best.is_claim:
-        return False
-    return not _contradict(best, new) or _trust(new) < _trust(best)
+        return _radius_m(new) <= _radius_m(best) * (_WIDER_BUT_TELLING if _metres(new, best) > _radius_m(new) else 1)
+    return _has_moved(best, new) or _trust(new) < _trust(best)
 
 
-def _contradict(one: KnownPosition, other: KnownPosition) -> bool:
-    """They lie apart, and the caller's moving does not explain it."""
-    if _agree(one, other) or "bd112l" in (one.location.source, other.location.source):
+def _beats_the_register(position: KnownPosition, line: KnownPosition) -> bool:
+    """The register knows only where a number was installed."""
+    return position.location.source != "aml" or not _agree(position, line) or _radius_m(position) <= _radius_m(line)
+
+
+def _sharpens(claim: KnownPosition, other: KnownPosition) -> bool:
+    """A claim may say where in a wide circle the caller is, and never moves a sharp fix."""
+    return _agree(claim, other) and _radius_m(other) > max(_SHARP_M, _radius_m(claim))
+
+
+def _may_follow(new: KnownPosition, accepted: KnownPosition, best: KnownPosition) -> bool:
+    """An operator who has gone back to the network's position wants no more claims."""
+    return _agree(new, best) and (not new.is_claim or accepted.is_claim)
+
+
+def _has_moved(earlier: KnownPosition, later: KnownPosition) -> bool:
+    """Whether that explains two that lie apart. One source may also correct itself, unless by something much vaguer."""
+    metres, apart_s = _metres(earlier, later), _apart_s(earlier, later)
+    if metres > _FARTHEST_MOVE_M or not apart_s or earlier.is_claim != later.is_claim or _is_unsure_car(later):
         return False
-    if one.accepted_at or other.accepted_at or one.is_claim != other.is_claim or _metres(one, other) > _FARTHEST_MOVE_M:
-        return True
-    has_driven = _metres(one, other) <= _reach_m(one) + _reach_m(other) + _DRIVING_M_S * _apart_s(one, other)
-    return one.location.source != other.location.source and not has_driven
+    is_as_sharp = _radius_m(later) <= max(_SHARP_M, _WIDER_BUT_TELLING * _radius_m(earlier))
+    is_correction = len(_sources(earlier, later)) == 1 and is_as_sharp
+    return is_correction or metres <= _reach_m(earlier) + _reach_m(later) + _DRIVING_M_S * apart_s
 
 
 def _agree(one: KnownPosition, other: KnownPosition) -> bool:
@@ -94,14 +126,10 @@ def _agree(one: KnownPosition, other: KnownPosition) -> bool:
 
 
 def _radius_m(position: KnownPosition) -> float:
-    """A handset's old fix widens as its owner walks."""
     location = position.location
     if location.radius_m is None:
-        usual_m = _LARGEST_CELL_M if _is_of_a_cell(position) else _USUAL_RADIUS_M.get(location.source, _BARE_FIX_M)
-    else:
-        usual_m = _LARGEST_CELL_M if location.radius_is_minimum else 0
-    stale_s = (position.at - _when(position) - _FRESH).total_seconds()
-    return max(location.radius_m or 0, usual_m) + _WALKING_M_S * max(0, stale_s)
+        return _LARGEST_CELL_M if _is_of_a_cell(position) else _USUAL_RADIUS_M.get(location.source, _BARE_FIX_M)
+    return max(location.radius_m, _LARGEST_CELL_M) if location.radius_is_minimum else location.radius_m
 
 
 def _reach_m(position: KnownPosition) -> float:
@@ -116,7 +144,11 @@ def _is_of_a_cell(position: KnownPosition) -> bool:
     return position.location.source in ("cell", "geodetic") or "cell" in (position.method or "").lower()
 
 
-def _when(position: KnownPosition) -> datetime:
+def _is_unsure_car(position: KnownPosition) -> bool:
+    return position.location.source == "ecall" and position.location.radius_is_minimum
+
+
+def _when(position: Sighting) -> datetime:
     """A report may be held up on its way. The times in signalling are too often wrong to go by."""
     return min(position.at, position.fixed_at or position.at) if position.location.source == "aml" else position.at
 
@@ -129,5 +161,9 @@ def _metres(one: KnownPosition, other: KnownPosition) -> float:
     return one.location.point.metres_to(other.location.point)
 
 
+def _sources(*positions: KnownPosition) -> set[str]:
+    return {each.location.source for each in positions}
+
+
 def _trust(position: KnownPosition) -> int:
-    return _TRUST.index(position.location.source)
+    return len(_TRUST) if _is_unsure_car(position) else _TRUST.index(position.location.source)

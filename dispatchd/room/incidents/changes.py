@@ -63,6 +63,9 @@ async def amend(
         values |= await _whereabouts(change, amended)
         if amended.status != "open" or amended.place == incident.place:
             del values["waiting_reason"]
+        if amended.is_placed_by_person and incident.positions:
+            overruled = {"standing": "passed_over", "is_move": False}
+            values["positions"] = tuple(each.model_copy(update=overruled) for each in incident.positions)
         region_for = change.config.organisation.region_for
         if incident.region in (None, region_for(incident.neighbourhood)):  # Otherwise someone has chosen it.
             values["region"] = region_for(values["neighbourhood"])

@@ -7,13 +7,14 @@ from dispatchd.base.errors import NotFound
 from dispatchd.room.alarms.board import clear_alarm, raise_alarm
 from dispatchd.room.control import Change
 from dispatchd.room.incidents import legs
-from dispatchd.room.incidents.best_position import matters_to_a_crew, rules_out, weigh
+from dispatchd.room.incidents.best_position import aged, matters_to_a_crew, rules_out, weigh
 from dispatchd.room.incidents.call_facts import sightings_of
 from dispatchd.room.incidents.changes import amend
 from dispatchd.room.incidents.queries import get_incident, incident_in_hand
+from dispatchd.room.incidents.relations import rung_back_for
 from dispatchd.room.model.details import Address
 from dispatchd.room.model.incident import Event, Incident
-from dispatchd.room.model.positions import KnownPosition, Location, Sighting
+from dispatchd.room.model.positions import KnownPosition, Sighting, Standing
 
 MOST_KEPT = 30
 
@@ -28,9 +29,19 @@ _ALARMS = {
 async def offer_position(change: Change, incident_id: int, *sightings: Sighting) -> None:
     """One that the incident has had already changes nothing."""
     incident = await get_incident(change.connection, incident_id)
+    if reports := [each for each in sightings if each.location.source == "aml"]:
+        for earlier in await rung_back_for(change, incident):  # That one has the unit.
+            await _offer(change, earlier, reports)
+        incident = await get_incident(change.connection, incident_id)
+    await _offer(change, incident, sightings)
+
+
+async def _offer(change: Change, incident: Incident, sightings: Sequence[Sighting]) -> None:
     known = await _known(change, incident)
-    for sighting in sightings:
-        if not any(_is_repeat(sighting, each, is_latest=each is known[-1]) for each in known):
+    for sighting in map(aged, sightings):
+        if not any(_is_repeat(sighting, each, is_latest=each is known[-1]) for each in known) and not _was_dropped(
+            sighting, known
+        ):
             known = _with(known, sighting)
     if len(known) > 1 or any(each.location != incident.location for each in known) or incident.positions:
         await _settle(change, incident, known, Event.POSITION_RECEIVED)
@@ -50,8 +61,10 @@ async def accept_position(change: Change, incident_id: int, number: int | None) 
     named = [each for each in incident.positions if (each.number == number if number else each.standing in _ALARMS)]
     if not named:
         raise NotFound(f"incident {incident_id} has no position {number or 'that is unconfirmed or disputed'}")
-    vouched = {"accepted_at": change.now}
-    known = [each.model_copy(update=vouched) if each is named[-1] else each for each in incident.positions]
+    vouched = {"accepted_at": change.now, "accepted_among": incident.positions[-1].number}
+    known = [
+        each.model_copy(update=vouched if each is named[-1] else dict.fromkeys(vouched)) for each in incident.positions
+    ]
     await _settle(change, incident, known, Event.POSITION_ACCEPTED)
     for standing in _ALARMS:
         await clear_alarm(change.connection, f"position_{standing}", str(incident_id))
@@ -77,11 +90,19 @@ async def _known(change: Change, incident: Incident) -> list[KnownPosition]:
 
 def _is_repeat(sighting: Sighting, known: KnownPosition, *, is_latest: bool) -> bool:
     """The same report comes by SMS and by HTTPS, to the second or finer. One that is authenticated is news."""
-    if sighting.location != known.location or sighting.is_claim < known.is_claim:
+    ours, theirs = sighting.location, known.location
+    if (ours.source, ours.point) != (theirs.source, theirs.point) or sighting.is_claim < known.is_claim:
         return False
-    if sighting.fixed_at and known.fixed_at and sighting.location.source == "aml":
+    if sighting.fixed_at and known.fixed_at and ours.source == "aml":
         return abs((sighting.fixed_at - known.fixed_at).total_seconds()) < 1
-    return sighting.at <= known.at or is_latest
+    return ours == theirs and (sighting.at <= known.at or is_latest)
+
+
+def _was_dropped(sighting: Sighting, known: Sequence[KnownPosition]) -> bool:
+    """A call brings all its latest updates each time, and some have made room for later ones."""
+    source = sighting.location.source
+    is_old = any(each.location.source == source and each.at > sighting.at for each in known)
+    return is_old and source != "aml" and len(known) >= MOST_KEPT
 
 
 def _with(known: Sequence[KnownPosition], sighting: Sighting) -> list[KnownPosition]:
@@ -94,20 +115,20 @@ def _with(known: Sequence[KnownPosition], sighting: Sighting) -> list[KnownPosit
 
 
 async def _settle(change: Change, incident: Incident, known: list[KnownPosition], event: Event) -> None:
-    standings = weigh(known)
-    best = next((each for each, standing in zip(known, standings, strict=True) if standing == "chosen"), None)
-    is_held = incident.closed_at or (incident.is_placed_by_person and event != Event.POSITION_ACCEPTED)
-    if is_held and best:
-        is_ruled_out = incident.location and best.location.source != "bd112l" and rules_out(best, incident.location)
-        standings[known.index(best)] = "disputed" if is_ruled_out else "passed_over"
-    place = {} if is_held else _place(incident, best)
-    is_move = bool(best and place and matters_to_a_crew(_last_told(incident), best.location))
+    is_corrected = incident.is_placed_by_person and event != Event.POSITION_ACCEPTED
+    standings = [_beside_a_correction(incident, each) for each in known] if is_corrected else weigh(known)
+    best = known[standings.index("chosen")] if "chosen" in standings else None
+    if incident.closed_at:
+        standings, best = ["passed_over"] * len(known), None
+    place = {} if is_corrected or incident.closed_at else _place(incident, best)
+    told = next((each for each in known if each.is_move), None) or next(
+        (each for each in known if each.location == incident.location), None
+    )
+    is_move = bool(best and place and matters_to_a_crew(told.location if told else incident.location, best.location))
     positions = tuple(
-        each.model_copy(update={"standing": standing, "is_move": each.is_move or (is_move and each is best)})
+        each.model_copy(update={"standing": standing, "is_move": each is (best if is_move else told)})
         for each, standing in zip(known, standings, strict=True)
     )
-    if best and place and not is_move and not incident.positions:  # Small moves add up from the first position.
-        positions = tuple(each.model_copy(update={"is_move": each.location == incident.location}) for each in positions)
     if positions == incident.positions and not place:
         return
     latest = (best if event == Event.POSITION_ACCEPTED else None) or (known[-1] if known else None)
@@ -134,17 +155,19 @@ def _place(incident: Incident, best: KnownPosition | None) -> dict[str, Any]:
     return place | {"fixed_line": None} | ({"address": Address()} if incident.address.source == "bd112l" else {})
 
 
-def _last_told(incident: Incident) -> Location | None:
-    told = [each.location for each in incident.positions if each.is_move]
-    return told[-1] if told and incident.location and not incident.is_placed_by_person else incident.location
+def _beside_a_correction(incident: Incident, position: KnownPosition) -> Standing:
+    """What had come before it, the operator has overruled."""
+    if any(each.number == position.number for each in incident.positions):
+        return position.standing
+    is_news = position.at > incident.occurred_at or position.location.source == "aml"
+    return "disputed" if is_news and incident.location and rules_out(position, incident.location) else "passed_over"
 
 
 async def _alarm(change: Change, incident: Incident, positions: Sequence[KnownPosition]) -> None:
-    """For each that is in doubt and was not before. What an operator has overruled is no news."""
+    """For each that is in doubt and was not before."""
     before, subject = {each.number: each.standing for each in incident.positions}, str(incident.id)
     for each in positions:
-        is_overruled = incident.is_placed_by_person and (each.number in before or each is not positions[-1])
-        if each.standing in _ALARMS and before.get(each.number) != each.standing and not is_overruled:
+        if each.standing in _ALARMS and before.get(each.number) != each.standing:
             text = f"position {each.number} of incident {subject}, by {each.location.source}, {_ALARMS[each.standing]}"
             await raise_alarm(change.connection, f"position_{each.standing}", subject, text)
     if "unconfirmed" in before.values() and all(each.standing != "unconfirmed" for each in positions):

@@ -7,7 +7,8 @@ from dispatchd.room.incidents.changes import amend, record
 from dispatchd.room.incidents.needs import needed_type
 from dispatchd.room.incidents.queries import earlier_relatives, get_incident, incident_in_hand
 from dispatchd.room.model.incident import Event, Incident, Relation, WaitingReason
-from dispatchd.room.model.positions import Location
+from dispatchd.room.routing.places import Point
+from gateway.sightings import subscriber
 
 SAME_SCENE_M = 500
 
@@ -38,12 +39,12 @@ async def _move(change: Change, incident: Incident, principal_id: int | None, re
 
 async def is_covered(view: View, incident: Incident) -> bool:
     """Whether an earlier, related incident stands for the same scene, so that a second unit is an operator's choice."""
-    if not incident.relation or incident.source == "support" or not (here := incident.location):
+    if not incident.relation or incident.source == "support" or not incident.location:
         return False
     return any(
         relative.waiting_reason != WaitingReason.OUTSIDE_NETWORK
         and asks_no_more(view.config, incident, relative)
-        and _is_same_scene(here, relative.location)
+        and _is_same_scene(incident, relative)
         for relative in await earlier_relatives(view.connection, incident)
     )
 
@@ -57,5 +58,29 @@ def asks_no_more(config: Config, incident: Incident, other: Incident) -> bool:
     )
 
 
-def _is_same_scene(here: Location, there: Location | None) -> bool:
-    return there is not None and here.point.metres_to(there.point) <= SAME_SCENE_M
+async def rung_back_for(view: View, incident: Incident) -> list[Incident]:
+    """The same caller's earlier incidents at the same scene, that no unit has reached."""
+    if incident.relation != "linked" or not (caller := subscriber(incident.caller.number)):
+        return []
+    return [
+        relative
+        for relative in await earlier_relatives(view.connection, incident)
+        if subscriber(relative.caller.number) == caller
+        and not relative.arrived_at
+        and _is_same_scene(incident, relative)
+    ]
+
+
+def _is_same_scene(one: Incident, other: Incident) -> bool:
+    """Two calls from one cell stay at one scene when only one of them has been sharpened."""
+    return any(here.metres_to(there) <= SAME_SCENE_M for here in _points_of(one) for there in _points_of(other))
+
+
+def _points_of(incident: Incident) -> list[Point]:
+    if not (location := incident.location):
+        return []
+    around = [] if incident.is_placed_by_person else [each.location for each in incident.positions]
+    return [
+        location.point,
+        *(each.point for each in around if each.point.metres_to(location.point) <= 2 * (each.radius_m or 0)),
+    ]

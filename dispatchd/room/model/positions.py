@@ -51,8 +51,10 @@ class KnownPosition(Sighting):
     """`disputed` is far from a position that is trusted more; `unconfirmed` is a claim that nothing bears out."""
     accepted_at: datetime | None = None
     """An operator vouched for it then."""
+    accepted_among: int | None = None
+    """The number of the last that had come by then."""
     is_move: bool = False
-    """When it was chosen, a crew on its way needed to hear of it."""
+    """It is the last place that was news to a crew, from which smaller moves add up."""
 
 
 class Vehicle(Value):

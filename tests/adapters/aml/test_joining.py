@@ -121,8 +121,8 @@ async def test_a_closed_incident_takes_none_and_the_next_call_does(room):
     assert [await source(room, each) for each in (closed, again)] == ["cell", "aml"]
 
 
-@pytest.mark.parametrize(("called_at", "sources"), [(None, ["cell", "aml"]), (MORNING, ["aml", "cell"])])
-async def test_of_two_calls_it_joins_its_own(room, called_at, sources):
+@pytest.mark.parametrize(("called_at", "sources"), [(None, ["aml", "aml"]), (MORNING, ["aml", "cell"])])
+async def test_of_two_calls_it_joins_its_own_and_sharpens_an_earlier_one_at_that_scene(room, called_at, sources):
     first = await ring(room, calling(room))
     room.clock.advance(seconds=90)
     second = await ring(room, calling(room))

@@ -15,7 +15,7 @@ from dispatchd.room.incidents.queries import get_incident
 from dispatchd.room.model.incident import Event
 from dispatchd.site.layout import CONFIG_NAME
 from tests.api.test_rules_hold import ControlRoomMachine, explore, picks, places
-from tests.support import ROOT, a_call, body, configure, log_in_as, queued, ring, rows
+from tests.support import ROOT, a_call, body, configure, log_in_as, progress, queued, ring, rows
 from ws_feed import queue
 
 pytestmark = pytest.mark.anyio
@@ -293,8 +293,8 @@ class ConsumerMachine(ControlRoomMachine):
                     assert packet.number == self.last_applied + 1
                     apply(self.held, json.loads(packet.body))
                     self.last_applied = packet.number
-                progress = queue.Progress(packet.form, 1, answered=packet is not packets[-1])
-                await queue.record(view.connection, 1, {packet.number: progress})
+                news = progress(packet.form, answered=packet is not packets[-1])
+                await queue.record(view.connection, 1, {packet.number: news})
 
     @rule()
     def catch_up(self):

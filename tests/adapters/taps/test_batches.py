@@ -9,7 +9,7 @@ from dispatchd.room.dispatch import waiting
 from dispatchd.room.dispatch.waiting import serve_waiting
 from tests.adapters.taps.test_committing import POISON, Line, callers
 from tests.statements import statements_of
-from tests.support import MORNING, a_call, configure, queued, ring, rows
+from tests.support import MORNING, a_call, configure, progress, queued, ring, rows
 from ws_feed import queue
 
 pytestmark = pytest.mark.anyio
@@ -36,7 +36,7 @@ async def test_a_call_takes_a_dozen_statements_at_most(room, line):
         await line.take(ended(call), rounds=1)
         async with room.view() as view:
             for number in (3, 4):
-                await queue.record(view.connection, 1, {number: queue.Progress("", 1, answered=True)})
+                await queue.record(view.connection, 1, {number: progress(answered=True)})
     assert [each["tipoPacote"] for each in await queued(room)] == ["INCIDENTE", "ALTERACAO"] * 2
     assert await rows(room, "SELECT count(released_at) FROM calls") == [(1,)]
     assert len(made) <= 12, made

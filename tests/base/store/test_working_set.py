@@ -22,6 +22,9 @@ SIZE = Fact("SELECT size FROM things WHERE id = wanted.it", lambda text: 6 // js
 async def connection(database_url):
     async with await Connection.connect(database_url, autocommit=True) as connection:
         await connection.execute("CREATE TABLE things (id bigint GENERATED ALWAYS AS IDENTITY, size int, name jsonb)")
+        coming = "SELECT last_value + is_called::int FROM things_id_seq"
+        await connection.execute(f"CREATE FUNCTION coming_things_id() RETURNS bigint RETURN ({coming})")
+        await connection.execute("CREATE FUNCTION use_things_id() RETURNS bigint RETURN nextval('things_id_seq')")
         await connection.execute("INSERT INTO things (size) VALUES (2), (0), (3)")
         yield connection
 

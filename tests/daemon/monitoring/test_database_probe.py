@@ -33,7 +33,7 @@ async def test_every_missing_grant_that_stops_a_call_is_known_before_one_comes(s
                     if not await takes_calls(room):
                         (stopping if table in (await database_problem(room) or "") else missed).append((table, right))
                     owner.execute(f"GRANT {right} ON {table} TO probed")
-    assert (missed, ("calls", "UPDATE") in stopping) == ([], True)
+    assert (missed, ("calls", "INSERT") in stopping) == ([], True)
 
 
 async def test_it_says_why_there_is_no_connection(site, room, server):

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from dispatchd.room.incidents.best_position import matters_to_a_crew, weigh
+from dispatchd.room.incidents.best_position import aged, matters_to_a_crew, weigh
 from dispatchd.room.model.positions import KnownPosition, Location
 from dispatchd.room.routing.places import METRES_PER_DEGREE
 from tests.support import MORNING
@@ -16,7 +16,7 @@ def circle(source, north_m, radius_m, **more):
     return Location(source=source, latitude=38 + north_m / METRES_PER_DEGREE, longitude=-9, radius_m=radius_m, **more)
 
 
-def seen(source, north_m, radius_m, after_s=0, old_s=0, accepted=False, at_least=False, **more):
+def seen(source, north_m, radius_m, after_s=0, old_s=0, accepted=0, at_least=False, **more):
     """A `claim` is a handset's report that is not authenticated."""
     at = MORNING + timedelta(seconds=after_s)
     return {
@@ -25,12 +25,15 @@ def seen(source, north_m, radius_m, after_s=0, old_s=0, accepted=False, at_least
         "fixed_at": at - timedelta(seconds=old_s),
         "is_claim": source == "claim",
         "accepted_at": at if accepted else None,
+        "accepted_among": accepted or None,
         **more,
     }
 
 
 def marks(*positions):
-    return "".join(map(MARKS.get, weigh([KnownPosition(number=n, **each) for n, each in enumerate(positions, 1)])))
+    return "".join(
+        map(MARKS.get, weigh([aged(KnownPosition(number=n, **each)) for n, each in enumerate(positions, 1)]))
+    )
 
 
 CELL = seen("cell", 0, 750)
@@ -50,7 +53,7 @@ CASES = {
     "nothing to check a claim against": ("??", seen("claim", 0, 12), seen("claim", 5, 8, 9)),
     "authenticated, and alone": ("*", seen("aml", 0, 12)),
     "a claim beside an authenticated report": (
-        "-*!",
+        "*-!",
         seen("aml", 0, 40),
         seen("claim", 9, 8, 9),
         seen("claim", 900, 5, 9),
@@ -69,9 +72,23 @@ CASES = {
     "the register yields to the network": ("-*", seen("bd112l", 0, None), seen("pidf", 90_000, 900, 5)),
     "the register bears a claim out": ("-*", seen("bd112l", 0, None), seen("claim", 60, 9, 5)),
     "the register against a claim": ("*!", seen("bd112l", 0, None), seen("claim", 2000, 9, 5)),
-    "what an operator accepts": ("-*", CELL, seen("claim", 9000, 30, 5, accepted=True)),
-    "and a sharper one after it": ("-*", seen("claim", 0, 30, accepted=True), seen("claim", 10, 9, 9)),
-    "and another spot after it": ("*!", seen("claim", 0, 30, accepted=True), seen("pidf", 900, 9, 99)),
+    "a report against an earlier claim": ("-!*", CELL, seen("claim", 600, 10, 5), seen("aml", -400, 8, 9)),
+    "a claim's authenticated twin": ("-*-", CELL, seen("aml", 600, 10, 5), seen("claim", 600, 10, 5.4)),
+    "a claim of a metre": ("-*-", CELL, seen("aml", 0, 12, 5), seen("claim", 120, 1, 9)),
+    "two documents in one message": ("*!", seen("pidf", 0, 10), seen("pidf", 20_000, 2000, method="Cell")),
+    "a far, vague update at once": ("*!", seen("pidf", 0, 10), seen("pidf", 45_000, 3000, 1)),
+    "an unsure car, far from its cell": ("!*", seen("ecall", 60_000, 150, at_least=True), seen("pidf", 0, 750)),
+    "an unsure car bears nothing out": ("*?", seen("ecall", 0, 150, at_least=True), seen("claim", 30_000, 9, 5)),
+    "a report before a call from a line": ("-*", seen("bd112l", 0, None), seen("aml", 3000, 8, -120)),
+    "going back to the cell": (
+        "*--",
+        CELL | {"accepted_at": MORNING, "accepted_among": 2},
+        seen("claim", 900, 10, 5),
+        seen("claim", 905, 5, 9),
+    ),
+    "what an operator accepts": ("-*", CELL, seen("claim", 9000, 30, 5, accepted=2)),
+    "and a sharper one after it": ("-*", seen("claim", 0, 30, accepted=1), seen("claim", 10, 9, 9)),
+    "and another spot after it": ("*!", seen("claim", 0, 30, accepted=1), seen("pidf", 900, 9, 99)),
 }
 
 

@@ -217,3 +217,46 @@ async def test_a_car_that_is_not_sure_of_its_position_is_sent_to_as_vague(room):
         room, sip_call(fix(ARROIOS, None, "ecall"), vehicle=replace(CRASH, is_position_trusted=False))
     )
     assert incident.dispatches[0].vague_position
+
+
+async def test_moves_add_up_after_one_that_was_passed_over(room):
+    await ring(room, call := sip_call(fix(ARROIOS, 10)))
+    for metres, radius_m in ((0, 90), (40, 10), (80, 10)):
+        assert not await alarms(room)
+        await ring(room, call := updated(call, {"location": fix(north(metres), radius_m)}))
+    assert await alarms(room) == {"place_changed": 1}
+
+
+async def test_only_what_rules_a_correction_out_is_disputed(api, room, site):
+    configure(room, site, dispatch__mode="recommend")
+    await ring(room)
+    await report(room, north(300), 8)
+    corrected = body(await api.post("/incidents/1/corrections", json={"position": "{},{}".format(*north(5000))}))
+    assert [each["standing"] for each in corrected["positions"]] == ["passed_over"] * 2
+    await report(room, north(5005), is_claim=False)
+    assert not await alarms(room)
+    await report(room, north(305), 20, is_claim=False)
+    assert await alarms(room) == {"position_disputed": 1}
+    assert body(await api.post("/incidents/1/positions/1/accept"))["location"]["source"] == "cell"
+
+
+@pytest.mark.parametrize("first_has_its_own", [False, True])
+async def test_when_a_caller_rings_back_the_crew_gets_the_doorstep_and_no_second_unit_goes(room, first_has_its_own):
+    await ring(room, call := replace(a_call(), released_at=MORNING + timedelta(seconds=4)))
+    if first_has_its_own:
+        await report(room, north(640), 30)
+    again = await ring(room, a_call(calling=call.record.calling, time=MORNING + timedelta(seconds=20)))
+    room.clock.advance(seconds=20)
+    doorstep = Location(source="aml", latitude=north(650)[0], longitude=ARROIOS[1], radius_m=8)
+    async with room.change() as change:
+        await offer_position(change, again.id, Sighting(location=doorstep, at=change.now))
+    await serve_waiting(room)
+    assert ((await reload(room, 1)).location, await alarms(room)) == (doorstep, {"place_changed": 1})
+    assert (await reload(room, again.id)).waiting_reason == "repeat_call"
+
+
+async def test_a_long_calls_updates_keep_their_numbers(room):
+    await ring(room, call := sip_call(fix(ARROIOS, 10)))
+    for metres in range(1, MOST_KEPT + 6):
+        incident = await ring(room, call := updated(call, {"location": fix(north(metres), 10)}))
+    assert (incident.positions[-1].number, incident.positions[-1].standing) == (MOST_KEPT + 6, "chosen")

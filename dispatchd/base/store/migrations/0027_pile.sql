@@ -18,3 +18,11 @@ INSERT INTO offered_units (id) VALUES (1);
 -- An incident that is being opened has not been erased.
 CREATE OR REPLACE TRIGGER erase_again AFTER INSERT ON history
 FOR EACH ROW WHEN (NEW.event <> 'opened') EXECUTE FUNCTION erase_again();
+
+-- A change numbers its rows itself. These spare a role that has only the tables any right on their sequences.
+CREATE FUNCTION coming_incidents_id() RETURNS bigint SECURITY DEFINER
+    RETURN (SELECT last_value + is_called::int FROM incidents_id_seq);
+CREATE FUNCTION use_incidents_id() RETURNS bigint SECURITY DEFINER RETURN nextval('incidents_id_seq');
+CREATE FUNCTION coming_dispatches_id() RETURNS bigint SECURITY DEFINER
+    RETURN (SELECT last_value + is_called::int FROM dispatches_id_seq);
+CREATE FUNCTION use_dispatches_id() RETURNS bigint SECURITY DEFINER RETURN nextval('dispatches_id_seq');
