@@ -31,7 +31,7 @@ from gateway.synth.calls import PlannedCall
 from gateway.synth.capture import pcap, timed_frames
 
 UNITS, CELLS, RATE, BURST_RATE, LIMIT_MS = 200, 300, 20, 150, 50
-PATIENCE_S = 180
+BURST_LIMIT_MS, PATIENCE_S = 1_000, 180
 # No operator could close 20 incidents a second, and without that the fleet would be out in ten.
 FREE_UNITS = """
 WITH freed AS (
@@ -165,13 +165,12 @@ async def measure(options: argparse.Namespace) -> bool:
             print(json.dumps(figures), flush=True)
             burst = await run.send(BURST_RATE, options.burst_seconds) if options.burst_seconds else []
             lost = sum(caller not in run.opened_ms for caller in steady + burst)
-            print(
-                json.dumps({"burst": spread(run.opened_ms, burst), "lost": lost, "megabytes": resident_megabytes(pid)})
-            )
+            in_burst = {"burst": spread(run.opened_ms, burst), "dispatch": spread(run.dispatched_ms, burst)}
+            print(json.dumps(in_burst | {"lost": lost, "megabytes": resident_megabytes(pid)}))
             for task in tasks:
                 task.cancel()
             await asyncio.wait(tasks)
-    return not lost and opened["p99_ms"] < LIMIT_MS
+    return not lost and opened["p99_ms"] < LIMIT_MS and in_burst["burst"].get("worst_ms", 0) <= BURST_LIMIT_MS
 
 
 def main() -> None:
@@ -181,7 +180,9 @@ def main() -> None:
     parser.add_argument("--runs", type=int, default=10)
     parser.add_argument("--burst-seconds", type=int, default=60)
     if not asyncio.run(measure(parser.parse_args())):
-        sys.exit(f"a call was lost, or the 99th percentile is not under {LIMIT_MS} ms")
+        sys.exit(
+            f"a call was lost, waited over {BURST_LIMIT_MS} ms in the burst, or over {LIMIT_MS} ms once in a hundred"
+        )
 
 
 if __name__ == "__main__":

@@ -5,7 +5,7 @@ import socket
 import pytest
 
 from dispatchd.site.certificates import issue_for_client, new_authority
-from tests.support import BUNDLED, CAPTURES, Daemon, dispatchd, eventually, json_lines, next_packet, processes_in
+from tests.support import BUNDLED, CAPTURES, ROOT, Daemon, dispatchd, eventually, json_lines, next_packet, processes_in
 
 
 def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
@@ -15,7 +15,9 @@ def test_the_demo_tells_its_story_and_cleans_up(tmp_path):
     assert all(
         words in story for words in ("±900 m by Cell: passed over", "±8 m by GPS, floor 3: chosen", "automatic eCall")
     )
-    assert "8 emergency calls, 7 located, 6 units sent, 16 packets acknowledged" in story
+    quoted = (ROOT / "README.md").read_text().partition("```text\n")[2].partition("```")[0].splitlines()
+    assert len(quoted) > 5
+    assert [line for line in quoted if line not in story] == []
     assert not list(tmp_path.iterdir())
     assert not processes_in(tmp_path)
 
