@@ -51,7 +51,7 @@ def new_database(server):
 
         def new(template="migrated"):
             names.append(f"test_{len(names)}")
-            admin.execute(f"CREATE DATABASE {names[-1]} TEMPLATE {template}")
+            admin.execute(f"CREATE DATABASE {names[-1]} TEMPLATE {template} STRATEGY FILE_COPY")
             return make_conninfo(server, dbname=names[-1])
 
         yield new

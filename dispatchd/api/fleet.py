@@ -9,7 +9,7 @@ from fastapi import APIRouter, Query, Request, Response
 
 from dispatchd.base.files.table_files import Reading
 from dispatchd.base.garbage import no_full_collections
-from dispatchd.base.values import Id, Value
+from dispatchd.base.values import Id, Typed, Value
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet import importing, positions, professionals, queries, teams, units
@@ -38,7 +38,7 @@ class TeamQuery(Paging):
     unit_id: Id | None = None
 
 
-class NewStatus(Value):
+class NewStatus(Typed):
     status: Status
 
 

@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.values import Id, Line, Prose, Value
+from dispatchd.base.values import Id, Line, Prose, Typed, Value
 from dispatchd.config.dispatch import IncidentType, Severities
 from dispatchd.room.dispatch import progress
 from dispatchd.room.dispatch.candidates import Candidate, all_candidates
@@ -40,18 +40,18 @@ class Diversion(DispatchOrder):
     reason: Prose
 
 
-class Progress(Value):
+class Progress(Typed):
     state: DispatchState
     place: Line | None = None
     """The intermediate place, such as Hospital."""
 
 
-class Finish(Value):
+class Finish(Typed):
     reason: Prose | None = None
     outcome: Outcome | None = None
 
 
-class Cancellation(Value):
+class Cancellation(Typed):
     reason: Prose
     outcome: Outcome | None = None
 

@@ -18,7 +18,7 @@ class Invalid(Failure):
 
     def __init__(self, field: str, cause: str) -> None:
         super().__init__(f"{field}: {cause}")
-        self.field = field
+        self.field, self.cause = field, cause
 
 
 class Unauthenticated(Failure):

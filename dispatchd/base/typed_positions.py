@@ -6,15 +6,10 @@ from typing import NamedTuple
 from urllib.parse import unquote, unquote_plus
 
 from dispatchd.base.errors import Failure
+from dispatchd.base.pasted import plain_marks
 
 LONGEST = 2000
 
-_MARKS = str.maketrans(
-    dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-")
-    | dict.fromkeys("\u00ba\u02da", "°")
-    | dict.fromkeys("\u2032\u2018\u2019\u00b4`", "'")
-    | dict.fromkeys("\u2033\u201c\u201d", '"')
-)
 _NUMBER = r"[0-9]{1,3}(?:[.,][0-9]+)?"
 _DECIMAL = r"[-+]?[0-9]{1,3}(?:\.[0-9]+)?"
 _PLAIN = re.compile(r"([-+]?[0-9]+(?:\.[0-9]+)?) ?, ?([-+]?[0-9]+(?:\.[0-9]+)?)")
@@ -27,18 +22,25 @@ _ANGLE = re.compile(
 )
 _BETWEEN = re.compile(r" ?[;,/] ?| |(?<=[NSns])(?=[0-9])")
 _GEO = re.compile(rf"geo:({_DECIMAL}), ?({_DECIMAL})(?:,[-+0-9.]+)?((?:;[^;?]*)*)(?:\?.*)?", re.IGNORECASE)
-# The pin comes before the map's centre.
-_IN_LINKS = [
-    re.compile(pattern.replace("N", f"({_DECIMAL})"))
+_LINK = re.compile(r"geo:|https?://|(www|maps)\.|([a-z]+\.)+(com|org|gl|pt|br)/", re.IGNORECASE)
+_LABELLED = re.compile(r"lat(?:itude)?[ :=]+(.+?)[ ,;]+(?:long?|lng|longitude)[ :=]+(.+)", re.IGNORECASE)
+_PAIR = f"({_DECIMAL})[,~_] ?({_DECIMAL})(?![0-9.])"
+_ROUTE = re.compile(r"/dir(ections)?[/?]|[?&](rtp|route|daddr|destination)=")
+_ROUTE_END = re.compile(f"[?&](?:destination|daddr)={_PAIR}(?!,)")
+_PINS = [
+    re.compile(pattern)
     for pattern in (
-        "!3dN!4dN(?!.*!3d)",
-        "[?&]mlat=N&mlon=N",
-        r"[?&](?:q|query|destination|daddr|coordinate)=(?:loc: ?)?N, ?N(?![0-9.,])",
-        r"/(?:place|search)/N, ?N(?![0-9.,])",
-        r"[?&](?:ll|cp|center)=N[,~] ?N",
-        "/@N,N",
-        "#map=[0-9.]+/N/N",
+        f"!3d({_DECIMAL})!4d({_DECIMAL})(?!.*!3d)",
+        f"[?&]mlat=({_DECIMAL})&mlon=({_DECIMAL})",
+        f"[?&](?:q|query|coordinate)=(?:loc: ?)?{_PAIR}(?!,)",
+        f"/(?:place|search)/{_PAIR}(?!,)",
+        rf"[?&]sp=point\.{_PAIR}",
     )
+]
+_PIN_IN_DEGREES = re.compile("(?:/place/|/search/|[?&]q(?:uery)?=)([^/&?]*°[^/&?]*)")
+_CENTRES = [
+    re.compile(pattern)
+    for pattern in (f"[?&](?:ll|cp|center)={_PAIR}", f"/@{_PAIR}", f"#map=[0-9.]+/({_DECIMAL})/({_DECIMAL})")
 ]
 
 
@@ -59,10 +61,12 @@ def parse_position(text: str) -> TypedPosition | None:
     """None if it is no position at all, and may be a name. One that is ambiguous or out of range is refused."""
     if len(text) > LONGEST:
         raise Failure(f"a place may have up to {LONGEST:,} characters")
-    tidy = " ".join(text.translate(_MARKS).split())
+    tidy = plain_marks(text)
     if tidy[:1] + tidy[-1:] in ("()", "[]", "<>"):
         tidy = tidy[1:-1].strip()
-    if re.match(r"geo:|https?://|(www|maps)\.", tidy, re.IGNORECASE):
+    if labelled := _LABELLED.fullmatch(tidy):
+        tidy = "; ".join(labelled.groups())
+    if _LINK.match(tidy):
         position: TypedPosition | None = _of_link(tidy)
     elif plain := _PLAIN.fullmatch(tidy):
         position = TypedPosition(float(plain[1]), float(plain[2]))
@@ -73,21 +77,41 @@ def parse_position(text: str) -> TypedPosition | None:
     return position
 
 
+def parse_angle(text: str) -> tuple[float, str] | None:
+    """One coordinate in degrees and minutes, and its compass letter if it has one."""
+    angle = _angle(plain_marks(text[:100]))
+    return (angle.degrees, angle.letter) if angle and angle.is_marked else None
+
+
 def _of_link(link: str) -> TypedPosition:
-    geo = _GEO.fullmatch(unquote(link))  # RFC 5870. Android writes geo:0,0?q=…
-    if geo and (float(geo[1]) or float(geo[2])):
-        if re.search(";crs=(?!wgs84)", geo[3], re.IGNORECASE):
-            raise Failure("that geo: URI is not on WGS 84")
-        uncertainty = re.search(r";u=([0-9]{1,6}(?:\.[0-9]+)?)(?:;|$)", geo[3], re.IGNORECASE)
-        return TypedPosition(float(geo[1]), float(geo[2]), math.ceil(float(uncertainty[1])) if uncertainty else None)
+    """The pin comes before the map's centre."""
     text = unquote_plus(link)
-    if "/dir/" in text and "destination=" not in text:
+    if _ROUTE.search(text):
+        if end := _first_found([_ROUTE_END], text):
+            return end
         raise Failure("that link is of a route, not of one place; paste the coordinates of its end")
-    if found := next(filter(None, (pattern.search(text) for pattern in _IN_LINKS)), None):
-        return TypedPosition(float(found[1]), float(found[2]))
+    in_degrees = _PIN_IN_DEGREES.search(text)
+    pin = _first_found(_PINS, text) or (in_degrees and _of_angles(plain_marks(in_degrees[1])))
+    if position := pin or _of_geo(unquote(link)) or _first_found(_CENTRES, text):
+        return position
     raise Failure(
         "that link holds no coordinates, and is not fetched; open it, and paste the coordinates that it shows"
     )
+
+
+def _first_found(patterns: list[re.Pattern[str]], text: str) -> TypedPosition | None:
+    found = next(filter(None, (pattern.search(text) for pattern in patterns)), None)
+    return TypedPosition(float(found[1]), float(found[2])) if found else None
+
+
+def _of_geo(uri: str) -> TypedPosition | None:
+    """RFC 5870. Android writes geo:0,0?q=… for a search."""
+    if not (geo := _GEO.fullmatch(uri)) or not (float(geo[1]) or float(geo[2])):
+        return None
+    if re.search(";crs=(?!wgs84)", geo[3], re.IGNORECASE):
+        raise Failure("that geo: URI is not on WGS 84")
+    uncertainty = re.search(r";u=([0-9]{1,6}(?:\.[0-9]+)?)(?:;|$)", geo[3], re.IGNORECASE)
+    return TypedPosition(float(geo[1]), float(geo[2]), math.ceil(float(uncertainty[1])) if uncertainty else None)
 
 
 def _of_angles(text: str) -> TypedPosition | None:

@@ -15,6 +15,7 @@ from pydantic import (
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.field_notes import field_notes
+from dispatchd.base.files.typed_fields import AsTyped
 from dispatchd.base.typed_positions import parse_position
 
 
@@ -37,7 +38,11 @@ class Value(Described):
     model_config = ConfigDict(frozen=True)
 
 
-class Filter(Value):
+class Typed(Value, AsTyped):
+    """What a person gives, through a command or a console."""
+
+
+class Filter(Typed):
     """Its fields are query parameters, which are described one by one and not through its schema."""
 
     model_config = ConfigDict(use_attribute_docstrings=True)

@@ -5,6 +5,7 @@ import click
 from pydantic_core import to_json
 
 from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.quantities import Whole
 from dispatchd.cli.site_access import study
 from dispatchd.cli.site_options import site_option
 from dispatchd.room.audit import AuditEntry, find_entries
@@ -15,7 +16,7 @@ from dispatchd.room.audit import AuditEntry, find_entries
 @click.option("--action", help="Such as session.login.")
 @click.option("--author")
 @click.option("--refused", is_flag=True, help="Only the attempts that were refused.")
-@click.option("--limit", type=click.IntRange(1, 1_000_000), default=50, show_default=True)
+@click.option("--limit", type=Whole(1, 1_000_000), default=50, show_default=True)
 @site_option
 @format_option
 def audit(folder: Path, form: str, **filters: Any) -> None:

@@ -10,6 +10,7 @@ from dispatchd.adapters.sinesp.consumers import Consumer, ConsumerChanges, Diale
 from dispatchd.base.errors import Failure
 from dispatchd.cli.choices import Choice
 from dispatchd.cli.output import format_option, print_list, print_table
+from dispatchd.cli.quantities import Whole
 from dispatchd.cli.site_access import alter, in_room, look, study, terminal_author, validated
 from dispatchd.cli.site_options import not_blank, site_option
 from dispatchd.room.control import ControlRoom
@@ -120,7 +121,7 @@ def remove(name: str, folder: Path) -> None:
 
 @consumer.command()
 @click.argument("name")
-@click.argument("packet", type=click.IntRange(1, 2**53))
+@click.argument("packet", type=Whole(1, 2**53))
 @click.option("--reason", required=True, callback=not_blank)
 @site_option
 def skip(name: str, packet: int, reason: str, folder: Path) -> None:
@@ -143,8 +144,8 @@ def list_(folder: Path, form: str) -> None:
 
 @consumer.command()
 @click.argument("name")
-@click.option("--limit", type=click.IntRange(1, 1_000_000), default=50, show_default=True)
-@click.option("--offset", type=click.IntRange(0, 10**12), default=0, help="Skip this many of the newest.")
+@click.option("--limit", type=Whole(1, 1_000_000), default=50, show_default=True)
+@click.option("--offset", type=Whole(0, 10**12), default=0, help="Skip this many of the newest.")
 @site_option
 @format_option
 def log(name: str, limit: int, offset: int, folder: Path, form: str) -> None:

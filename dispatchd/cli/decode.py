@@ -12,8 +12,10 @@ from typing import Any, get_args
 import click
 
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
+from dispatchd.base.pasted import dialled_digits
 from dispatchd.cli import choices
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
+from dispatchd.cli.quantities import Whole
 from dispatchd.cli.record_formats import FORMATS, RecordFormat
 from gateway.aml_records import with_reports
 from gateway.choosing import Choice
@@ -23,7 +25,7 @@ from gateway.rules import CallRules
 
 _OBJECTS_BETWEEN_COLLECTIONS = 200_000  # Calls are freed as they are forgotten: looking oftener only costs time.
 _ASSUMABLE: dict[str, Any] = {
-    "link_type": click.IntRange(0, 0xFFFF),
+    "link_type": Whole(0, 0xFFFF),
     "sctp_payload": choices.Choice(get_args(SctpPayload)),
     "check_bytes": click.BOOL,
     "isup": choices.Choice(get_args(IsupVariant)),
@@ -32,9 +34,9 @@ _ASSUMABLE: dict[str, Any] = {
 
 def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tuple[str, ...]) -> frozenset[str]:
     for number in numbers:
-        if not re.fullmatch("[0-9]+", number):
-            raise click.BadParameter(f"{number!r} must be digits only, as the signalling carries them")
-    return frozenset(numbers)
+        if not re.fullmatch("[0-9]+", dialled_digits(number)):
+            raise click.BadParameter(f"{number!r} is not a telephone number")
+    return frozenset(map(dialled_digits, numbers))
 
 
 def _number(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:
@@ -66,7 +68,7 @@ def _assumptions(context: click.Context, option: click.Parameter, settings: tupl
 )
 @click.option(
     "--frame",
-    type=click.IntRange(1),
+    type=Whole(1),
     metavar="N",
     help="Only the call that has a message in frame N. With --explain, draw its messages.",
 )

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import click
 
+from dispatchd.base.files.text import printable
 from dispatchd.cli.decision_phrases import print_decisions
 from dispatchd.cli.incident_phrases import print_incidents, print_sources
 from dispatchd.cli.output import print_result
@@ -11,6 +12,8 @@ from dispatchd.cli.site_access import look
 from dispatchd.room.control import View
 from dispatchd.room.incidents.queries import active_incidents, get_incident, history_of
 from dispatchd.room.model.incident import HistoryEntry, Incident
+
+_SHOWN_BY_PART = ("address", "caller", "location")
 
 
 def print_active(folder: Path, form: str) -> None:
@@ -33,10 +36,19 @@ def print_one(incident_id: int, folder: Path, form: str) -> None:
 
 def _history_row(entry: HistoryEntry) -> list[object]:
     """Only the plain values; `--format jsonl` has the rest."""
-    after = entry.after or {}
+    before, after = entry.before or {}, entry.after or {}
     values = after | after.get("facts", {}) | {"reason": (after.get("closing") or {}).get("reason")}
-    shown = (
-        name for name, value in values.items() if value and isinstance(value, str | int) and not name.endswith("_at")
-    )
-    news = ", ".join(f"{name.replace('_', ' ')} {values[name]}" for name in shown)
-    return [entry.at, entry.event, entry.author and entry.author.name, news[:160]]
+    news = [
+        name.replace("_", " ") + ("" if value is True else f" {value}")
+        for name, value in values.items()
+        if value and isinstance(value, str | int) and not name.endswith("_at")
+    ]
+    for whole in _SHOWN_BY_PART:
+        old, new = before.get(whole) or {}, after.get(whole) or {}
+        changed = [
+            part for part in old | new if whole in before and part != "source" and old.get(part) != new.get(part)
+        ]
+        news += [
+            f"{part.replace('_', ' ')} {printable(old.get(part))} > {printable(new.get(part))}" for part in changed
+        ]
+    return [entry.at, entry.event, entry.author and entry.author.name, ", ".join(news)[:160]]

@@ -11,6 +11,7 @@ from dispatchd.base.typed_positions import parse_position
 from dispatchd.cli.choices import Choice
 from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.quantities import Whole
 from dispatchd.cli.site_access import in_room, look, terminal_author, validated
 from dispatchd.cli.site_options import incident_argument, not_blank, site_option
 from dispatchd.config.dispatch import Severity
@@ -125,7 +126,7 @@ def locate(incident_id: int, folder: Path, form: str) -> None:
 
 @incident.command("accept-position")
 @incident_argument
-@click.argument("number", required=False, type=click.IntRange(1, 2**53))
+@click.argument("number", required=False, type=Whole(1, 2**53))
 @site_option
 @format_option
 def accept_position_(incident_id: int, number: int | None, folder: Path, form: str) -> None:

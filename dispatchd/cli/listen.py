@@ -10,6 +10,7 @@ import click
 
 from dispatchd.base import reactor
 from dispatchd.base.errors import Failure
+from dispatchd.cli.quantities import Whole
 from dispatchd.site.layout import Site
 from ws_feed.client import FeedClient, FeedError
 from ws_feed.tls import UnusablePem
@@ -26,7 +27,7 @@ _LINE_BREAKS = str.maketrans("\r\n", "  ")
 @click.option("--ca", type=_FILE, help="The authority that issued the server's certificate.")
 @click.option("--cert", type=_FILE, help="The consumer's certificate.")
 @click.option("--key", type=_FILE, help="The consumer's private key.")
-@click.option("--count", type=click.IntRange(min=1), metavar="N", help="Leave after N packets.")
+@click.option("--count", type=Whole(min=1), metavar="N", help="Leave after N packets.")
 def listen(
     url: str | None,
     folder: Path | None,
@@ -48,7 +49,7 @@ def listen(
         cert, key = cert or site.consumer_certificate(name), key or site.consumer_key(name)
         url_source = (lambda: url) if url else partial(_announced_url, site)
     elif consumer:
-        raise click.UsageError("--consumer needs --site")
+        raise click.UsageError("--consumer needs --site, which must be typed here, since listening empties a queue")
     elif url and ca and cert and key:
         url_source = partial(str, url)
     else:

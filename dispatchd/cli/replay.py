@@ -10,6 +10,7 @@ from dispatchd.base.files.writing import write_atomically
 from dispatchd.cli.capture_files import CaptureFiles, open_capture
 from dispatchd.cli.incident_phrases import print_incidents
 from dispatchd.cli.output import format_option
+from dispatchd.cli.quantities import Positive
 from dispatchd.cli.report_file import check_destination
 from dispatchd.cli.site_access import run
 from dispatchd.daemon.upkeep.creation import throw_away_site
@@ -23,7 +24,7 @@ from gateway.reading import read_calls
 @click.command()
 @click.argument("files", metavar="FILE...", nargs=-1, required=True, type=click.Path(allow_dash=True, readable=False))
 @click.option("--site", "folder", type=click.Path(path_type=Path), metavar="SITE", help="Default: a throw-away sample.")
-@click.option("--speed", type=click.FloatRange(0, min_open=True), metavar="N", help="Pace at N times real time.")
+@click.option("--speed", type=Positive(), metavar="N", help="Pace at N times real time.")
 @click.option("--report", type=click.Path(path_type=Path), metavar="FILE", help="Write an HTML report with a map.")
 @format_option
 def replay(files: tuple[str, ...], folder: Path | None, speed: float | None, report: Path | None, form: str) -> None:

@@ -10,6 +10,7 @@ from dispatchd.base.files.text import printable
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.cli.choices import Choice, formats
 from dispatchd.cli.output import print_csv, print_list
+from dispatchd.cli.quantities import Whole
 from dispatchd.cli.report_file import check_destination
 from dispatchd.cli.site_access import study, validated
 from dispatchd.cli.site_options import site_option
@@ -40,8 +41,8 @@ _INCIDENT_FILTER = (
     click.option("--type"),
 )
 _PAGING = (
-    click.option("--limit", type=click.IntRange(1, 1_000_000), default=100, show_default=True),
-    click.option("--offset", type=click.IntRange(0, 100_000_000), default=0),
+    click.option("--limit", type=Whole(1, 1_000_000), default=100, show_default=True),
+    click.option("--offset", type=Whole(0, 100_000_000), default=0),
 )
 # What a terminal has no room for.
 _NOT_IN_TABLES = {"source", "latitude", "longitude", "radius_m", "closed_at", "arrived_at", "ended_at", "team"}

@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 import click
 from pydantic import BaseModel, ValidationError
 
-from dispatchd.base.errors import Failure
+from dispatchd.base.errors import Failure, Invalid
 from dispatchd.base.files.mistakes import explain
 from dispatchd.room.control import Change, ControlRoom, View
 from dispatchd.room.model.incident import Author
@@ -55,7 +55,10 @@ def ask_password() -> str:
 def run(work: Coroutine[Any, Any, T]) -> T:
     """Run to the end. SIGTERM, like Ctrl-C, lets it clean up first."""
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
-    return asyncio.run(work)
+    try:
+        return asyncio.run(work)
+    except Invalid as invalid:
+        raise Invalid(_as_typed([invalid.field]), invalid.cause) from None
 
 
 def in_room(folder: Path, work: Callable[[ControlRoom], Awaitable[T]]) -> T:

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import click
 
+from dispatchd.cli.quantities import Whole
+
 SITE_VARIABLE = "DISPATCHD_SITE"
 
 
@@ -35,7 +37,7 @@ settings_option = click.option(
 )
 
 
-incident_argument = click.argument("incident_id", metavar="INCIDENT", type=click.IntRange(1, 2**53))
+incident_argument = click.argument("incident_id", metavar="INCIDENT", type=Whole(1, 2**53))
 
 
 def not_blank(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:

@@ -10,6 +10,7 @@ import click
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.cli.choices import Choice
+from dispatchd.cli.quantities import Whole
 from gateway.synth.aml import PlannedReport, ReportForm, report_bytes
 from gateway.synth.calls import CallList, read_instant
 from gateway.synth.capture import Form, TooManyCalls, WrongForm, pcap, timed_frames
@@ -28,7 +29,7 @@ def _instant(_context: click.Context, _option: click.Parameter, text: str | None
 @click.option("-o", "--output", metavar="FILE", required=True, help="The pcap to write, or - for standard output.")
 @click.option("--form", type=Choice(get_args(Form)), default="isup", show_default=True)
 @click.option("--start", metavar="INSTANT", callback=_instant, help="What the calls' times count from.  [default: now]")
-@click.option("--hep", metavar="VERSION", type=click.IntRange(1, 3), help="As a proxy or an agent copies it by HEP.")
+@click.option("--hep", metavar="VERSION", type=Whole(1, 3), help="As a proxy or an agent copies it by HEP.")
 @click.option("--aml", type=Choice(get_args(ReportForm)), help="Write one handset's report, and no capture.")
 def synth(calls: Path, output: str, form: Form, start: datetime, hep: int | None, aml: ReportForm | None) -> None:
     """Write a test capture from a list of calls.

@@ -3,10 +3,11 @@
 import socket
 from datetime import UTC, datetime, timedelta
 from typing import Any, Self
-from zoneinfo import ZoneInfo
+from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import field_validator, model_validator
 
+from dispatchd.base.files.typed_names import name_for, nearest_name
 from dispatchd.config.alarms import Alarms
 from dispatchd.config.aml import Aml
 from dispatchd.config.bd112l import Bd112l
@@ -62,6 +63,20 @@ class Config(Section):
     monitoring: Monitoring = Monitoring()
     alarms: Alarms = Alarms()
     retention: Retention = Retention()
+
+    @field_validator("time_zone", mode="before")
+    @classmethod
+    def _in_any_letter_case(cls, name: Any) -> Any:
+        try:
+            return ZoneInfo(name) if isinstance(name, str) else name
+        except (KeyError, ValueError, OSError):
+            zones = available_timezones()
+        if zone := name_for(name, zones):
+            return zone
+        cities = {zone.rpartition("/")[2]: zone for zone in sorted(zones)}
+        city = nearest_name(name.rpartition("/")[2], cities)
+        hint = f"; did you mean {cities[city]!r}?" if city else ""
+        raise ValueError(f"should be a time zone such as Europe/Lisbon, not {name[:60]!r}{hint}")
 
     @field_validator("taps", mode="before")
     @classmethod

@@ -1,24 +1,18 @@
 """What every section of the configuration has in common."""
 
 import ipaddress
-import re
-from types import UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any
 
 from pydantic import (
-    BaseModel,
     BeforeValidator,
     ConfigDict,
     Field,
     StringConstraints,
-    ValidationInfo,
-    ValidatorFunctionWrapHandler,
-    field_validator,
     model_validator,
 )
 
-from dispatchd.base.files.numbers import KILOMETRES, METRES, SIGN, UNSIGNED, decimal, doubtful_mark, whole_number
-from dispatchd.base.files.typed_names import as_key, name_for
+from dispatchd.base.files.typed_fields import AsTyped
+from dispatchd.base.files.typed_names import as_key
 
 Positive = Annotated[float, Field(gt=0, le=1e9)]
 Count = Annotated[int, Field(ge=1, le=1_000_000)]
@@ -30,18 +24,6 @@ Key = Annotated[
 ]
 Name = Annotated[str, StringConstraints(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]{0,39}$")]
 
-_UNITS = {
-    "m": METRES,
-    "km": KILOMETRES,
-    "kmh": "km/?h",
-    "t": "t",
-    "s": "s|secs?|seconds?|segundos?",
-    "minutes": "mins?|minut[eo]s?",
-    "hours": "h|hours?|horas?",
-    "days": "d|days?|dias?",
-    "mb": "mb",
-}
-
 
 def is_loopback(host: str) -> bool:
     try:
@@ -50,52 +32,10 @@ def is_loopback(host: str) -> bool:
         return host == "localhost"
 
 
-class Section(BaseModel):
+class Section(AsTyped):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
     @model_validator(mode="before")
     @classmethod
-    def _as_people_write_it(cls, value: Any) -> Any:
-        """An empty section means its defaults. A field with a `before` validator of its own reads its own text."""
-        if not isinstance(value, dict):
-            return {} if value is None else value
-        own = cls.__pydantic_decorators__.field_validators.values()
-        skipped = {name for each in own if each.info.mode == "before" for name in each.info.fields}
-        fields = {name: field for name, field in cls.model_fields.items() if name not in skipped}
-        return {key: _as_meant(each, fields[key].annotation) if key in fields else each for key, each in value.items()}
-
-    @field_validator("*", mode="wrap")
-    @classmethod
-    def _may_be_a_quantity(cls, given: Any, validate: ValidatorFunctionWrapHandler, info: ValidationInfo) -> Any:
-        name = info.field_name or ""
-        return validate(_as_number(given, cls.model_fields[name].annotation, name.rpartition("_")[2]))
-
-
-def _as_number(given: Any, annotation: Any, unit_name: str) -> Any:
-    """With spaces between thousands, a decimal comma, or the unit that its key ends in."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin in (Union, UnionType, Annotated):
-        return _as_number(given, arguments[0], unit_name)
-    if origin is tuple and isinstance(given, list):
-        return [_as_number(each, arguments[0], unit_name) for each in given]
-    if annotation not in (int, float) or not isinstance(given, str):
-        return given
-    unit = _UNITS.get(unit_name, "")
-    if not (found := re.fullmatch(rf"({SIGN}?{UNSIGNED})\s?(?:{unit})?", given.strip(), re.IGNORECASE)):
-        return given
-    mark = doubtful_mark(found[1])
-    if annotation is int or mark == "," or (mark and unit_name == "m"):
-        return whole_number(given, unit)
-    return float(decimal(found[1]))
-
-
-def _as_meant(given: Any, annotation: Any) -> Any:
-    """A choice may be in any letter case, and one value will do for a list."""
-    origin, arguments = get_origin(annotation), get_args(annotation)
-    if origin in (Union, UnionType, Annotated):
-        return _as_meant(given, arguments[0])
-    if origin is dict and isinstance(given, dict):
-        return {key: _as_meant(each, arguments[1]) for key, each in given.items()}
-    if origin is Literal and isinstance(given, str):
-        return name_for(given, arguments) or given
-    return [given] if origin in (tuple, frozenset, list) and isinstance(given, str) else given
+    def _empty_means_defaults(cls, value: Any) -> Any:
+        return {} if value is None else value

@@ -3,14 +3,22 @@
 from typing import Annotated, Literal
 
 from pydantic import (
+    BeforeValidator,
     Field,
     PositiveInt,
     StringConstraints,
 )
 
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
+from dispatchd.base.pasted import dialled_digits
 from dispatchd.config.section import Section
 from gateway.rules import ANNEX_I_FORMATS, CallRules, LocationFormat
+
+_Number = Annotated[
+    str,
+    StringConstraints(pattern=r"^[0-9]{1,20}$"),
+    BeforeValidator(lambda text: dialled_digits(text) if isinstance(text, str) else text),
+]
 
 
 class RadiusTable(Section):
@@ -32,7 +40,7 @@ class Assume(Section):
 
 
 class Signalling(Section):
-    access_numbers: frozenset[Annotated[str, StringConstraints(pattern=r"^[0-9]{1,20}$")]] = frozenset()
+    access_numbers: frozenset[_Number] = frozenset()
     """Emergency numbers besides 112, 115, 112XY(Z) and 1122XY(Z)."""
     latitude: Literal["north", "south"] = "north"
     """The hemisphere, since location digits carry no sign."""

@@ -20,6 +20,8 @@ class Site:
     folder: Path
     config: Config
     settings: tuple[tuple[str, str], ...] = field(default=(), repr=False)
+    doubts: tuple[str, ...] = field(default=(), repr=False)
+    """Of settings that may have been meant otherwise than they are read."""
 
     @classmethod
     def load(cls, folder: Path, settings: Iterable[tuple[str, str]] = ()) -> Self:
@@ -30,7 +32,7 @@ class Site:
         settings = (*map(tuple, json.loads(os.environ.get(_INHERITED_SETTINGS, "[]"))), *settings)
         for key, value in settings:
             document.override(key, value, "--set")
-        return cls(folder, document.validate(Config), settings)
+        return cls(folder, document.validate(Config), settings, tuple(document.doubts()))
 
     def environment(self) -> dict[str, str]:
         """For a child process that needs the same settings. A command line would show their passwords to all."""

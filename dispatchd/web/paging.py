@@ -9,7 +9,7 @@ from pydantic import BaseModel, Field, TypeAdapter
 from pydantic_core import to_json
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.values import Id, Value
+from dispatchd.base.values import Id, Typed
 
 T = TypeVar("T")
 Place = TypeVar("Place")
@@ -54,7 +54,7 @@ class Ranking(Order[tuple[str, str]]):
         super().__init__(name, tuple[str, Annotated[str, Field(pattern="^[0-9a-f]+$")]])
 
 
-class Paging(Value):
+class Paging(Typed):
     """The base of a listing's query parameters."""
 
     limit: Annotated[int, Field(ge=1, le=1000)] = 100

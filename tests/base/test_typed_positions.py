@@ -41,6 +41,13 @@ from dispatchd.base.typed_positions import parse_position
         "https://www.openstreetmap.org/?mlat=38.728&mlon=-9.138#map=17/38.7/-9.1",
         "https://www.openstreetmap.org/#map=17/38.728/-9.138",
         "https://www.bing.com/maps?cp=38.728~-9.138",
+        "https://www.bing.com/maps?cp=38.7~-9.1&lvl=12&sp=point.38.728_-9.138_Casa",
+        "https://www.google.com/maps/place/38%C2%B043'40.8%22N+9%C2%B008'16.8%22W/@38.7,-9.1,12z",
+        "https://www.google.com/maps/dir/?api=1&destination=38.728,-9.138&center=38.7,-9.1",
+        "google.com/maps/@38.728,-9.138,15z",
+        "geo:38.7,-9.1?q=38.728,-9.138",
+        "Lat: 38.728, Long: -9.138",
+        "\u202a38.728, -9.138\u202c",
     ],
 )
 def test_one_place_in_every_form(text):
@@ -52,7 +59,9 @@ def test_the_other_hemispheres_and_a_radius():
     assert parse_position("geo:1,2;u=35.2") == (1, 2, 36)
 
 
-@pytest.mark.parametrize("name", ["Belém", "25 de Abril", "Zona 1 2", "1 2", "Sol", "N 10", "Setor 3, 4", ""])
+@pytest.mark.parametrize(
+    "name", ["Belém", "25 de Abril", "Zona 1 2", "1 2", "Sol", "N 10", "Sta.Ana/Sul", "Setor 3, 4", ""]
+)
 def test_a_name_is_no_position(name):
     assert parse_position(name) is None
 
@@ -70,6 +79,9 @@ def test_a_name_is_no_position(name):
         ("38.728", "not a position"),
         ("https://maps.app.goo.gl/abc", "not fetched"),
         ("https://www.google.com/maps/dir/A/B/@38.7,-9.1,12z", "route"),
+        ("https://www.openstreetmap.org/directions?route=38.7,-9.1;38.6,-9.2#map=14/38.65/-9.15", "route"),
+        ("https://www.bing.com/maps?rtp=pos.38.7_-9.1~pos.38.6_-9.2&cp=38.65~-9.15", "route"),
+        ("https://www.google.com/maps/dir/?api=1&destination=Hospital&center=38.7,-9.1", "route"),
         ("geo:1,2;crs=moon", "WGS 84"),
         ("1" * 3000, "2,000"),
     ],

@@ -86,7 +86,7 @@ def test_other_calls(words):
 
 
 def test_an_access_number_must_be_digits():
-    assert decode("-", "--access-number", "21 000").exit_code == 2
+    assert decode("-", "--access-number", "21 OOO").exit_code == 2
 
 
 @pytest.mark.parametrize(

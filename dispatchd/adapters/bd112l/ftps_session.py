@@ -228,7 +228,13 @@ class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
         self._login, self.username = login, login.operator
         self.handle_auth_success(str(folder.resolve()), "", "Upload to inbox; the answers are in outbox.")
         self.authorizer = AreaRights(self.fs)
-        self.call_later(_LOGIN_REVIEW_S, self._review_login)
+        self._review_login_later()
+
+    def _review_login_later(self) -> None:
+        """Not by `call_later`: pyftpdlib logs a traceback if a close cancels a timer that is due in the same turn."""
+        self.ioloop.call_later(
+            _LOGIN_REVIEW_S, lambda: self._closed or self._review_login(), _errback=self.handle_error
+        )
 
     def _review_login(self) -> None:
         """End the session once its account is removed, or is given another password from elsewhere."""
@@ -236,7 +242,7 @@ class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
 
         def reviewed(holds: Future[bool]) -> None:
             if holds.exception() or holds.result() or self._checking_password or login != self._login:
-                self.call_later(_LOGIN_REVIEW_S, self._review_login)
+                self._review_login_later()
             else:
                 self.respond("421 The account has changed; log in again.", logfun=log.info)
                 self.close()

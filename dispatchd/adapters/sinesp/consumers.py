@@ -15,6 +15,7 @@ from dispatchd.adapters.sinesp.catching_up import reopen_queue
 from dispatchd.adapters.sinesp.publishing import doubt_references
 from dispatchd.base.errors import Invalid, NotFound, Refused
 from dispatchd.base.files.text import printable
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.base.files.writing import write_atomically
 from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.database import fetch_one, fetch_value
@@ -179,7 +180,8 @@ async def renew_consumer(change: Change, name: str, renewal: Renewal, issue: Iss
 async def consumer_named(connection: Connection, name: str) -> Consumer:
     if consumer := await fetch_one(connection, Consumer, _NAMED, [printable(name)]):
         return consumer
-    raise NotFound(f"there is no consumer named {printable(name)}")
+    names = await fetch_value(connection, "SELECT ARRAY(SELECT name FROM consumers)")
+    raise NotFound(f"there is no consumer named {printable(name)}{spelling_hint(name, names)}")
 
 
 async def consumer_by_certificate(connection: Connection, certificate: x509.Certificate) -> Consumer | None:

@@ -7,6 +7,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from dispatchd.base.files.text import printable
 from dispatchd.base.files.typed_names import spelling_hint
 
 _LONGEST_QUOTE = 60
@@ -37,7 +38,7 @@ _SHOULD = {
     "time_delta": "be a number of seconds",
     "time": "be a time such as 08:00",
     "uuid": "be a UUID",
-    "zoneinfo": "be a time zone such as Europe/Lisbon",
+    "zoneinfo": "be a time zone",
     "ip_any_network": "be an IP address, or a network such as 192.0.2.0/24",
     "ip_": "be an IP address",
     "path": "be a file's name",
@@ -75,7 +76,7 @@ def explain(error: ErrorDetails, model: object = None) -> str:
     if kind == "json_invalid":
         return "not valid JSON"
     if kind == "extra_forbidden":
-        return "is not a known key" + spelling_hint(str(error["loc"][-1]), _keys_at(model, error["loc"][:-1]))
+        return "is not a known key" + _key_hint(str(error["loc"][-1]), _keys_at(model, error["loc"][:-1]))
     if kind in ("value_error", "assertion_error"):
         return str(limits.get("error", error["msg"]))
     if kind == "string_too_short" and limits["min_length"] > 1:
@@ -104,6 +105,15 @@ def limits_of(error: ErrorDetails) -> dict[str, Any]:
 
 def is_secret(error: ErrorDetails) -> bool:
     return any(secret in str(error["loc"]) for secret in _SECRETS)
+
+
+def _key_hint(key: str, known: list[str]) -> str:
+    section, dot, rest = key.partition(".")
+    if key[:1].isspace():
+        return "; it is indented with no-break spaces, so type plain ones"
+    if dot and section in known:
+        return f"; write {printable(rest[:_LONGEST_QUOTE])} inside {section}"
+    return spelling_hint(key, known)
 
 
 def _keys_at(annotation: object, path: Sequence[str | int]) -> list[str]:

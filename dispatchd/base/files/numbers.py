@@ -3,6 +3,8 @@
 import re
 from decimal import Decimal
 
+from dispatchd.base.typed_positions import parse_angle
+
 KILOMETRES = "kms?|[kq]u?il[oóô]met(?:ro|re|er)s?"
 METRES = "m|met(?:ro|re|er)s?"
 SIGN = "[-+\N{MINUS SIGN}\N{EN DASH}]"
@@ -40,6 +42,8 @@ def degrees(text: str, most: int, positive: str, negative: str) -> float:
     letter = f"[{positive}{negative}]"
     pattern = rf"({letter})? ?({SIGN})? ?({UNSIGNED}) ?[°º]? ?({letter})?"
     match = re.fullmatch(pattern, text.upper())
+    if not match and (angle := parse_angle(text)) and angle[1] in positive + negative and abs(angle[0]) <= most:
+        return angle[0]
     if not match or len(signs := list(filter(None, match.group(1, 2, 4)))) > 1:
         raise ValueError(f"should be a number of degrees, such as -9.138, not {text[:_LONGEST_QUOTE]!r}")
     if (size := float(decimal(match[3]))) > most:

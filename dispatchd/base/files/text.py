@@ -59,7 +59,7 @@ def decode_text(data: bytes, source: str, encoding: str | None = None, warn: War
             raise Failure(f"{source}, line {_last_line(text[: garbled.start()])}: {cause}") from None
         doubt = code_page_doubt(data, source)
     else:
-        doubt = None
+        doubt = None if _DAMAGED.search(text) else _needless_encoding(data, text, source)
     if "\0" in text:
         line = _last_line(text[: text.index("\0")])
         raise Failure(f"{source}: not a text file, for line {line} has a zero byte; save it again as UTF-8 text")
@@ -81,6 +81,14 @@ def code_page_doubt(data: bytes, source: str) -> str | None:
         f"{source}, line {line}: {word[:40].decode('cp1252', 'replace')!r} would be {word[:40].decode(page)!r}"
         f" in {page}, but is read as Windows-1252; save the file as UTF-8, or give --encoding {page}"
     )
+
+
+def _needless_encoding(data: bytes, text: str, source: str) -> str | None:
+    try:
+        is_misread = not data.isascii() and data.decode("utf-8-sig") != text.removeprefix("\ufeff")
+    except UnicodeDecodeError:
+        return None
+    return f"{source}: is valid UTF-8, but is read otherwise; leave --encoding out" if is_misread else None
 
 
 def _with_plain_line_ends(text: str) -> str:

@@ -7,6 +7,7 @@ from dispatchd.base.errors import Invalid
 from dispatchd.base.files.text import folded
 
 _LONGEST_COMPARED = 100
+_LEAST_LIKENESS = 0.65  # At difflib's 0.6, "plate" is like "latitude".
 
 
 def as_key(word: str) -> str:
@@ -26,7 +27,8 @@ def nearest_name(word: str, names: Iterable[str]) -> str | None:
     from difflib import get_close_matches  # Only a mistake needs it.
 
     spellings = {as_key(each): each for each in names}
-    return next((spellings[each] for each in get_close_matches(as_key(word[:_LONGEST_COMPARED]), spellings, 1)), None)
+    close = get_close_matches(as_key(word[:_LONGEST_COMPARED]), spellings, 1, _LEAST_LIKENESS)
+    return spellings[close[0]] if close else None
 
 
 def spelling_hint(word: str, names: Iterable[str]) -> str:

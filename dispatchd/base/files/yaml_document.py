@@ -4,15 +4,19 @@ Scalars stay text until the model says what they are, because YAML's own guesses
 numbers and booleans.
 """
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
 import yaml
 from pydantic import BaseModel, ValidationError
+from yaml.reader import ReaderError
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.mistakes import explain
+from dispatchd.base.files.numbers import doubtful_mark
 from dispatchd.base.files.text import printable, read_text
+from dispatchd.base.files.typed_fields import UNITS
 
 Model = TypeVar("Model", bound=BaseModel)
 KeyPath = tuple[str | int, ...]
@@ -60,6 +64,18 @@ class YamlDocument:
         key = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).lstrip(".")
         return Failure(f"{origin}: {printable(key)}: {cause}" if key else f"{origin}: {cause}")
 
+    def doubts(self) -> Iterator[str]:
+        """Of quantities such as 1.800 s, which are read as decimals and may have been meant as thousands."""
+        return self._doubts_in(self.data, ())
+
+    def _doubts_in(self, section: Any, path: KeyPath) -> Iterator[str]:
+        for key, value in section.items() if isinstance(section, dict) else ():
+            yield from self._doubts_in(value, (*path, key))
+            number = value.partition(" ")[0] if isinstance(value, str) else ""
+            if key.rpartition("_")[2] in UNITS and doubtful_mark(number) == ".":
+                cause = f"{number} is read as {float(number):g}; for thousands write {number.replace('.', '')}"
+                yield str(self.mistake((*path, key), cause))
+
     def _parse(self, text: str, path: KeyPath, origin: str | None) -> Any:
         try:
             root = yaml.compose(text, yaml.BaseLoader)
@@ -67,8 +83,9 @@ class YamlDocument:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             cause = "a tab; YAML takes spaces" if "'\\t'" in str(error.problem) else error.problem
             raise Failure(f"{origin or f'{self._source}, line {line}'}: not valid YAML: {cause}") from None
-        except yaml.YAMLError as error:
-            raise Failure(f"{origin or self._source}: not valid YAML: {str(error).splitlines()[0]}") from None
+        except ReaderError as error:
+            line, cause = text.count("\n", 0, error.position) + 1, f"the control character U+{error.character:04X}"
+            raise Failure(f"{origin or f'{self._source}, line {line}'}: not valid YAML: delete {cause}") from None
         except RecursionError:
             raise Failure(f"{origin or self._source}: nested deeper than {_DEEPEST} levels") from None
         return root and self._convert(root, path, origin)

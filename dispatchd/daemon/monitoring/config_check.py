@@ -27,7 +27,8 @@ from dispatchd.site.served_certificate import server_tls
 def check_site(site: Site) -> list[tuple[str, str]]:
     """Each finding's level and text."""
     checks = (_database, _certificates, *(adapter.check for adapter in ADAPTERS), _listeners, _secrets, _disk, _rules)
-    return list(dict.fromkeys(finding for check in checks for finding in check(site)))
+    found = [finding for check in checks for finding in check(site)]
+    return list(dict.fromkeys([*(("warning", doubt) for doubt in site.doubts), *found]))
 
 
 def _database(site: Site) -> Findings:

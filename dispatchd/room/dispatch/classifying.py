@@ -4,7 +4,7 @@ from typing import Any, Literal
 
 from dispatchd.base.store.database import fetch_value
 from dispatchd.base.store.rows import insert
-from dispatchd.base.values import Line, Prose, Value
+from dispatchd.base.values import Line, Prose, Typed
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch.progress import close
 from dispatchd.room.incidents.changes import amend, protocol_time
@@ -16,7 +16,7 @@ from dispatchd.room.model.incident import Caller, Closing, Event, Incident, NoEm
 _UUID = "SELECT uuid FROM occurrences WHERE id = %s"
 
 
-class NewOccurrence(Value):
+class NewOccurrence(Typed):
     classification: NoEmergency
     caller_name: Line | None = None
     caller_number: Line | None = None
@@ -25,7 +25,7 @@ class NewOccurrence(Value):
     """Its centre's consumers are told. By default, the first centre's."""
 
 
-class Classification(Value):
+class Classification(Typed):
     classification: NoEmergency | Literal["incident", "dropped"]
     narrative: Prose | None = None
 

@@ -4,6 +4,7 @@ import contextlib
 
 from dispatchd.base.errors import Refused
 from dispatchd.base.files.text import folded
+from dispatchd.base.files.typed_names import spelling_hint
 from dispatchd.room.control import Change
 from dispatchd.room.dispatch import reasons
 from dispatchd.room.dispatch.decisions import make_moves
@@ -35,7 +36,7 @@ async def send_chosen_unit(change: Change, incident_id: int, unit: int | str | N
     free = await available_units(change.connection, change.config, change.now)
     named = [each for each in free if _is_named(unit, each.id, each.call_sign)]
     if unit and not named:
-        raise Refused(f"RD03: {_name(unit)} is not an available unit")
+        raise Refused(f"RD03: {_name(unit)} is not an available unit{await _if_unknown(change, unit)}")
     await _send_chosen(change, incident, free, named[0] if named else None, reason, None)
 
 
@@ -74,6 +75,13 @@ async def accept_offers(change: Change, incident_id: int) -> None:
         raise Refused(f"the offer for incident {incident_id} is out of date; look at it again")
     await make_moves(change, incident, scene, moves)
     await mark_due(change, incident_id)
+
+
+async def _if_unknown(change: Change, name: int | str) -> str:
+    units = await (await change.connection.execute("SELECT id, call_sign FROM units")).fetchall()
+    if any(_is_named(name, *unit) for unit in units):
+        return ""
+    return ", for there is no such unit" + spelling_hint(str(name), (call_sign for _, call_sign in units))
 
 
 def _is_named(name: int | str | None, unit_id: int, call_sign: str) -> bool:

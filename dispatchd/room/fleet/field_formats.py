@@ -5,12 +5,13 @@ from collections.abc import Collection
 from functools import lru_cache
 from typing import Annotated
 
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, Field
 
 from dispatchd.base.errors import Invalid
-from dispatchd.base.files.numbers import KILOMETRES, whole_number
 from dispatchd.base.files.text import folded
+from dispatchd.base.files.typed_fields import quantity
 from dispatchd.base.files.typed_names import as_key, spelling_hint
+from dispatchd.base.pasted import plain_marks
 from dispatchd.base.values import Line
 
 _PORTUGUESE = {
@@ -52,12 +53,12 @@ def _shaped(pattern: str, cause: str) -> AfterValidator:
     return AfterValidator(check)
 
 
-def _kilometres(given: object) -> object:
-    return whole_number(given, KILOMETRES) if isinstance(given, str) else given
-
-
 Plate = Annotated[Line, _shaped(r"(?=.{1,20}$)\W*[^\W_].*", "is not a plate of up to 20 letters and digits")]
 Email = Annotated[Line, _shaped(r"[^@\s]+@[^@\s.]+(\.[^@\s.]+)+", "is not an e-mail address")]
 # A spreadsheet that took it for a quantity adds ".0", which would pass for one more digit.
-Telephone = Annotated[Line, _shaped(r"(?!.*\.0$)\(?\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number")]
-Kilometres = Annotated[int, Field(ge=0, le=9_999_999), BeforeValidator(_kilometres)]
+Telephone = Annotated[
+    Line,
+    AfterValidator(plain_marks),
+    _shaped(r"(?!.*\.0$|\+?[0-9]+\.0+$)\(?\+?[ ()]*([0-9][ ().-]*){3,20}", "is not a telephone number"),
+]
+Kilometres = Annotated[int, Field(ge=0, le=9_999_999), quantity(int, "km")]

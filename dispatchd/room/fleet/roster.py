@@ -1,4 +1,4 @@
-"""Importing a roster: by the same rules as any other change, and all or nothing. It deletes nothing."""
+"""Importing a roster: by the same rules as any other change, and all or nothing. It deletes only stand-ins."""
 
 import asyncio
 import contextlib
@@ -20,6 +20,7 @@ from dispatchd.room.fleet.professionals import (
 )
 from dispatchd.room.fleet.register import Professional, TeamRecord
 from dispatchd.room.fleet.roster_files import MOST_BYTES, ListedTeam, ListedUnit, parse_roster_file
+from dispatchd.room.fleet.stand_ins import dismiss, has_stand_in_plate, stand_in_teams
 from dispatchd.room.fleet.teams import NewTeam, TeamChanges, add_team, change_team
 from dispatchd.room.fleet.units import UnitChanges, add_unit, change_unit
 
@@ -75,6 +76,8 @@ class _Importer:
     def __init__(self, draft: Draft, roster: list[ListedUnit]) -> None:
         self._draft = draft
         self._units = {plate_key(unit.plate): unit.id for unit in draft.fleet.units.values()}
+        self._give_plates_to_stand_ins(roster)
+        self._dismiss_stand_ins(roster)
         self._teams = {name_key(team.name): team for team in draft.fleet.teams.values()}
         self._people = {_identity(person): person.id for person in draft.fleet.professionals.values()}
         self._listed_teams = {name_key(team.team.name) for listed in roster for team in listed.teams}
@@ -82,6 +85,24 @@ class _Importer:
             known = draft.fleet.units.get(self._units.get(plate_key(listed.unit.plate), 0))
             if known and name_key(listed.unit.call_sign or known.call_sign) != name_key(known.call_sign):
                 draft.yet_to_be_named.add(known.id)
+
+    def _give_plates_to_stand_ins(self, roster: list[ListedUnit]) -> None:
+        """One that `fleet add` made with no plate is known by its call sign."""
+        plates = {plate_key(listed.unit.plate) for listed in roster}
+        for listed in roster:
+            for unit in self._draft.units_by_call_sign.find(name_key(listed.unit.call_sign or "")):
+                if plate_key(unit.plate) not in plates and has_stand_in_plate(self._draft, unit):
+                    self._units.setdefault(plate_key(listed.unit.plate), unit.id)
+
+    def _dismiss_stand_ins(self, roster: list[ListedUnit]) -> None:
+        """On every shift, so that a unit with real people by day is not sent with nobody at night."""
+        for listed in roster:
+            people = {_identity(member) for team in listed.teams for _, member in team.members}
+            unit_id = self._units.get(plate_key(listed.unit.plate))
+            for team in stand_in_teams(self._draft, unit_id) if unit_id and people else ():
+                if people.isdisjoint(map(_identity, self._draft.fleet.members(team))):
+                    with _located(listed.where):
+                        dismiss(self._draft, team)
 
     async def unit(self, listed: ListedUnit) -> int:
         with _located(listed.where):

@@ -2,7 +2,7 @@
 
 from dispatchd.base.errors import Failure, Invalid, NotFound, Refused
 from dispatchd.base.files.typed_names import spelling_hint
-from dispatchd.base.values import Line, Value
+from dispatchd.base.values import Line, Typed, Value
 from dispatchd.room.control import View
 from dispatchd.room.fleet.editing import Draft, differences, given
 from dispatchd.room.fleet.field_formats import Kilometres, Plate, choice, name_key, plate_key
@@ -28,7 +28,7 @@ class NewUnit(Vehicle):
     """The plate, if left out."""
 
 
-class UnitChanges(Vehicle):
+class UnitChanges(Vehicle, Typed):
     call_sign: Line | None = None
     plate: Plate | None = None
     type: Line | None = None
@@ -98,7 +98,8 @@ def unit_named(fleet: Register, name: str) -> UnitRecord:
     found = [unit for unit in fleet.units.values() if name_key(unit.call_sign) == name_key(name)]
     found += [unit for unit in fleet.units.values() if plate_key(unit.plate) == plate_key(name)]
     if not found:
-        raise NotFound(f"there is no unit with the call sign or plate {name}")
+        hint = spelling_hint(name, (unit.call_sign for unit in fleet.units.values()))
+        raise NotFound(f"there is no unit with the call sign or plate {name}{hint}")
     return found[0]
 
 
@@ -147,5 +148,7 @@ async def _covered_base(view: View, text: str) -> str:
             return name
     elif await view.router.covers(view.connection, place):
         return f"{place.latitude:.6f},{place.longitude:.6f}"
+    if not await view.router.version(view.connection):
+        raise Invalid("base", "there is no road network yet: import one with `dispatchd roads import`")
     hint = spelling_hint(text, await view.router.neighbourhoods(view.connection)) if isinstance(place, str) else ""
     raise Invalid("base", f"the road network does not cover {text!r}{hint}")

@@ -5,8 +5,9 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from dispatchd.base.errors import Invalid
+from dispatchd.base.files.typed_fields import quantity
 from dispatchd.base.files.typed_names import chosen, name_for, spelling_hint
-from dispatchd.base.values import Line, Prose, TypedPoint, Value
+from dispatchd.base.values import Line, Prose, Typed, TypedPoint
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import Change
 from dispatchd.room.incidents.changes import amend, open_incident
@@ -18,10 +19,10 @@ from dispatchd.room.model.positions import Location
 
 
 class Position(TypedPoint):
-    radius_m: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+    radius_m: Annotated[int, Field(ge=0, le=1_000_000), quantity(int, "m")] | None = None
 
 
-class Correction(Value):
+class Correction(Typed):
     """Only the fields that are given change. Null clears one, but a place can only be replaced."""
 
     neighbourhood: Line | None = None
@@ -53,7 +54,7 @@ class NewIncident(Correction):
         return self
 
 
-class Triage(Value):
+class Triage(Typed):
     severity: Severity | None = None
     type: Line | None = None
 
@@ -119,6 +120,7 @@ async def _facts(change: Change, given: Correction, caller: Caller, details: Det
     neighbourhood = given.neighbourhood and await change.router.neighbourhood_of(change.connection, given.neighbourhood)
     if given.neighbourhood and not neighbourhood:
         hint = spelling_hint(given.neighbourhood, await change.router.neighbourhoods(change.connection))
+        hint = hint or "; a position is written like 38.728,-9.138"
         raise Invalid("neighbourhood", f"RD05: {given.neighbourhood!r} is not one of the road network's{hint}")
     if given.position or neighbourhood:
         location = given.position and Location(source="operator", **dict(given.position))

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, Self, TypeVar
 
 from pydantic import Field
 
+from dispatchd.base.files.typed_fields import quantity
 from dispatchd.base.values import Line, Prose, Value
 
 T = TypeVar("T")
@@ -28,7 +29,7 @@ class Address(Value):
     """Such as a home or a school."""
     road_type: Literal["public_road", "state_highway", "federal_highway"] | None = None
     highway: Line | None = None
-    km: Annotated[float, Field(ge=0, le=100_000)] | None = None
+    km: Annotated[float, Field(ge=0, le=100_000), quantity(float, "km")] | None = None
     direction: Literal["both", "increasing", "decreasing", "unknown"] | None = None
     carriageway: Literal["auxiliary", "central", "dual", "side", "single"] | None = None
     stretch: Line | None = None

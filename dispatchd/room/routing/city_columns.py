@@ -8,8 +8,9 @@ from typing import TypeVar
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.numbers import KILOMETRES, METRES, SIGN, UNSIGNED
+from dispatchd.base.files.separated import likely_separator
 from dispatchd.base.files.table import MOST_TITLE_ROWS, column_name, too_many_fields
-from dispatchd.base.files.table_files import Table
+from dispatchd.base.files.table_files import Table, TextTable
 from dispatchd.base.files.typed_names import spelling_hint
 
 Cell = TypeVar("Cell")
@@ -48,6 +49,7 @@ class Sheet:
     rows: list[tuple[int, list[str]]]
     columns: dict[str, int] = field(default_factory=dict)
     headings: dict[str, str] = field(default_factory=dict)
+    unused: dict[int, str] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
 
     @classmethod
@@ -73,6 +75,11 @@ class Sheet:
             (line, {role: cells[index] for role, index in self.columns.items() if any(cells[index : index + 1])})
             for line, cells in self.rows
         ]
+
+    def want_of(self, role: str) -> str:
+        """The end of a message about a value that a row lacks."""
+        hint = spelling_hint(role, self.unused.values()).replace("did you mean", "is that")
+        return "" if role in self.columns else f"; the header has no column {role}{hint}"
 
     def likeness_to_streets(self) -> tuple[bool, bool, bool]:
         """Of a city's two files, the greater holds the streets."""
@@ -161,7 +168,7 @@ class Sheet:
                 rivals = f"{header[self.columns[role]]!r} and {heading!r}"
                 raise Failure(f"{self.at(line)}: both {rivals} could be the column {role}; remove or rename one")
             if heading and not role:
-                hint = spelling_hint(heading, sorted(absent))
+                self.unused[index], hint = heading[:100], spelling_hint(heading, sorted(absent))
                 self.warnings.append(f"{self.at(line)}: the column {heading[:100]!r} is not used{hint}")
             elif role and role != "label":
                 self.columns[role], self.headings[role] = index, column_name(heading)
@@ -172,6 +179,19 @@ class Sheet:
         for line, cells in self.rows:
             if len(cells) > len(header):
                 raise too_many_fields(self.at(line), len(cells), len(header))
+        self._warn_of_spilt_decimals()
+
+    def _warn_of_spilt_decimals(self) -> None:
+        """An unquoted 2,9 fills the next column, and passes the count of fields if that one is otherwise empty."""
+        if not isinstance(self.table, TextTable) or likely_separator(self.table.text) != ",":
+            return
+        for role in self.columns.keys() & {"km", "latitude", "longitude"}:
+            index = self.columns[role]
+            pairs = ((line, ",".join(cells[index : index + 2])) for line, cells in self.rows)
+            spilt = next(((line, pair) for line, pair in pairs if re.fullmatch("-?[0-9]+,[0-9]+", pair)), None)
+            if spilt and index + 1 in self.unused:
+                cause = f"is read as two columns; if it is one {role}, write it with a point"
+                self.warnings.append(f"{self.at(spilt[0])}: {spilt[1]} {cause}")
 
     def _title_rows(self) -> int:
         return next((index for index, (_, cells) in enumerate(self.rows[:MOST_TITLE_ROWS]) if len(cells) > 1), 0)

@@ -104,7 +104,7 @@ class _Register:
     """The neighbourhoods, by whatever a street may call them."""
 
     def __init__(self, sheet: Sheet) -> None:
-        self._source = sheet.source
+        self._sheet = sheet
         self._by_id: dict[str, str] = {}
         self._by_name: dict[str, str] = {}
         self.centres: dict[str, Point | None] = {}
@@ -126,7 +126,8 @@ class _Register:
         elif row.latitude is None and row.longitude is None:
             self.centres[row.name] = None
         else:
-            raise Failure(f"{place}: give both a latitude and a longitude, or neither")
+            lacking = "latitude" if row.latitude is None else "longitude"
+            raise Failure(f"{place}: give both a latitude and a longitude, or neither{self._sheet.want_of(lacking)}")
 
     def knows(self, text: str) -> bool:
         return (key := _key(text)) in self._by_id or key in self._by_name
@@ -144,7 +145,7 @@ class _Register:
             )
         if name := by_id or by_name:
             return name
-        raise Failure(f"{place}: {text!r} is not in {self._source}{spelling_hint(text, self.centres)}")
+        raise Failure(f"{place}: {text!r} is not in {self._sheet.source}{spelling_hint(text, self.centres)}")
 
 
 def _key(text: str) -> str:
@@ -166,7 +167,7 @@ def _metres(text: str, heading: str, decimal_marks: set[str], place: str) -> int
     in_metres = re.fullmatch(METRES, unit.lower()) if unit else re.search(f"(^|_)({METRES})(_|$)", heading)
     mark = None if isinstance(text, StoredNumber) else doubtful_mark(number)
     if mark and (in_metres or mark not in decimal_marks):
-        choices = f"write {number}0 or {number.replace(mark, '')}"
+        choices = f"write {'' if in_metres else f'{number}0 or '}{number.replace(mark, '')}"
         raise Failure(f"{place}: {number} could have a decimal mark or a thousands mark; {choices}")
     metres = decimal(number) * (1 if in_metres else 1000)
     if metres < 0:

@@ -1,0 +1,32 @@
+"""An option's or an argument's number, read as all numbers are."""
+
+from typing import Any
+
+import click
+
+from dispatchd.base.files.numbers import whole_number
+
+
+class Whole(click.IntRange):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        """It may have the # with which incidents and packets are printed."""
+        try:
+            number = whole_number(str(value).removeprefix("#"))
+        except ValueError as error:
+            self.fail(str(error), param, ctx)
+        if self.min is not None and number < self.min:
+            self.fail(f"should be at least {self.min:,}", param, ctx)
+        if self.max is not None and number > self.max:
+            self.fail(f"should be at most {self.max:,}", param, ctx)
+        return number
+
+
+class Positive(click.FloatRange):
+    def __init__(self) -> None:
+        super().__init__(0, min_open=True)
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        try:
+            return float(super().convert(str(value).replace(",", "."), param, ctx))
+        except click.BadParameter:
+            self.fail(f"should be a number above 0, not {value!r}", param, ctx)
