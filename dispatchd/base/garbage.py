@@ -4,7 +4,7 @@ import contextlib
 import gc
 from collections.abc import Iterator
 
-_USUAL = gc.get_threshold()
+_USUAL = 10_000, 10, 10  # At Python's 700, a batch of calls is looked at again and again while it is still in use.
 _holders: set[object] = set()
 
 
@@ -29,4 +29,5 @@ def kept_for_good() -> Iterator[None]:
         yield
     finally:
         gc.freeze()
+        gc.set_threshold(*_USUAL)
         gc.enable()

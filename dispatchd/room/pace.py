@@ -23,6 +23,10 @@ class Pace:
         self._ended_at = time.monotonic()
         self._took_s = self._ended_at - began
 
+    def add_work(self, seconds: float) -> None:
+        """Done while it rests, to prepare the next turn."""
+        self._took_s += seconds
+
     def rest_s(self, *, is_grave: bool) -> float:
         """How much longer routing should give way. Under pressure it keeps a share of the time."""
         if not self.is_pressed():

@@ -171,8 +171,9 @@ class Dispatcher:
 async def _look_ahead(room: ControlRoom) -> bool:
     """Whether there is any serving to do. What is learnt of the crews and of a circle is kept, so it is out of turn."""
     await room.pace.give_way(is_grave=True)
+    began = time.monotonic()
     async with room.view() as view, view.connection.working_set():
-        await learn(view.connection, Wanted([_HEAD_OF_LINE, OFFERED, ROADS, *facts_of_units(view.config)]))
+        await learn(view.connection, Wanted([_HEAD_OF_LINE, OFFERED, ROADS, FLEET]))
         if not (head := await recall(view.connection, _HEAD_OF_LINE)):
             return await is_out_of_date(view)
         with contextlib.suppress(Exception):  # The assessment will meet the same fault, and deal with it.
@@ -181,6 +182,7 @@ async def _look_ahead(room: ControlRoom) -> bool:
             for circle in (Location.model_validate(location) for _, location in head if location):
                 if circle.radius_m:
                     await view.router.learn_circle(view.connection, circle.point, circle.radius_m)
+    room.pace.add_work(time.monotonic() - began)
     await room.pace.give_way(is_grave=head[0][0] == "high")
     return True
 
