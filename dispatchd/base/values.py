@@ -42,12 +42,6 @@ class Typed(Value, AsTyped):
     """What a person gives, through a command or a console."""
 
 
-class Filter(Typed):
-    """Its fields are query parameters, which are described one by one and not through its schema."""
-
-    model_config = ConfigDict(use_attribute_docstrings=True)
-
-
 def _checked_cpf(text: str) -> str:
     digits = [int(digit) for digit in re.sub(r"[.\- ]", "", text)]
     checks = [sum(d * (size + 1 - i) for i, d in enumerate(digits[:size])) * 10 % 11 % 10 for size in (9, 10)]

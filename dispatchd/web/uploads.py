@@ -8,7 +8,8 @@ from pydantic import AfterValidator, Field
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.code_pages import encoding_named
-from dispatchd.base.values import Filter, Line
+from dispatchd.base.filters import Filter
+from dispatchd.base.values import Line
 
 _BINARY_TYPES = ("application/vnd.openxmlformats-officedocument.spreadsheetml.sheet", "application/octet-stream")
 

@@ -4,7 +4,6 @@ import ctypes
 import threading
 
 from gateway.taps import bpf
-from gateway.taps.speech_filter import speech_filter
 
 NO_RTP, NONE = "no-rtp", "none"
 
@@ -27,6 +26,8 @@ def compile_filter(text: str, *, has_ethernet_header: bool) -> bytes | None:
     if text == NONE:
         return None
     if text == NO_RTP:
+        from gateway.taps.speech_filter import speech_filter  # It imports the decoders; every command imports this.
+
         return speech_filter(has_ethernet_header=has_ethernet_header)
     if not text or not text.isascii() or "\0" in text:
         raise FilterError(f"should be {NO_RTP}, {NONE}, or an expression as tcpdump takes it")

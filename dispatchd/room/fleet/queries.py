@@ -2,7 +2,8 @@
 
 from typing import Literal
 
-from dispatchd.base.values import Filter, Line
+from dispatchd.base.filters import Filter
+from dispatchd.base.values import Line
 from dispatchd.room.control import View
 from dispatchd.room.fleet.availability import crewed_units
 from dispatchd.room.fleet.field_formats import choice, name_key

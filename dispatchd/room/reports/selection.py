@@ -9,8 +9,9 @@ from pydantic import BeforeValidator
 from dispatchd.base.errors import Invalid
 from dispatchd.base.files.text import folded
 from dispatchd.base.files.typed_names import chosen, spelling_hint
+from dispatchd.base.filters import Filter
 from dispatchd.base.store.database import fetch_value
-from dispatchd.base.values import Filter, Line
+from dispatchd.base.values import Line
 from dispatchd.config.dispatch import Severity
 from dispatchd.room.control import View
 from dispatchd.room.model.incident import Status
