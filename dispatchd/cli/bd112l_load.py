@@ -6,9 +6,10 @@ import click
 from dispatchd.adapters.bd112l.loading import Loader
 from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
+from dispatchd.cli.output import warn
 from dispatchd.cli.site_access import run
 from dispatchd.cli.site_options import site_option
-from dispatchd.cli.table_options import encoding_option, warn
+from dispatchd.cli.table_options import encoding_option
 from dispatchd.daemon.wiring import open_room
 from dispatchd.site.layout import Site
 from gateway.bd112l.register import Outcome

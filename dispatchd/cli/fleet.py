@@ -7,10 +7,10 @@ from dispatchd.base.errors import Failure
 from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
 from dispatchd.cli.choices import Choice
-from dispatchd.cli.output import format_option, print_list
+from dispatchd.cli.output import format_option, print_list, warn
 from dispatchd.cli.site_access import in_room, look, terminal_author, validated
 from dispatchd.cli.site_options import site_option
-from dispatchd.cli.table_options import encoding_option, sheet_option, warn
+from dispatchd.cli.table_options import encoding_option, sheet_option
 from dispatchd.room.control import ControlRoom, View
 from dispatchd.room.dispatch.waiting import serve_briefly
 from dispatchd.room.fleet.editing import editing, fleet_change

@@ -57,3 +57,7 @@ def print_json_lines(values: Iterable[object]) -> None:
 def print_csv(lines: Iterable[str]) -> None:
     sys.stdout.buffer.writelines(line.encode() for line in lines)
     sys.stdout.buffer.flush()
+
+
+def warn(text: str) -> None:
+    click.echo(f"Warning: {printable(text)}", err=True)

@@ -9,10 +9,10 @@ from dispatchd.base.files.spreadsheet import csv_line
 from dispatchd.base.files.table_files import Reading
 from dispatchd.base.files.text import printable
 from dispatchd.cli.choices import formats
-from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table
+from dispatchd.cli.output import format_option, print_csv, print_list, print_result, print_table, warn
 from dispatchd.cli.site_access import alter, in_room, look, terminal_author
 from dispatchd.cli.site_options import site_option
-from dispatchd.cli.table_options import encoding_option, sheet_option, warn
+from dispatchd.cli.table_options import encoding_option, sheet_option
 from dispatchd.config.roads import Roads
 from dispatchd.room.control import View
 from dispatchd.room.roads import closure_orders

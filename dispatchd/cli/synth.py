@@ -10,6 +10,7 @@ import click
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.yaml_document import YamlDocument
 from dispatchd.cli.choices import Choice
+from dispatchd.cli.output import warn
 from dispatchd.cli.quantities import Whole
 from gateway.synth.aml import PlannedReport, ReportForm, report_bytes
 from gateway.synth.calls import CallList, read_instant
@@ -54,7 +55,7 @@ def synth(calls: Path, output: str, form: Form, start: datetime, hep: int | None
         raise click.UsageError(f"HEP does not carry {'AML' if aml else 'DSS1'}")
     if output == "-" and aml not in ("https", "sms", "sms2") and sys.stdout.isatty():
         raise Failure("a capture is not text: send it to a file or a pipe")
-    document = YamlDocument.read(calls)
+    document = YamlDocument.read(calls, warn)
     if output != "-" and Path(output).exists() and Path(output).samefile(calls):
         raise Failure(f"{output}: the capture would overwrite its own list of calls")
     try:

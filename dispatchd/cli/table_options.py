@@ -3,7 +3,6 @@
 import click
 
 from dispatchd.base.files.code_pages import encoding_named
-from dispatchd.base.files.text import printable
 
 
 def _encoding(_context: click.Context, _option: click.Parameter, name: str | None) -> str | None:
@@ -22,7 +21,3 @@ encoding_option = click.option(
 sheet_option = click.option(
     "--sheet", "sheets", metavar="NAME", multiple=True, help="The sheet to read, if a workbook has several that fit."
 )
-
-
-def warn(text: str) -> None:
-    click.echo(f"Warning: {printable(text)}", err=True)

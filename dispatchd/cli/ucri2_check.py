@@ -9,7 +9,7 @@ from dispatchd.adapters.ucri2.messages import App, Offer, Payload, Unprocessable
 from dispatchd.adapters.ucri2.wire_parsing import MOST_CHARACTERS
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.text import printable, read_text
-from dispatchd.cli.output import print_json_lines
+from dispatchd.cli.output import print_json_lines, warn
 from dispatchd.config import Config
 
 
@@ -22,7 +22,7 @@ def check(file: Path, app_id: str, version: str) -> None:
     app = App(app_id, version)
     if app not in TRANSFERS:
         raise Failure(f"{printable(app)} is not one of {', '.join(map(str, TRANSFERS))}")
-    payload = Payload(app, "incident", read_text(file, MOST_CHARACTERS))
+    payload = Payload(app, "incident", read_text(file, MOST_CHARACTERS, warn))
     try:
         offer = read_message(payload, Config(), datetime.now(UTC), strict=True)
     except Unprocessable as error:

@@ -28,11 +28,12 @@ class Site:
         """Read the configuration, with (key, value) `settings` over it, after any that a parent process passed on."""
         if not (folder / CONFIG_NAME).exists():
             raise Failure(f"{folder} is not a site: it has no {CONFIG_NAME}. `dispatchd init` makes one")
-        document = YamlDocument.read(folder / CONFIG_NAME)
+        doubts: list[str] = []
+        document = YamlDocument.read(folder / CONFIG_NAME, doubts.append)
         settings = (*map(tuple, json.loads(os.environ.get(_INHERITED_SETTINGS, "[]"))), *settings)
         for key, value in settings:
             document.override(key, value, "--set")
-        return cls(folder, document.validate(Config), settings, tuple(document.doubts()))
+        return cls(folder, document.validate(Config), settings, (*doubts, *document.doubts()))
 
     def environment(self) -> dict[str, str]:
         """For a child process that needs the same settings. A command line would show their passwords to all."""

@@ -80,6 +80,7 @@ def test_settings_as_they_are_typed(site):
     [
         ("dispatch.mode: automatic", "write mode inside dispatch"),
         ("dispatch:\n\xa0\xa0mode: automatic", "line 2: .*no-break spaces"),
+        ("node:\xa0a\nlog:\n  level: info", "line 1: not valid YAML: a no-break space"),
         ("node: a\nlog: \x1b", r"line 2: not valid YAML: delete the control character U\+001B"),
         ("time_zone: Lisboa", "did you mean 'Europe/Lisbon'"),
     ],
@@ -105,3 +106,12 @@ def test_an_encoding_that_contradicts_the_file_is_warned_of():
     for encoding in ("utf-8", "mac-roman"):
         decode_text("Matrícula".encode(), "a.csv", encoding, warnings.append)
     assert warnings == ["a.csv: is valid UTF-8, but is read otherwise; leave --encoding out"]
+
+
+@pytest.mark.parametrize(("text", "encoding"), [("Belém", "gbk"), ("Нета Дотеру", "cp1251")])
+def test_yaml_in_another_code_page_is_warned_of(site, text, encoding):
+    for name in ("dispatchd.yaml", "decision-trees.yaml"):
+        path = site.folder / name
+        path.write_bytes(f"# {text}\n".encode(encoding) + path.read_text().encode("ascii", "ignore"))
+    checked = dispatchd("config", "check", "--site", site.folder).stdout
+    assert all(f"{name}, line 1: " in checked for name in ("dispatchd.yaml", "decision-trees.yaml"))

@@ -31,7 +31,9 @@ class Vasb(Adapter):
         from dispatchd.adapters.vasb.trees import read_trees
         from dispatchd.site.mail import Mailer
 
-        yield from tried(lambda: read_trees(site))
+        warnings: list[str] = []
+        yield from tried(lambda: read_trees(site, warnings.append))
+        yield from (("warning", each) for each in warnings)
         yield from tried(lambda: Mailer(site, site.config.vasb.mail, "vasb.mail"))
         yield from unknown_types(site, "vasb.volunteers.incident_types", site.config.vasb.volunteers.incident_types)
 

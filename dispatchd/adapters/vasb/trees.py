@@ -7,6 +7,7 @@ from typing import Annotated
 from pydantic import Field, StringConstraints
 
 from dispatchd.base.errors import Invalid
+from dispatchd.base.files.text import Warn, unheard
 from dispatchd.base.files.yaml_document import KeyPath, YamlDocument
 from dispatchd.base.values import Line
 from dispatchd.config.dispatch import Severity
@@ -45,9 +46,9 @@ class Trees(Section):
         return self.natures[code]
 
 
-def read_trees(site: Site) -> Trees:
+def read_trees(site: Site, warn: Warn = unheard) -> Trees:
     """The site's own, or the bundled ones if it has none."""
-    document = YamlDocument.read(site.decision_trees if site.decision_trees.exists() else BUNDLED_TREES)
+    document = YamlDocument.read(site.decision_trees if site.decision_trees.exists() else BUNDLED_TREES, warn)
     trees = document.validate(Trees)
     for code, nature in trees.natures.items():
         if nature.type not in site.config.dispatch.incident_types:

@@ -18,6 +18,8 @@ _MARKS = (
 )
 _MISREAD_UTF8 = re.compile("Ã[¡-º]")
 _DAMAGED = re.compile(f"{_MISREAD_UTF8.pattern}|[\x80-\x9f\ufffd]")
+# A rare symbol before a further high byte, as in the encodings that take two for a character.
+_NO_WESTERN_TEXT = re.compile(rb"[\xa2\xa4-\xa6\xa8\xac\xaf\xb5\xb6\xb8\xb9\xbc-\xbe][\xa1-\xfe]")
 _OLD_OFFICE_MARK = b"\xd0\xcf\x11\xe0"
 
 Warn = Callable[[str], object]
@@ -35,8 +37,8 @@ def read_bytes(path: Path, most_bytes: int) -> bytes:
     return data
 
 
-def read_text(path: Path, most_bytes: int) -> str:
-    return decode_text(read_bytes(path, most_bytes), printable(path))
+def read_text(path: Path, most_bytes: int, warn: Warn = unheard) -> str:
+    return decode_text(read_bytes(path, most_bytes), printable(path), warn=warn)
 
 
 def decode_text(data: bytes, source: str, encoding: str | None = None, warn: Warn = unheard) -> str:
@@ -74,7 +76,10 @@ def decode_text(data: bytes, source: str, encoding: str | None = None, warn: War
 def code_page_doubt(data: bytes, source: str) -> str | None:
     """The warning for bytes that are read as Windows-1252, if they look like another code page."""
     if not (found := likelier_code_page(data)):
-        return None
+        if not (odd := _NO_WESTERN_TEXT.search(data)):
+            return None
+        line, shown = _last_line(data[: odd.start()].decode("latin-1")), odd[0].decode("cp1252", "replace")
+        return f"{source}, line {line}: {shown!r} looks like another encoding than Windows-1252; save the file as UTF-8"
     page, word = found
     line = _last_line(data[: data.index(word)].decode("latin-1"))
     return (

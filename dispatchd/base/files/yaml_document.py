@@ -4,6 +4,7 @@ Scalars stay text until the model says what they are, because YAML's own guesses
 numbers and booleans.
 """
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Self, TypeVar
@@ -15,7 +16,7 @@ from yaml.reader import ReaderError
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.mistakes import explain
 from dispatchd.base.files.numbers import doubtful_mark
-from dispatchd.base.files.text import printable, read_text
+from dispatchd.base.files.text import Warn, printable, read_text, unheard
 from dispatchd.base.files.typed_fields import UNITS
 
 Model = TypeVar("Model", bound=BaseModel)
@@ -24,6 +25,7 @@ KeyPath = tuple[str | int, ...]
 _MOST_BYTES = 4_000_000
 _MOST_VALUES = 200_000  # Aliases can multiply a small file.
 _DEEPEST = 32
+_NO_BREAK_SPACE = re.compile("^ *(-|[\\w.]+:)?\xa0", re.MULTILINE)
 _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
@@ -35,8 +37,8 @@ class YamlDocument:
         self.data = self._parse(text, (), None)
 
     @classmethod
-    def read(cls, path: Path) -> Self:
-        return cls(read_text(path, _MOST_BYTES), str(path))
+    def read(cls, path: Path, warn: Warn = unheard) -> Self:
+        return cls(read_text(path, _MOST_BYTES, warn), str(path))
 
     def override(self, key: str, text: str, origin: str) -> None:
         """Set a dotted key as if the file said so; mistakes in it are laid at `origin`."""
@@ -82,6 +84,8 @@ class YamlDocument:
         except yaml.MarkedYAMLError as error:
             line = error.problem_mark.line + 1 if error.problem_mark else 1
             cause = "a tab; YAML takes spaces" if "'\\t'" in str(error.problem) else error.problem
+            if pasted := _NO_BREAK_SPACE.search(text):
+                line, cause = text.count("\n", 0, pasted.start()) + 1, "a no-break space; type a plain one"
             raise Failure(f"{origin or f'{self._source}, line {line}'}: not valid YAML: {cause}") from None
         except ReaderError as error:
             line, cause = text.count("\n", 0, error.position) + 1, f"the control character U+{error.character:04X}"
