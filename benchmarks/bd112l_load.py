@@ -56,7 +56,7 @@ async def measure(count: int) -> bool:
     async with throw_away_site() as site, open_room(site) as room, room.pool.connection() as connection:
         bare, carriers = write_files(site.folder, count)
         started = time.perf_counter()
-        async with connection.cursor().copy(COPY) as copy:
+        async with connection.unhurried(600), connection.cursor().copy(COPY) as copy:
             with bare.open("rb") as file:
                 while block := file.read(1 << 18):
                     await copy.write(block)

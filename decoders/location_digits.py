@@ -1,6 +1,7 @@
 """The sixteen digits of a 112L location, FFGGMMSSggmmssRR (Regulamento do 112L, Annex I §3.1)."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 _DIGITS = re.compile("([0-9]{2})([0-9]{6})([0-9]{6})([0-9]{2})")
@@ -13,6 +14,7 @@ class LocationDigits(NamedTuple):
     radius_code: int
 
 
+@lru_cache(maxsize=4096)  # A call's digits are read several times, and a town has few cells.
 def read_location_digits(digits: str) -> LocationDigits | None:
     """None unless they are sixteen decimal digits."""
     if not (match := _DIGITS.fullmatch(digits)):

@@ -61,7 +61,8 @@ def _marks_emergency(diversion: str, rules: CallRules) -> bool:
 
 
 def _is_location(digits: str, rules: CallRules) -> bool:
-    return len(digits) == _LOCATION_DIGITS and isinstance(locate(digits, rules), Location)
+    read = read_location_digits(digits) if len(digits) == _LOCATION_DIGITS else None
+    return read is not None and read.position is not None and read.format_code in rules.formats
 
 
 def locate(digits: str | None, rules: CallRules) -> Location | LocationProblem:

@@ -119,7 +119,6 @@ def decode(
     if explain and form != "table":
         raise click.UsageError("--explain prints text, and takes no --format")
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
-    gc.freeze()  # What has been imported is not gone through again, not even at the end.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # Or numpy starts a thread for each core, to no use.
     rules = CallRules(access_numbers, north=not south, west=not east, assumptions=assumptions)
     choice = Choice(number, frame) if number or frame else None
@@ -152,6 +151,7 @@ def decode(
     else:
         is_live = sys.stdout.isatty() or not all(Path(name).is_file() and name != "-" for name in names)
         _print_records(calls(), FORMATS[form](details), even_if_empty=lambda: files.read > 0, is_live=is_live)
+    gc.freeze()  # Or all that numpy has imported is gone through once more at the exit.
     sys.exit(1 if files.failed or (choice and not found) else 0)
 
 

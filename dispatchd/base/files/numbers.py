@@ -3,8 +3,6 @@
 import re
 from decimal import Decimal
 
-from dispatchd.base.typed_positions import parse_angle
-
 KILOMETRES = "kms?|[kq]u?il[oóô]met(?:ro|re|er)s?"
 METRES = "m|met(?:ro|re|er)s?"
 SIGN = "[-+\N{MINUS SIGN}\N{EN DASH}]"
@@ -35,17 +33,3 @@ def whole_number(text: str, unit: str = "") -> int:
     if not match or (number := decimal(match[1])) != int(number):
         raise ValueError(f"should be a whole number, such as 12500 or 12 500, not {text[:_LONGEST_QUOTE]!r}")
     return int(number)
-
-
-def degrees(text: str, most: int, positive: str, negative: str) -> float:
-    """A latitude or a longitude. `positive` and `negative` are the compass letters that may stand for its sign."""
-    letter = f"[{positive}{negative}]"
-    pattern = rf"({letter})? ?({SIGN})? ?({UNSIGNED}) ?[°º]? ?({letter})?"
-    match = re.fullmatch(pattern, text.upper())
-    if not match and (angle := parse_angle(text)) and angle[1] in positive + negative and abs(angle[0]) <= most:
-        return angle[0]
-    if not match or len(signs := list(filter(None, match.group(1, 2, 4)))) > 1:
-        raise ValueError(f"should be a number of degrees, such as -9.138, not {text[:_LONGEST_QUOTE]!r}")
-    if (size := float(decimal(match[3]))) > most:
-        raise ValueError(f"{text!r} is not within ±{most} degrees; look for a lost decimal mark, or swapped columns")
-    return -size if signs and signs[0] not in f"+{positive}" else size

@@ -9,7 +9,8 @@ from pydantic import BeforeValidator
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.cells import StoredNumber
-from dispatchd.base.files.numbers import METRES, decimal, degrees, doubtful_mark
+from dispatchd.base.files.degrees import degrees
+from dispatchd.base.files.numbers import METRES, decimal, doubtful_mark
 from dispatchd.base.files.table import validated_row
 from dispatchd.base.files.table_files import UNATTENDED, Reading, TextTable, check_only_one, tables_in, warn_of_unread
 from dispatchd.base.files.text import folded, printable, read_bytes

@@ -9,7 +9,8 @@ from pydantic import BaseModel
 
 from dispatchd.base.errors import Failure
 from dispatchd.base.files.code_pages import encoding_named
-from dispatchd.base.files.numbers import KILOMETRES, degrees, whole_number
+from dispatchd.base.files.degrees import degrees
+from dispatchd.base.files.numbers import KILOMETRES, whole_number
 from dispatchd.base.files.table import read_rows
 from dispatchd.base.files.table_files import Reading, tables_in
 
