@@ -18,11 +18,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psycopg
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from benchmarks.turn_graph import TurnGraph
+from dispatchd.base.store.connection import Connection
 from dispatchd.base.store.embedded import embedded_server
 from dispatchd.base.store.migrate import migrate
 from dispatchd.base.store.pool import Pool
@@ -145,7 +145,7 @@ def compare(file: Path | None, conninfo: str) -> list[Query]:
 
 
 async def store(conninfo: str, road_map: RoadMap) -> None:
-    async with await psycopg.AsyncConnection.connect(conninfo, autocommit=True) as connection:
+    async with await Connection.connect(conninfo, autocommit=True) as connection:
         await store_map(connection, road_map)
 
 
@@ -161,7 +161,7 @@ async def serve(conninfo: str, queries: list[Query]) -> None:
             busy.append(time.process_time() - used)
 
     router = Router(Roads())
-    async with await psycopg.AsyncConnection.connect(conninfo, autocommit=True) as connection:
+    async with await Connection.connect(conninfo, autocommit=True) as connection:
         gc.freeze()  # Or a full collection walks every imported module, which alone takes over 20 ms.
         watcher, start = asyncio.create_task(watch()), time.perf_counter()
         await router.prepare(connection)

@@ -33,12 +33,11 @@ def add(folder: Path, **given: Any) -> None:
 
 @volunteer.command("set")
 @click.argument("email")
-@click.option("--active/--inactive", " /--suspended", default=None)
+@click.option("--inactive/--active", "--suspended", "suspended", default=None)
 @click.option("--new-password", is_flag=True, help="Ask for one. The app must then log in again.")
 @site_option
-def set_(email: str, active: bool | None, new_password: bool, folder: Path) -> None:
+def set_(email: str, suspended: bool | None, new_password: bool, folder: Path) -> None:
     """Suspend or reinstate a volunteer, or change their password."""
-    suspended = None if active is None else not active
     password = validated(UserChanges, password=ask_password()).password if new_password else None
     hashes = run(volunteers.password_hashes(password)) if password else None
 
