@@ -27,6 +27,9 @@ class Positive(click.FloatRange):
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
         try:
-            return float(super().convert(str(value).replace(",", "."), param, ctx))
-        except click.BadParameter:
+            number = float(str(value).replace(",", "."))
+        except ValueError:
+            number = 0
+        if not number > 0:  # Also NaN.
             self.fail(f"should be a number above 0, not {value!r}", param, ctx)
+        return number

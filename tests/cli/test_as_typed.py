@@ -35,6 +35,12 @@ def test_some_commands_use_a_site_only_when_it_is_typed(command):
     assert "DISPATCHD_SITE" not in dispatchd(command, "--help").stdout
 
 
+@pytest.mark.parametrize("speed", ["0", "-1", "nan", "fast"])
+def test_a_speed_is_a_number_above_zero(speed, tmp_path):
+    refused = run("replay", "--speed", speed, "-", cwd=tmp_path)
+    assert (refused.returncode, f"a number above 0, not '{speed}'" in refused.stderr) == (2, True)
+
+
 def test_names_match_in_any_form_and_a_link_is_a_place(site):
     place = ["--place", "geo:38.728,-9.138;u=30", "--format", "JSON", "--site", site.folder]
     for kind in ("Traffic accident", "acidente de transito"):

@@ -232,12 +232,12 @@ class Session(TlsDeadlines, TLS_FTPHandler):  # type: ignore[misc]
 
     def _review_login_later(self) -> None:
         """Not by `call_later`: pyftpdlib logs a traceback if a close cancels a timer that is due in the same turn."""
-        self.ioloop.call_later(
-            _LOGIN_REVIEW_S, lambda: self._closed or self._review_login(), _errback=self.handle_error
-        )
+        self.ioloop.call_later(_LOGIN_REVIEW_S, self._review_login, _errback=self.handle_error)
 
     def _review_login(self) -> None:
         """End the session once its account is removed, or is given another password from elsewhere."""
+        if self._closed:
+            return
         login = self._login
 
         def reviewed(holds: Future[bool]) -> None:
