@@ -78,7 +78,9 @@ def test_uploads_are_answered_in_order_and_a_cut_one_shows_as_15a(site):
         client.voidresp()
         client.rename(f"inbox/{name_of(1)}.filepart", f"inbox/{name_of(1)}")
         with client.transfercmd(f"STOR inbox/{name_of(3)}") as cut:
-            cut.sendall(empty_file(3)[:-3])
+            cut.sendall(part := empty_file(3)[:-3])
+            # Or the hang-up may overtake them.
+            eventually(lambda: f"bytes received: {len(part)}" in client.sendcmd("STAT"))
             client.close()
 
         assert b"15A" in answer(site, name_of(3)).read_bytes()
