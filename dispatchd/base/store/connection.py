@@ -7,6 +7,7 @@ from collections.abc import AsyncIterator, Callable
 from typing import Any, Self, cast
 
 import psycopg
+from psycopg.abc import PQGen
 
 from dispatchd.base.store.pipeline import Pipeline
 from dispatchd.base.store.working_set import WorkingSet
@@ -75,16 +76,18 @@ class Connection(psycopg.AsyncConnection[Any]):
         if outer := self.work:
             await outer.flush()
             outer.forget_all()
-        could_prepare, self.batches.may_prepare, self.work = self.batches.may_prepare, False, None
-        is_kept = False
+        self.work = None
         try:
             async with super().transaction(*arguments, **options) as transaction:
                 yield transaction
-                is_kept = not transaction.force_rollback
         finally:
-            self.batches.may_prepare, self.work = could_prepare, outer
-            if outer and not is_kept:
-                self.batches.forget()
+            self.work = outer
+
+    def _deallocate(self, name: bytes | None) -> PQGen[None]:
+        """After any rollback, DROP or ALTER, psycopg drops all prepared statements, ours too. It has no public hook."""
+        if name is None:
+            self.batches.forget()
+        return super()._deallocate(name)
 
     async def limit(self, statement_s: float = _STATEMENT_S, lock_wait_s: float = _LOCK_WAIT_S) -> None:
         self._patience_s = _STATEMENT_S + _MARGIN_S

@@ -26,14 +26,12 @@ class Statement(NamedTuple):
 
 
 class Pipeline:
-    """Each statement is prepared once. psycopg drops all that are prepared whenever it rolls back."""
+    """Each statement is prepared once, and again after `forget`."""
 
     def __init__(self, connection: psycopg.AsyncConnection[Any]) -> None:
         self._connection = connection
         self._names: dict[str, bytes] = {}
         self._serial = itertools.count()
-        self.may_prepare = True
-        """False in a transaction that did not begin here, where a dropped statement could not be tried again."""
         self.done = 0
         """How many of the last statements came before the one that failed."""
 
@@ -42,7 +40,7 @@ class Pipeline:
         was_idle = self._connection.pgconn.transaction_status == TransactionStatus.IDLE
         try:
             return await self._run(statements)
-        except InvalidSqlStatementName:
+        except InvalidSqlStatementName:  # They were dropped behind our back.
             self.forget()
             if not was_idle:
                 raise
@@ -90,8 +88,8 @@ class Pipeline:
     def _send(self, statement: Statement) -> bytes | None:
         """The name under which it is being prepared, if it is."""
         libpq, (text, parameters) = self._connection.pgconn, statement
-        name, is_new = self._names.get(text) if self.may_prepare else None, False
-        if not name and self.may_prepare and len(self._names) < _MOST_PREPARED:
+        name, is_new = self._names.get(text), False
+        if not name and len(self._names) < _MOST_PREPARED:
             name, is_new = b"dispatchd_%d" % next(self._serial), True
             libpq.send_prepare(name, _numbered(text))
         if name:

@@ -44,9 +44,35 @@ async def test_statements_that_were_dropped_are_prepared_again(connection):
     for size in (1, 2):
         await connection.batches.run(BEGIN, insert(size), COMMIT)
         await connection.execute("DEALLOCATE ALL")
-        async with connection.transaction():
-            await connection.batches.run(insert(size))
-    assert await fetch_value(connection, "SELECT array_agg(size) FROM things") == [1, 1, 2, 2]
+    assert await fetch_value(connection, "SELECT array_agg(size) FROM things") == [1, 2]
+
+
+async def roll_back_by_statement(connection):
+    await connection.execute("SAVEPOINT inner_work")
+    await connection.execute("ROLLBACK TO inner_work")
+
+
+async def roll_back_a_block(connection):
+    async with connection.transaction(), connection.transaction(force_rollback=True):
+        pass
+
+
+async def drop_a_table(connection):
+    await connection.execute("DROP TABLE IF EXISTS nothing")
+
+
+@pytest.mark.parametrize("is_earlier", [False, True])
+@pytest.mark.parametrize("event", [roll_back_by_statement, roll_back_a_block, drop_a_table])
+async def test_a_transaction_survives_psycopg_dropping_all_that_is_prepared(connection, event, is_earlier):
+    await connection.batches.run(insert(1))
+    await connection.execute("SELECT 1", prepare=True)  # Or psycopg sees nothing to drop.
+    await connection.execute("BEGIN")
+    await event(connection)
+    if is_earlier:
+        await connection.execute("COMMIT")
+        await connection.batches.run(BEGIN)
+    await connection.batches.run(insert(2), COMMIT)
+    assert await fetch_value(connection, "SELECT array_agg(size) FROM things") == [1, 2]
 
 
 async def test_a_connection_is_fit_for_use_after_a_cancellation(connection):
