@@ -1,7 +1,11 @@
 import asyncio
+import gc
 import json
+import os
 import shutil
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import httpx
 import psycopg
@@ -20,10 +24,16 @@ from tests.support import Clock, migrate_now
 
 pytest_plugins = ["tests.room.reports.stored"]
 
+MEMORY = "/dev/shm"
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, max_examples=100, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    gc.freeze()  # Or each full collection goes through every module and test.
 
 
 @pytest.fixture(scope="session")
@@ -32,9 +42,17 @@ def anyio_backend():
 
 
 @pytest.fixture(scope="session")
-def server(tmp_path_factory):
+def server_folder():
+    """In memory if there is room, since most tests copy a database's hundreds of files."""
+    has_room = os.access(MEMORY, os.W_OK) and shutil.disk_usage(MEMORY).free > 4 << 30
+    with tempfile.TemporaryDirectory(prefix="dispatchd-tests-", dir=MEMORY if has_room else None) as folder:
+        yield Path(folder)
+
+
+@pytest.fixture(scope="session")
+def server(server_folder):
     """One real PostgreSQL, with an empty database that is migrated."""
-    with embedded_server(tmp_path_factory.mktemp("server")) as server:
+    with embedded_server(server_folder) as server:
         with psycopg.connect(server, autocommit=True) as admin:
             admin.execute("ALTER SYSTEM SET fsync = off")  # No test cuts the power, and each makes a database.
             admin.execute("SELECT pg_reload_conf()")
@@ -124,6 +142,13 @@ async def room(site):
 @pytest.fixture(scope="session")
 def application():
     return build_api(None)
+
+
+@pytest.fixture
+def compiled_routes(application, room, monkeypatch):
+    """Spares `serving_api` the second that FastAPI takes to compile them."""
+    monkeypatch.setattr("dispatchd.daemon.http.app.build_api", lambda _: application)
+    application.state.room = room
 
 
 @pytest.fixture

@@ -49,7 +49,7 @@ def named(found, name):
 
 
 @pytest.fixture
-async def client(room, site, sample, monkeypatch, caplog):
+async def client(room, site, sample, compiled_routes, monkeypatch, caplog):
     monkeypatch.setattr(newsroom, "_SURROUNDINGS_EVERY_S", 0)
     monkeypatch.setattr(newsroom, "_LOOK_EVERY_S", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as bound:

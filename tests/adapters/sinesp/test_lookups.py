@@ -165,7 +165,7 @@ class Listener:
 
 
 @pytest.fixture
-async def listener(room, site):
+async def listener(room, site, compiled_routes):
     room.clock.now = datetime.now(UTC)
     with socket.create_server(("127.0.0.1", 0)) as bound:
         tls = ServedCertificate(site).follow(AskingContext)
