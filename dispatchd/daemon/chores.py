@@ -20,6 +20,7 @@ from dispatchd.room.accounts.throttle import forget_ended_windows
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.dispatch.delays import alarm_on_late_units, alarm_on_waiting_incidents
 from dispatchd.room.dispatch.rounds import Rounds
+from dispatchd.room.fleet.editing import EDITED
 from dispatchd.room.fleet.lost_names import LostNameWatch
 from dispatchd.room.fleet.shifts import ShiftWatch
 from dispatchd.room.retention.erasing import erase_expired
@@ -30,6 +31,7 @@ def add_chores(node: Node, room: ControlRoom) -> None:
     node.stack.push_async_callback(roll_call.leave)
     node.stack.push_async_callback(_store_last_alarms, node, room)
     rounds = Rounds(room)
+    node.channels[EDITED] = lambda _: rounds.wake()
     node.leader_jobs += [
         Job("dispatch_round", rounds.go_round_and_rest, 0.001, is_vital=True),
         Job("shift_changes", ShiftWatch(room).look, 1),

@@ -1,6 +1,7 @@
 """The daemon's rounds: notice what has changed for the incidents that wait, and serve them."""
 
 import asyncio
+import contextlib
 
 from dispatchd.room.control import ControlRoom
 from dispatchd.room.dispatch.waiting import (
@@ -27,12 +28,19 @@ class Rounds:
         self._are_repeats_stale = False
         self._last_repeat: int | None = None
         """How far the repeat calls have been ranked afresh."""
+        self._woken = asyncio.Event()
+
+    def wake(self) -> None:
+        self._woken.set()
 
     async def go_round_and_rest(self) -> None:
         """A pile takes many short rounds, with no rest between them."""
+        self._woken.clear()
         await self.go_round()
         if not self._is_behind:
-            await asyncio.sleep(_REST_S)
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(_REST_S):
+                    await self._woken.wait()
 
     async def go_round(self) -> None:
         await retry_failed(self._room, _RETRIED_BESIDE_A_PILE if self._is_behind else None)

@@ -19,6 +19,9 @@ from dispatchd.room.model.incident import Author
 
 _Audited = UnitRecord | TeamRecord | Professional
 
+EDITED = "fleet_edited"
+"""The channel on which each edit is announced."""
+
 _LONGEST_WAIT_S = 35  # The server ends a frozen import's transaction after 30.
 _PAUSE_S = 0.1
 _BUSY = "the fleet is being imported or changed; try again when that ends"
@@ -135,6 +138,8 @@ async def store_the_rest(draft: Draft) -> None:
     """In the turn."""
     await storage.finish_writing(draft.change.connection, draft.before, draft.fleet)
     await follow_new_names(draft.change, draft.before, draft.fleet)
+    if draft.events:
+        await draft.change.connection.execute(f"NOTIFY {EDITED}")
 
 
 async def note_shift_changes(change: Change) -> None:

@@ -1,9 +1,12 @@
+import asyncio
 from dataclasses import replace
 
 import pytest
 
+from dispatchd.base.store.sessions import follow_notifications
 from dispatchd.room.dispatch import rounds, waiting
 from dispatchd.room.dispatch.rounds import Rounds
+from dispatchd.room.fleet.editing import EDITED
 from dispatchd.room.incidents.calls import take_call
 from tests.room.incidents.test_calls import later, leg_of
 from tests.support import Daemon, a_call, body, configure, dispatchd, eventually, json_lines, reload, ring, rows
@@ -24,6 +27,20 @@ async def test_an_incident_gets_its_unit_once_the_fault_has_passed(room, monkeyp
     await watch.go_round()
     assert (await reload(room, 1)).status == "dispatched"
     assert not await rows(room, "SELECT id FROM alarms WHERE cleared_at IS NULL")
+
+
+async def test_an_edit_of_the_fleet_in_another_process_ends_the_rest(room, site, monkeypatch):
+    monkeypatch.setattr(rounds, "_REST_S", 3600)
+    watch, heard = Rounds(room), asyncio.Queue()
+    async with asyncio.timeout(60), asyncio.TaskGroup() as tasks:
+        listening = tasks.create_task(follow_notifications(room.pool, {EDITED: heard.put_nowait}))
+        assert await heard.get() is None
+        resting = tasks.create_task(watch.go_round_and_rest())
+        await asyncio.to_thread(dispatchd, "fleet", "set", "AMB-10", "--status", "maintenance", "--site", site.folder)
+        assert (await heard.get(), resting.done()) == ("", False)
+        watch.wake()
+        await resting
+        listening.cancel()
 
 
 async def test_a_call_opens_its_incident_though_the_roads_are_unreadable(room):
