@@ -33,10 +33,11 @@ _ASSUMABLE: dict[str, Any] = {
 
 
 def _only_digits(_context: click.Context, _option: click.Parameter, numbers: tuple[str, ...]) -> frozenset[str]:
-    for number in numbers:
-        if not re.fullmatch("[0-9]+", dialled_digits(number)):
+    dialled = {number: dialled_digits(number) for number in numbers}
+    for number, digits in dialled.items():
+        if not re.fullmatch("[0-9]+", digits):
             raise click.BadParameter(f"{number!r} is not a telephone number")
-    return frozenset(map(dialled_digits, numbers))
+    return frozenset(dialled.values())
 
 
 def _number(_context: click.Context, _option: click.Parameter, text: str | None) -> str | None:

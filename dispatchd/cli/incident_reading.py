@@ -1,6 +1,7 @@
 """`incident list` and `incident show`."""
 
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -44,11 +45,14 @@ def _history_row(entry: HistoryEntry) -> list[object]:
         if value and isinstance(value, str | int) and not name.endswith("_at")
     ]
     for whole in _SHOWN_BY_PART:
-        old, new = before.get(whole) or {}, after.get(whole) or {}
-        changed = [
-            part for part in old | new if whole in before and part != "source" and old.get(part) != new.get(part)
-        ]
-        news += [
-            f"{part.replace('_', ' ')} {printable(old.get(part))} > {printable(new.get(part))}" for part in changed
-        ]
+        if whole in before:
+            news += _changed_parts(before[whole] or {}, after.get(whole) or {})
     return [entry.at, entry.event, entry.author and entry.author.name, ", ".join(news)[:160]]
+
+
+def _changed_parts(old: dict[str, Any], new: dict[str, Any]) -> list[str]:
+    return [
+        f"{part.replace('_', ' ')} {printable(old.get(part))} > {printable(new.get(part))}"
+        for part in old | new
+        if part != "source" and old.get(part) != new.get(part)
+    ]

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from pydantic import field_validator, model_validator
 
+from dispatchd.base.files.numbers import LONGEST_QUOTE
 from dispatchd.base.files.typed_names import name_for, nearest_name
 from dispatchd.config.alarms import Alarms
 from dispatchd.config.aml import Aml
@@ -76,7 +77,7 @@ class Config(Section):
         cities = {zone.rpartition("/")[2]: zone for zone in sorted(zones)}
         city = nearest_name(name.rpartition("/")[2], cities)
         hint = f"; did you mean {cities[city]!r}?" if city else ""
-        raise ValueError(f"should be a time zone such as Europe/Lisbon, not {name[:60]!r}{hint}")
+        raise ValueError(f"should be a time zone such as Europe/Lisbon, not {name[:LONGEST_QUOTE]!r}{hint}")
 
     @field_validator("taps", mode="before")
     @classmethod

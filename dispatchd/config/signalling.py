@@ -3,22 +3,17 @@
 from typing import Annotated, Literal
 
 from pydantic import (
-    BeforeValidator,
     Field,
     PositiveInt,
     StringConstraints,
 )
 
 from decoders.assumptions import Assumptions, IsupVariant, SctpPayload
-from dispatchd.base.pasted import dialled_digits
+from dispatchd.base.files.typed_fields import Dialled
 from dispatchd.config.section import Section
 from gateway.rules import ANNEX_I_FORMATS, CallRules, LocationFormat
 
-_Number = Annotated[
-    str,
-    StringConstraints(pattern=r"^[0-9]{1,20}$"),
-    BeforeValidator(lambda text: dialled_digits(text) if isinstance(text, str) else text),
-]
+_Number = Annotated[str, StringConstraints(pattern=r"^[0-9]{1,20}$"), Dialled]
 
 
 class RadiusTable(Section):

@@ -9,7 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
 
 from dispatchd.adapters.vasb.people import Email, SecretId
-from dispatchd.base.pasted import dialled_digits
+from dispatchd.base.files.typed_fields import Dialled
 from dispatchd.base.values import Cpf, Line
 from dispatchd.room.routing.places import Point
 
@@ -31,7 +31,6 @@ def _as_degrees(value: Any, most: int) -> float | None:
 
 
 _Text = Annotated[str | None, BeforeValidator(as_line)]
-_Dialled = BeforeValidator(lambda value: dialled_digits(value) if isinstance(value, str) else value)
 _UnlessBlank = BeforeValidator(lambda value: None if value in ("", 0) else value)
 
 
@@ -39,8 +38,8 @@ class SignUp(BaseModel):
     nmPes: Line
     numCpf: Annotated[Cpf | None, _UnlessBlank] = None
     numRg: Annotated[Annotated[Line, Field(max_length=30)] | None, _UnlessBlank] = None
-    ddd: Annotated[int, Field(ge=1, le=999), _Dialled]
-    numTel: Annotated[int, Field(ge=100_000, le=9_999_999_999), _Dialled]
+    ddd: Annotated[int, Field(ge=1, le=999), Dialled]
+    numTel: Annotated[int, Field(ge=100_000, le=9_999_999_999), Dialled]
     email: Email
 
     @model_validator(mode="after")

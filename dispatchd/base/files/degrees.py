@@ -2,10 +2,8 @@
 
 import re
 
-from dispatchd.base.files.numbers import SIGN, UNSIGNED, decimal
+from dispatchd.base.files.numbers import LONGEST_QUOTE, SIGN, UNSIGNED, decimal
 from dispatchd.base.typed_positions import parse_angle
-
-_LONGEST_QUOTE = 60
 
 
 def degrees(text: str, most: int, positive: str, negative: str) -> float:
@@ -16,7 +14,7 @@ def degrees(text: str, most: int, positive: str, negative: str) -> float:
     if not match and (angle := parse_angle(text)) and angle[1] in positive + negative and abs(angle[0]) <= most:
         return angle[0]
     if not match or len(signs := list(filter(None, match.group(1, 2, 4)))) > 1:
-        raise ValueError(f"should be a number of degrees, such as -9.138, not {text[:_LONGEST_QUOTE]!r}")
+        raise ValueError(f"should be a number of degrees, such as -9.138, not {text[:LONGEST_QUOTE]!r}")
     if (size := float(decimal(match[3]))) > most:
         raise ValueError(f"{text!r} is not within ±{most} degrees; look for a lost decimal mark, or swapped columns")
     return -size if signs and signs[0] not in f"+{positive}" else size

@@ -7,10 +7,10 @@ from typing import Any, get_args
 from pydantic import BaseModel
 from pydantic_core import ErrorDetails
 
+from dispatchd.base.files.numbers import LONGEST_QUOTE
 from dispatchd.base.files.text import printable
 from dispatchd.base.files.typed_names import spelling_hint
 
-_LONGEST_QUOTE = 60
 _SECRETS = ("password", "secret", "senha", "webhook")
 
 # By the start of the finding's type; the first that fits.
@@ -90,7 +90,7 @@ def explain(error: ErrorDetails, model: object = None) -> str:
     if not isinstance(given, str):
         return expected
     hint = spelling_hint(given, re.findall("'([^']*)'", limits.get("expected", "")))
-    return f"{expected}, not {given[:_LONGEST_QUOTE]!r}{hint}"
+    return f"{expected}, not {given[:LONGEST_QUOTE]!r}{hint}"
 
 
 def wording_for(kind: str, wordings: Mapping[str, str]) -> str:
@@ -112,7 +112,7 @@ def _key_hint(key: str, known: list[str]) -> str:
     if key[:1].isspace():
         return "; it is indented with no-break spaces, so type plain ones"
     if dot and section in known:
-        return f"; write {printable(rest[:_LONGEST_QUOTE])} inside {section}"
+        return f"; write {printable(rest[:LONGEST_QUOTE])} inside {section}"
     return spelling_hint(key, known)
 
 

@@ -10,7 +10,7 @@ UNSIGNED = r"(?:(?:\d{1,3}(?:\s\d{3}){1,6}|\d{1,20})(?:[.,]\d{0,30})?|[.,]\d{1,3
 
 _PLAIN = str.maketrans({",": ".", "\N{MINUS SIGN}": "-", "\N{EN DASH}": "-"})
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
-_LONGEST_QUOTE = 60
+LONGEST_QUOTE = 60
 
 
 def decimal(number: str) -> Decimal:
@@ -31,5 +31,5 @@ def whole_number(text: str, unit: str = "") -> int:
         whole = match[1].replace(mark, "")
         raise ValueError(f"{text!r} could have a decimal mark or a thousands mark; for a whole number write {whole}")
     if not match or (number := decimal(match[1])) != int(number):
-        raise ValueError(f"should be a whole number, such as 12500 or 12 500, not {text[:_LONGEST_QUOTE]!r}")
+        raise ValueError(f"should be a whole number, such as 12500 or 12 500, not {text[:LONGEST_QUOTE]!r}")
     return int(number)

@@ -61,7 +61,7 @@ def decode_text(data: bytes, source: str, encoding: str | None = None, warn: War
             raise Failure(f"{source}, line {_last_line(text[: garbled.start()])}: {cause}") from None
         doubt = code_page_doubt(data, source)
     else:
-        doubt = None if _DAMAGED.search(text) else _needless_encoding(data, text, source)
+        doubt = None
     if "\0" in text:
         line = _last_line(text[: text.index("\0")])
         raise Failure(f"{source}: not a text file, for line {line} has a zero byte; save it again as UTF-8 text")
@@ -70,6 +70,8 @@ def decode_text(data: bytes, source: str, encoding: str | None = None, warn: War
     elif damage := _DAMAGED.search(text):
         cause = f"{damage[0]!r} shows a wrong encoding, now or when the file was last saved; check its accents"
         warn(f"{source}, line {_last_line(text[: damage.start()])}: {cause}")
+    elif encoding and _is_misread_utf8(data, text):
+        warn(f"{source}: is valid UTF-8, but is read otherwise; leave --encoding out")
     return unicodedata.normalize("NFC", _with_plain_line_ends(text)).rstrip("\x1a")
 
 
@@ -88,12 +90,11 @@ def code_page_doubt(data: bytes, source: str) -> str | None:
     )
 
 
-def _needless_encoding(data: bytes, text: str, source: str) -> str | None:
+def _is_misread_utf8(data: bytes, text: str) -> bool:
     try:
-        is_misread = not data.isascii() and data.decode("utf-8-sig") != text.removeprefix("\ufeff")
+        return not data.isascii() and data.decode("utf-8-sig") != text.removeprefix("\ufeff")
     except UnicodeDecodeError:
-        return None
-    return f"{source}: is valid UTF-8, but is read otherwise; leave --encoding out" if is_misread else None
+        return False
 
 
 def _with_plain_line_ends(text: str) -> str:

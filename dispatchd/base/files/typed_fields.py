@@ -15,6 +15,7 @@ from pydantic import (
 
 from dispatchd.base.files.numbers import KILOMETRES, METRES, SIGN, UNSIGNED, decimal, doubtful_mark, whole_number
 from dispatchd.base.files.typed_names import name_for
+from dispatchd.base.pasted import dialled_digits
 
 UNITS = {
     "m": METRES,
@@ -28,6 +29,8 @@ UNITS = {
     "mb": "mb",
 }
 """By the end of a field's name."""
+
+Dialled = BeforeValidator(lambda given: dialled_digits(given) if isinstance(given, str) else given)
 
 
 class AsTyped(BaseModel):
